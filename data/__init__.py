@@ -1,0 +1,1 @@
+"""Sources of EEG, their checks and preprocessing, Arrow shards, and the splits."""

@@ -1,0 +1,40 @@
+"""Channel names: one spelling for each electrode, however a file writes it."""
+
+import re
+from collections.abc import Sequence
+
+from data.errors import InputError
+
+_PREFIX = re.compile(r"^eeg[\s_.:-]+(?=\S)", re.IGNORECASE)
+_REFERENCE_SUFFIX = re.compile(r"[\s_-]+(ref|le|avg|car)$", re.IGNORECASE)
+_ELECTRODE = re.compile(
+    r"(n|fp|afp|aff|af|ffc|fft|fcc|ftt|fc|ft|f|ccp|cpp|cp|cb|c|ttp|tpp|tp|t|ppo|poo|po|p|oi|o|i|a|m)"
+    r"(z|[0-9]{1,2}h?)"
+)
+
+
+def standard_name(name: str) -> str:
+    """`OZ`, `Oz..`, `EEG_Oz` and `EEG Oz-Ref` become `Oz`. A name outside the 10-5 system is only trimmed."""
+    trimmed = " ".join(name.split()).rstrip(".")
+    bare = _REFERENCE_SUFFIX.sub("", _PREFIX.sub("", trimmed))
+    if match := _ELECTRODE.fullmatch(bare.lower()):
+        return match[1].upper().replace("FP", "Fp") + match[2]
+    return trimmed
+
+
+def is_electrode(name: str) -> bool:
+    """Whether the name, in any spelling, has the form of a position in the 10-5 system."""
+    return _ELECTRODE.fullmatch(standard_name(name).lower()) is not None
+
+
+def channel_key(name: str) -> str:
+    """Equal for two spellings of one channel."""
+    return _PREFIX.sub("", standard_name(name)).casefold()
+
+
+def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
+    """The position in `present` of each wanted channel. `where` names the input in the error."""
+    position = {channel_key(name): index for index, name in enumerate(present)}
+    if missing := [name for name in wanted if channel_key(name) not in position]:
+        raise InputError(f"{where}: no channel {', '.join(missing)}. It has {', '.join(present)}.")
+    return [position[channel_key(name)] for name in wanted]

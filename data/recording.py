@@ -1,0 +1,58 @@
+"""What every source yields: subjects, and their recordings in one plain form."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recording:
+    """One continuous stretch of EEG and its markers.
+
+    A file of ready-cut epochs is a recording too: its epochs lie end to end in `signal`, each has one
+    marker, and `interval` says which seconds around that marker belong to it.
+    """
+
+    name: str
+    """Unique within the subject. For a file, its path below the folder that the user gave."""
+    signal: NDArray[np.float32]
+    """(n_channels, n_samples) of EEG alone, as `data.units.to_microvolts` returns it."""
+    sfreq: float
+    channels: tuple[str, ...]
+    """As `data.channels.standard_name` spells them."""
+    onsets: NDArray[np.int64]
+    """(n_markers,) ascending columns of `signal`. Outside it where epochs exclude their own marker."""
+    markers: tuple[str, ...]
+    date: datetime | None = None
+    day: str | None = None
+    """Equal for recordings of one day or session; None where the source does not say."""
+    interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+    """What the reader had to assume or leave out. Each is a sentence, without the file's name."""
+
+    def fingerprint(self) -> str:
+        """A hash of everything in the recording that can change a result."""
+        header = [self.name, self.sfreq, self.channels, self.markers, self.day, self.interval, self.warnings]
+        digest = hashlib.sha256(json.dumps([*header, self.onsets.tolist()]).encode())
+        digest.update(np.ascontiguousarray(self.signal).data)
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A person, whose recordings are read only when needed so that one subject is in memory at a time."""
+
+    name: str
+    load: Callable[[], list[Recording]]
+    """Returns the recordings, earliest first."""
+
+
+def natural_key(name: str) -> list[str | int]:
+    """Sorts names without regard to case and with their numbers in numeric order: run2 before Run10."""
+    return [int(part) if i % 2 else part.casefold() for i, part in enumerate(re.split(r"([0-9]+)", name))]

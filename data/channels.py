@@ -1,12 +1,14 @@
 """Channel names: one spelling for each electrode, however a file writes it."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from data.errors import InputError
 
 _PREFIX = re.compile(r"^eeg[\s_.:-]+(?=\S)", re.IGNORECASE)
 _REFERENCE_SUFFIX = re.compile(r"[\s_-]+(ref|le|avg|car)$", re.IGNORECASE)
+_UNIT_SUFFIX = re.compile(r"(\s*[(\[]\s*([uµμm]?v|(micro)?volts?)\s*[)\]]|[\s_][uµμ]v)$", re.IGNORECASE)
 _ELECTRODE = re.compile(
     r"(n|fp|afp|aff|af|ffc|fft|fcc|ftt|fc|ft|f|ccp|cpp|cp|cb|c|ttp|tpp|tp|t|ppo|poo|po|p|oi|o|i|a|m)"
     r"(z|[0-9]{1,2}h?)"
@@ -14,8 +16,8 @@ _ELECTRODE = re.compile(
 
 
 def standard_name(name: str) -> str:
-    """`OZ`, `Oz..`, `EEG_Oz` and `EEG Oz-Ref` become `Oz`. A name outside the 10-5 system is only trimmed."""
-    trimmed = " ".join(name.split()).rstrip(".")
+    """`OZ`, `Oz..`, `Oz (uV)` and `EEG Oz-Ref` become `Oz`. Names outside the 10-5 system are only trimmed."""
+    trimmed = _UNIT_SUFFIX.sub("", " ".join(unicodedata.normalize("NFC", name).split())).rstrip(".")
     bare = _REFERENCE_SUFFIX.sub("", _PREFIX.sub("", trimmed))
     if match := _ELECTRODE.fullmatch(bare.lower()):
         return match[1].upper().replace("FP", "Fp") + match[2]

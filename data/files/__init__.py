@@ -1,0 +1,1 @@
+"""EEG files as people save them."""

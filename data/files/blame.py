@@ -1,0 +1,30 @@
+"""Turns whatever goes wrong while reading one input into an error that names it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from data.errors import InputError
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Puts `name` before the message of any error inside, so that readers need not know it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise InputError(f"{name}: {error}") from error.__cause__
+    except PermissionError as error:
+        raise InputError(
+            f"{name}: no permission to read {error.filename}. Change its permissions."
+        ) from error
+    except MemoryError as error:
+        raise InputError(f"{name}: it does not fit in memory. Save it in shorter parts.") from error
+    # Format libraries report damage with any class of exception, down to AssertionError and Exception itself.
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{name}: it is damaged, or is not the format that its name says ({cause}). "
+            "Export it again, or leave it out with --include."
+        ) from error

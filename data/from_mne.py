@@ -1,0 +1,136 @@
+"""MNE's Raw and Epochs as recordings. The object that is passed in is never changed."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import replace
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data import limits
+from data.errors import InputError
+from data.files.assembly import continuous, epoched
+from data.files.blame import blaming
+from data.files.markers import Event, bci2000_events, code_events, marker_text, merge_sources
+from data.files.roles import Role, roles, state_key
+from data.recording import Recording
+
+if TYPE_CHECKING:
+    import mne
+
+_NOT_A_MARKER = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
+_FLASH_STATES = ("stimuluscode", "stimulustype", "stimulusbegin")
+# Neuromag systems record each trigger line, and their sum under one of these names.
+_SUMMED_TRIGGERS = ("STI101", "STI 014")
+
+
+def eeg_picks(info: mne.Info) -> list[int]:
+    """The channels whose type is EEG and whose name does not say otherwise, bad ones included."""
+    kinds = zip(info.get_channel_types(), roles(info["ch_names"]), strict=True)
+    return [index for index, (kind, role) in enumerate(kinds) if kind == "eeg" and role is Role.EEG]
+
+
+def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
+    with blaming(name):
+        picks, channels, warnings = _eeg(raw.info)
+        limits.check_shape(len(picks), raw.n_times)
+        annotated, annotation_warnings = _annotation_events(raw)
+        triggers, trigger_warnings = _channel_events(raw)
+        events, merge_warnings = merge_sources({**triggers, "annotations": annotated})
+        date = raw.info["meas_date"]
+        recording = continuous(
+            raw.get_data(picks, verbose="error"),
+            raw.info["sfreq"],
+            channels,
+            events,
+            date=date and date + timedelta(seconds=raw.first_time),
+            warnings=warnings + annotation_warnings + trigger_warnings + merge_warnings,
+        )
+    return replace(recording, name=name)
+
+
+def from_epochs(epochs: mne.BaseEpochs, name: str) -> Recording:
+    with blaming(name):
+        picks, channels, warnings = _eeg(epochs.info)
+        limits.check_shape(len(picks), len(epochs.events) * len(epochs.times))
+        # Reading lazy epochs drops the rejected ones from the object itself.
+        loaded = epochs if epochs.preload else epochs.copy()
+        signal = loaded.get_data(picks, verbose="error")
+        labels = {code: label for label, code in loaded.event_id.items()}
+        recording = epoched(
+            signal,
+            loaded.info["sfreq"],
+            channels,
+            [marker_text(labels.get(code, code)) for code in loaded.events[:, 2]],
+            tmin=loaded.tmin,
+            date=loaded.info["meas_date"],
+            warnings=warnings,
+        )
+    return replace(recording, name=name)
+
+
+def _eeg(info: mne.Info) -> tuple[list[int], list[str], list[str]]:
+    """The EEG channels' positions and names, and warnings about them."""
+    picks = eeg_picks(info)
+    if not picks:
+        raise InputError(
+            f"none of its channels is EEG ({', '.join(info['ch_names'][:12])}). "
+            "Give the EEG channels the type eeg and their electrodes' names."
+        )
+    channels = [info["ch_names"][pick] for pick in picks]
+    bad = [channel for channel in channels if channel in info["bads"]]
+    warning = f"Channels marked bad are kept: {', '.join(bad)}. Leave them out with --channels."
+    return picks, channels, [warning] if bad else []
+
+
+def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
+    # Once annotations belong to a Raw, their onsets include first_time, with or without a date.
+    samples = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"])
+    events = []
+    spans: Counter[str] = Counter()
+    for sample, description in zip(samples, raw.annotations.description, strict=True):
+        marker = marker_text(description)
+        if _NOT_A_MARKER.fullmatch(marker):
+            spans[marker] += int(sample > 0 or marker.lower().startswith("bad"))
+        elif marker:
+            events.append((int(sample), marker))
+    listed = ", ".join(f"{count} {marker}" for marker, count in spans.items() if count)
+    warning = f"Annotations of bad spans and breaks ({listed}) are not markers; epochs there are kept."
+    return events, [warning] if listed else []
+
+
+def _channel_events(raw: mne.io.BaseRaw) -> tuple[dict[str, list[Event]], list[str]]:
+    names = raw.ch_names
+    states = {state_key(name): index for index, name in enumerate(names) if state_key(name) in _FLASH_STATES}
+    if "stimuluscode" in states:
+        return {"states": bci2000_events({key: _codes(raw, index) for key, index in states.items()})}, []
+    kinds = zip(raw.get_channel_types(), roles(names), strict=True)
+    triggers = [index for index, (kind, role) in enumerate(kinds) if kind == "stim" or role is Role.MARKER]
+    sources, warnings = {}, []
+    for index in [index for index in triggers if names[index] in _SUMMED_TRIGGERS][:1] or triggers:
+        codes = _codes(raw, index)
+        if np.mean(np.abs(np.diff(codes, prepend=0)) > 0) > 0.5:
+            warnings.append(f"Channel {names[index]} changes at most samples, so it is not read as markers.")
+        else:
+            sources[names[index]] = code_events(codes)
+    return sources, warnings
+
+
+def _codes(raw: mne.io.BaseRaw, index: int) -> NDArray[np.float64]:
+    """A trigger channel's values as the codes that were sent."""
+    values = np.nan_to_num(raw.get_data([index], verbose="error")[0], posinf=0, neginf=0)
+    # A trigger channel that is labelled in microvolts has been scaled to volts with the EEG.
+    if np.abs(values).max() < 0.1 and raw.get_channel_types([index]) != ["stim"]:
+        values = values * 1e6
+    whole = np.rint(values)
+    if np.abs(values - whole).max() > 0.05:
+        return np.round(values, 2)
+    if raw.ch_names[index].casefold() != "status":
+        return whole
+    # BioSemi keeps the amplifier's state above bit 16, and unconnected trigger lines read high.
+    codes = whole.astype(np.int64) & 0xFFFF
+    return (codes & 0xFF if np.all(codes >= 0xFF00) else codes).astype(np.float64)

@@ -16,7 +16,7 @@ _ELECTRODE = re.compile(
 
 
 def standard_name(name: str) -> str:
-    """`OZ`, `Oz..`, `Oz (uV)` and `EEG Oz-Ref` become `Oz`. Names outside the 10-5 system are only trimmed."""
+    """`OZ`, `Oz..`, `Oz (uV)` and `EEG Oz-Ref` become `Oz`. A name outside the 10-5 system is trimmed."""
     trimmed = _UNIT_SUFFIX.sub("", " ".join(unicodedata.normalize("NFC", name).split())).rstrip(".")
     bare = _REFERENCE_SUFFIX.sub("", _PREFIX.sub("", trimmed))
     if match := _ELECTRODE.fullmatch(bare.lower()):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
@@ -15,14 +13,13 @@ from data import limits
 from data.errors import InputError
 from data.files.assembly import continuous, epoched
 from data.files.blame import blaming
-from data.files.markers import Event, bci2000_events, code_events, marker_text, merge_sources
+from data.files.markers import Event, bci2000_events, code_events, marker_text, merge_sources, without_spans
 from data.files.roles import Role, roles, state_key
 from data.recording import Recording
 
 if TYPE_CHECKING:
     import mne
 
-_NOT_A_MARKER = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
 _FLASH_STATES = ("stimuluscode", "stimulustype", "stimulusbegin")
 # Neuromag systems record each trigger line, and their sum under one of these names.
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
@@ -40,7 +37,9 @@ def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
         limits.check_shape(len(picks), raw.n_times)
         annotated, annotation_warnings = _annotation_events(raw)
         triggers, trigger_warnings = _channel_events(raw)
-        events, merge_warnings = merge_sources({**triggers, "annotations": annotated})
+        # Beside BCI2000's flashes, annotations only say when recording began.
+        sources = triggers if triggers.get("states") else {**triggers, "annotations": annotated}
+        events, merge_warnings = merge_sources(sources)
         date = raw.info["meas_date"]
         recording = continuous(
             raw.get_data(picks, verbose="error"),
@@ -90,17 +89,7 @@ def _eeg(info: mne.Info) -> tuple[list[int], list[str], list[str]]:
 def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
     # Once annotations belong to a Raw, their onsets include first_time, with or without a date.
     samples = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"])
-    events = []
-    spans: Counter[str] = Counter()
-    for sample, description in zip(samples, raw.annotations.description, strict=True):
-        marker = marker_text(description)
-        if _NOT_A_MARKER.fullmatch(marker):
-            spans[marker] += int(sample > 0 or marker.lower().startswith("bad"))
-        elif marker:
-            events.append((int(sample), marker))
-    listed = ", ".join(f"{count} {marker}" for marker, count in spans.items() if count)
-    warning = f"Annotations of bad spans and breaks ({listed}) are not markers; epochs there are kept."
-    return events, [warning] if listed else []
+    return without_spans(zip(map(int, samples), map(marker_text, raw.annotations.description), strict=True))
 
 
 def _channel_events(raw: mne.io.BaseRaw) -> tuple[dict[str, list[Event]], list[str]]:

@@ -45,7 +45,8 @@ def check_shape(n_channels: int, n_samples: int = 0) -> None:
         )
     if int(n_channels) * int(n_samples) > MAX_VALUES:
         raise InputError(
-            f"{n_channels} channels of {n_samples:,} samples are over the limit of {MAX_VALUES:,} values. {_SPLIT}"
+            f"{n_channels} channels of {n_samples:,} samples are over the limit of {MAX_VALUES:,} values. "
+            + _SPLIT
         )
 
 

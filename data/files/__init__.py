@@ -1,1 +1,6 @@
-"""EEG files as people save them."""
+"""EEG files as people save them. docs/formats.md lists the formats and folder layouts."""
+
+from data.files.layout import find_subjects
+from data.files.reading import read_recording
+
+__all__ = ["find_subjects", "read_recording"]

@@ -8,7 +8,13 @@ from data.errors import InputError
 
 @contextmanager
 def blaming(name: str) -> Iterator[None]:
-    """Puts `name` before the message of any error inside, so that readers need not know it."""
+    """Puts `name` before the message of any error inside, so that readers need not know it.
+
+    An empty name leaves errors to an outer block.
+    """
+    if not name:
+        yield
+        return
     try:
         yield
     except InputError as error:

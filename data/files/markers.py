@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ Event = tuple[int, str]
 _DECIMAL = re.compile(r"[+-]?[0-9]+\.[0-9]*([eE][+-]?[0-9]{1,2})?")
 _BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 _BRAINVISION_CODE = re.compile(r"([SR]) *([0-9]+)")
+_SPAN = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
 _IDLE_SHARE = 0.1
 
 
@@ -37,6 +39,20 @@ def spellings(marker: str) -> tuple[str, ...]:
         letter, number = code.groups()
         forms += [f"{letter} {number}", f"{letter}{number}", *([number] if letter == "S" else [])]
     return tuple(dict.fromkeys(forms))
+
+
+def without_spans(annotations: Iterable[Event]) -> tuple[list[Event], list[str]]:
+    """Leaves out, with a warning, the annotations that mark bad spans and breaks rather than events."""
+    events = []
+    spans: Counter[str] = Counter()
+    for sample, marker in annotations:
+        if _SPAN.fullmatch(marker):
+            spans[marker] += int(sample > 0 or marker.lower().startswith("bad"))
+        elif marker:
+            events.append((sample, marker))
+    listed = ", ".join(f"{count} {marker}" for marker, count in spans.items() if count)
+    warning = f"Annotations of bad spans and breaks ({listed}) are not markers; epochs there are kept."
+    return events, [warning] if listed else []
 
 
 def code_events(codes: NDArray[np.floating]) -> list[Event]:

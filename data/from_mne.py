@@ -59,6 +59,13 @@ def from_epochs(epochs: mne.BaseEpochs, name: str) -> Recording:
         # Reading lazy epochs drops the rejected ones from the object itself.
         loaded = epochs if epochs.preload else epochs.copy()
         signal = loaded.get_data(picks, verbose="error")
+        steps = np.diff(np.sort(loaded.events[:, 0]))
+        # Steps of one are the placeholders that EpochsArray makes up.
+        if overlaps := int(np.sum((steps > 1) & (steps < len(loaded.times) - 1))):
+            warnings.append(
+                f"{overlaps} of its epochs overlapped the next before they were cut, so a split can share "
+                "samples. Give the continuous recording to rule that out."
+            )
         labels = {code: label for label, code in loaded.event_id.items()}
         recording = epoched(
             signal,

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data import limits
-from data.channels import is_electrode
+from data.channels import is_electrode, standard_name
 from data.errors import InputError
 from data.files import devices, timestamps
 from data.files.assembly import choose_rate, continuous, numbered_channels
@@ -52,7 +52,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
     events, marker_warnings = merge_sources(element_events | _events(table, names, kinds, seconds, rate))
     channels = [names[index] for index in eeg] if given_names else numbered_channels(len(eeg))
     if guessed:
-        warnings += code_page_warnings([*channels, *(marker for _, marker in events)])
+        warnings += code_page_warnings([*map(standard_name, channels), *(marker for _, marker in events)])
     return continuous(
         np.stack(list(eeg.values())),
         rate,

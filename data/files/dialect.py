@@ -97,7 +97,8 @@ def _is_number(cell: str) -> bool:
 
 def _is_header(cells: list[str], width: int, numbers: int) -> bool:
     names = [cell for cell in cells if cell and not _is_number(cell)]
-    return len(names) >= max(numbers, min(width, 2)) / 2 + 0.5 and not all(map(_UNIT.fullmatch, cells))
+    whole = bool(names) and len(cells) == width > 2 and all(cells)
+    return (whole or len(names) > max(numbers, min(width, 2)) / 2) and not all(map(_UNIT.fullmatch, cells))
 
 
 def _numbers_as_names(cells: list[str], below: list[str]) -> bool:

@@ -36,19 +36,16 @@ def _check_hdf5(path: Path) -> None:
     import h5py
 
     total = 0
-    packed = path.stat().st_size
-
-    def visit(name: str, link: object) -> None:
-        nonlocal total
-        item = file[name] if isinstance(link, h5py.HardLink) else None
-        if item is None or (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
-            raise InputError(f"{name} points outside the file. Save it again with its data inside.")
-        if isinstance(item, h5py.Dataset):
-            total += math.prod(item.shape or ()) * item.dtype.itemsize
-            limits.check_decompressed_size(total, packed)
-
+    names: list[str] = []
     with h5py.File(path, "r") as file:
-        file.visititems_links(visit)
+        file.visit_links(names.append)
+        for name in names:
+            item = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+            if item is None or (isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)):
+                raise InputError(f"{name} points outside the file. Save it again with its data inside.")
+            if isinstance(item, h5py.Dataset):
+                total += math.prod(item.shape or ()) * item.dtype.itemsize
+                limits.check_decompressed_size(total, path.stat().st_size)
 
 
 def _check_version_5(content: memoryview, order: str) -> None:

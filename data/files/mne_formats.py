@@ -52,14 +52,7 @@ def opened(path: Path) -> Iterator[tuple[Loaded, list[str]]]:
     """The file as an MNE object whose signal may be read inside the block, and warnings about it."""
     kind = extension(path)
     with tempfile.TemporaryDirectory() as folder, mne.use_log_level("warning"):
-        # MNE tells formats and compression by the name, and only in lower case.
-        plain = path
-        if is_gzipped(path):
-            plain = Path(folder, f"unpacked{kind}")
-            with plain.open("wb") as file:
-                file.writelines(gunzipped_pieces(path))
-        elif path.suffix.lower() != kind:
-            plain = shutil.copyfile(path, Path(folder, f"unpacked{kind}"))
+        plain = _plainly_named(path, Path(folder))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             loaded, notes = _OPENERS[kind](plain)
@@ -67,6 +60,23 @@ def opened(path: Path) -> Iterator[tuple[Loaded, list[str]]]:
                 notes += _add_event_file(loaded, path)
         said = [note for phrase, note in _LOSSES.items() if any(phrase in str(w.message) for w in caught)]
         yield loaded, [*notes, *dict.fromkeys(said)]
+
+
+def _plainly_named(path: Path, scratch: Path) -> Path:
+    """The file, or an unpacked copy in `scratch` where MNE would be misled by its name."""
+    kind = extension(path)
+    copy = scratch / f"copy{kind}"
+    if is_gzipped(path):
+        with copy.open("wb") as file:
+            file.writelines(gunzipped_pieces(path))
+    elif path.suffix.lower() != kind or (kind == ".set" and path.suffix != kind):
+        shutil.copyfile(path, copy)
+    else:
+        return path
+    for part in path.parent.iterdir():
+        if part.name.lower() == f"{path.stem.lower()}.fdt":
+            shutil.copyfile(part, copy.with_suffix(".fdt"))
+    return copy
 
 
 def _edf(path: Path) -> tuple[Loaded, list[str]]:

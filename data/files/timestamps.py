@@ -99,7 +99,9 @@ def even_rate(seconds: Times) -> float | None:
     # Rounding can misplace either end by the slack, which must be small beside the whole.
     if even.size < 0.9 * steps.size or min(slack, np.ptp(even)) > 2 * _DRIFT * even.sum():
         return None
-    return 1 / float(even.mean())
+    # Within bursts the steps are even too, but far shorter than the pace of the whole.
+    pace = _rough_step(seconds[np.isfinite(seconds)])
+    return 1 / float(even.mean()) if even.mean() > 0.8 * pace else None
 
 
 def gap_warnings(seconds: Times, sfreq: float) -> list[str]:

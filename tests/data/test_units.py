@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from data.units import to_microvolts
+from tests.data.files.planted import SIGNAL
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-6, 1, 1e6])
+@pytest.mark.parametrize("offset", [0, 50_000])
+def test_any_power_of_a_million_gives_microvolts_whatever_the_offset(scale, offset):
+    np.testing.assert_allclose(to_microvolts((SIGNAL + offset) * scale), SIGNAL + offset, rtol=1e-6)
+
+
+def test_flat_missing_and_wild_channels_do_not_decide_the_unit():
+    signal = np.vstack([SIGNAL, np.zeros((5, 512)), np.full(512, np.nan), SIGNAL[0] * 1e6])
+    np.testing.assert_allclose(to_microvolts(signal * 1e-6), signal, rtol=1e-6)
+
+
+def test_a_signal_with_no_live_channel_is_unchanged():
+    np.testing.assert_array_equal(to_microvolts(np.ones((2, 9))), 1)

@@ -25,7 +25,7 @@ def amplitude(signal: NDArray[np.floating]) -> float:
 
 
 def to_microvolts(signal: ArrayLike, typical: float = _TYPICAL_MICROVOLTS) -> NDArray[np.float32]:
-    """Scales (n_channels, n_samples) by the power of a million that brings its amplitude nearest `typical`."""
+    """Scales (n_channels, n_samples) by the power of a million that puts its amplitude nearest `typical`."""
     values = np.asarray(signal)
     size = amplitude(values)
     power = round(math.log(typical / size, 1e6)) if size > 0 and math.isfinite(size) else 0

@@ -101,10 +101,12 @@ def _describe_channels(loaded: mne_formats.Loaded, rows: Rows) -> None:
 
 def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
     rows, guessed = _rows(path, "onset")
+    untimed = sum("onset" not in row for row in rows)
+    warnings = [f"Rows of {path.name} that have no onset are left out ({untimed})."] if untimed else []
     rows = [row for row in rows if "onset" in row]
     labels = [name for name in ("trial_type", "value") if any(name in row for row in rows)]
     if not labels:
-        return [], [f"{path.name} has no trial_type or value, so it is not used."] if rows else []
+        return [], [f"{path.name} has no trial_type or value, so it is not used."] if rows else warnings
     with tempfile.TemporaryDirectory() as folder:
         tidy = Path(folder, "events.tsv")
         with tidy.open("w", encoding="utf-8", newline="") as file:
@@ -121,7 +123,7 @@ def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
         (round(onset * sfreq), marker_text(description))
         for onset, description in zip(named["onset"], named["description"], strict=True)
     ]
-    return events, code_page_warnings(marker for _, marker in events) if guessed else []
+    return events, warnings + (code_page_warnings(marker for _, marker in events) if guessed else [])
 
 
 def _onset(cell: str, path: Path) -> float:

@@ -22,6 +22,8 @@ def open_raw(path: Path) -> tuple[mne.io.BaseRaw, list[str]]:
     if not common.get("numberofchannels", "").isdecimal():
         raise InputError("it is not a BrainVision header, since it has no NumberOfChannels. Export it again.")
     limits.check_shape(int(common["numberofchannels"]))
+    if common.get("dataformat") not in ("BINARY", "ASCII"):
+        raise InputError("its DataFormat is neither BINARY nor ASCII. Correct that line.")
     signal = _companion(path, common.get("datafile", ""), ".eeg")
     if signal is None:
         name = common.get("datafile") or path.with_suffix(".eeg").name
@@ -54,12 +56,12 @@ def _sections(path: Path) -> tuple[dict[str, dict[str, str]], bool]:
     known = {f"[{name.lower()}]": name for name in _SECTIONS}
     sections: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
-    for line in map(str.strip, text.split("\n")):
+    for line in map(str.strip, text.replace("\u00a0", " ").split("\n")):
         if line.startswith("["):
             title = known.get(line.partition(";")[0].strip().lower())
             current = sections.setdefault(title, {}) if title else {}
         elif setting := re.fullmatch(r"(\w+)\s*=\s*(.*)", line):
-            key, value = setting[1].lower(), setting[2]
+            key, value = setting[1].lower(), re.sub(r'^"(.*)"$', r"\1", setting[2])
             if current.get(key, value) != value and current in sections.values():
                 raise InputError(f"{path.name} sets {setting[1]} twice. Keep one of the two lines.")
             current[key] = value

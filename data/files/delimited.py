@@ -34,6 +34,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
     given_names = devices.column_names(dialect, table)
     names = given_names or [f"column {number}" for number in range(1, dialect.width + 1)]
     kinds = roles(names) if given_names else [Role.EEG] * len(names)
+    _drop_summary_row(table, kinds)
     element_events = _take_element_rows(table, names, kinds)
     eeg, warnings = _eeg_columns(table, names, kinds, named=given_names is not None)
 
@@ -112,6 +113,15 @@ def _role_by_content(column: NDArray[np.float64]) -> Role:
     if np.mean(steps == 0) > 0.8 and np.unique(values).size <= 256:
         return Role.MARKER
     return Role.TIME if values.min() > 9e8 and values[-1] > values[0] else Role.EEG
+
+
+def _drop_summary_row(table: Table, kinds: Sequence[Role]) -> None:
+    """Removes a last row that has a word, such as Total, where the others have their time."""
+    if Role.TIME in kinds and len(times := table.columns[kinds.index(Role.TIME)]) > 1:
+        before, last = times[-2:].fill_null("").to_pylist()
+        if last and any(map(str.isdigit, before)) and not any(map(str.isdigit, last)):
+            table.columns = [column[:-1] for column in table.columns]
+            table.warnings.append(f"Its last row, {last[:40]}, is not a sample and is left out.")
 
 
 def _take_element_rows(table: Table, names: list[str], kinds: list[Role]) -> dict[str, list[Event]]:

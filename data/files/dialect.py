@@ -19,6 +19,7 @@ _LINES_LOOKED_AT = 400
 _HEAD_CHARACTERS = 2**21
 _NUMBER = re.compile(r"[+\-−]?([0-9][0-9.,'\u00a0\u202f]*|[.,][0-9]+)(e[+-]?[0-9]+)?|[+-]?(nan|inf)", re.I)
 _UNIT = re.compile(r"[(\[]?([uµμmn]?[vs]|(micro)?volts?|sec|seconds|hz|g|a\.?u\.?|n/?a|-|)[)\]]?", re.I)
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 Row = tuple[int, list[str]]
 """A line's index, and its cells."""
@@ -45,7 +46,7 @@ def content_rows(lines: Iterable[str], delimiter: str, start: int = 0) -> Iterat
     """The lines that are neither blank nor comments."""
     for index, line in enumerate(lines, start):
         cells = split_line(line.rstrip("\n"), delimiter)
-        if any(cells) and not (cells[0].startswith(COMMENT_MARKS) and cells[0] != "#N/A"):
+        if any(cells) and not (cells[0].startswith(COMMENT_MARKS) and not _ERROR_CELL.fullmatch(cells[0])):
             yield index, cells
 
 

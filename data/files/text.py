@@ -26,7 +26,10 @@ def decode(content: bytes) -> tuple[str, bool]:
         try:
             text = content.decode()
         except UnicodeDecodeError:
-            text, guessed = content.decode("cp1252", errors="replace"), True
+            text, guessed = content.decode(errors="replace"), True
+            # A code page is seldom valid UTF-8 by chance, so a few bad bytes among good ones are damage.
+            if 2 * text.count("\ufffd") >= len(text) - len(text.encode("ascii", "ignore")):
+                text = content.decode("cp1252", errors="replace")
     # A recorder that crashes leaves zeros at the end, and DOS tools an end-of-file character.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if _CONTROL.search(text, 0, 2**16):
@@ -38,7 +41,7 @@ def code_page_warnings(names: Iterable[str]) -> list[str]:
     """For a guessed code page. Numbers read alike in all of them, so only these names can be wrong."""
     for name in names:
         if not name.isascii():
-            return [f"It is not UTF-8 and was read as Windows-1252. If {name} looks wrong, save it as UTF-8."]
+            return [f"It is not UTF-8, so its encoding was guessed. If {name} looks wrong, save it as UTF-8."]
     return []
 
 

@@ -4,6 +4,7 @@ Timestamps jitter, come in bursts and step back, so they never reorder or resamp
 """
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
@@ -21,6 +22,7 @@ _DRIFT = 0.004
 _UNIX_SECONDS = (9e8, 4e9)
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SHORTEST_GAP_SECONDS = 0.04
+_DATE_FORMS = ("%Y %m %d", "%Y.%m.%d", "%d.%m.%Y", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y")
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:[.,][0-9]+)?)")
 
 
@@ -45,7 +47,7 @@ def in_seconds(stamps: Times, name_words: str) -> Times | None:
 
 
 def clock_seconds(texts: NDArray[np.object_]) -> Times | None:
-    """Written times as Unix seconds, or as seconds of the day unless the date is written year first."""
+    """Written times as Unix seconds, or as seconds of the day where the date is absent or ambiguous."""
     matches = (_CLOCK.search(text) for text in texts)
     seconds = np.array(
         [int(m[1]) * 3600 + int(m[2]) * 60 + float(m[3].replace(",", ".")) if m else np.nan for m in matches]
@@ -54,11 +56,17 @@ def clock_seconds(texts: NDArray[np.object_]) -> Times | None:
     if known.size < 2:
         return None
     seconds[known] = np.unwrap(seconds[known], period=86_400)
-    try:
-        day = datetime.strptime(texts[known[0]][:10].replace("/", "-"), "%Y-%m-%d")
-    except ValueError:
-        return seconds
-    return seconds + day.replace(tzinfo=UTC).timestamp()
+    return seconds + _midnight(_CLOCK.split(texts[known[0]])[0])
+
+
+def _midnight(written: str) -> float:
+    """The Unix time at which a written date begins; 0 unless it has exactly one reading."""
+    plain = " ".join(re.split(r"[-/, ]+", written.strip(" T,")))
+    readings = set()
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            readings.add(datetime.strptime(plain, form).replace(tzinfo=UTC).timestamp())
+    return readings.pop() if len(readings) == 1 else 0.0
 
 
 def start_date(seconds: Times) -> datetime | None:
@@ -131,4 +139,4 @@ def _fitted_rate(rows: NDArray[np.intp], seconds: Times) -> float | None:
     if not 0 < elapsed[-1] < 1e9:
         return None
     slope, offset = np.polyfit(rows, elapsed, 1)
-    return 1 / slope if slope > 0 and np.std(elapsed - slope * rows - offset) < 0.005 * elapsed[-1] else None
+    return 1 / slope if slope > 0 and np.std(elapsed - slope * rows - offset) < 0.01 * elapsed[-1] else None

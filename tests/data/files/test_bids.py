@@ -52,6 +52,13 @@ def test_the_channel_table_says_which_channels_are_eeg(root):
     assert "marked bad are kept: Oz" in recording.warnings[0]
 
 
+def test_an_event_without_an_onset_is_reported(root):
+    next(root.glob("sub-10/**/*events.tsv")).write_text("onset\tvalue\nn/a\t1\n0.5\t2.0\n")
+    (recording,) = find_subjects(root)[1].load()
+    assert (recording.onsets.tolist(), recording.markers) == ([128], ("2",))
+    assert "no onset" in recording.warnings[0]
+
+
 def test_a_bad_onset_names_the_events_table(root):
     next(root.glob("sub-10/**/*events.tsv")).write_text("onset\ttrial_type\nsoon\tleft\n")
     with pytest.raises(InputError, match=r"events\.tsv has the onset 'soon'"):

@@ -63,7 +63,7 @@ def test_zero_is_a_class_in_a_column_that_is_otherwise_blank(read):
 def test_a_guessed_code_page_is_reported_where_it_matters(read):
     recording = read(CLEAN.replace(",2\n", ",mão\n").encode("cp1252"))
     assert_planted(recording, markers=("1", "mão", "1"))
-    assert "Windows-1252" in recording.warnings[0]
+    assert "encoding was guessed" in recording.warnings[0]
 
 
 def test_missing_samples_stay_as_nan(read):
@@ -71,10 +71,24 @@ def test_missing_samples_stay_as_nan(read):
     assert np.argwhere(np.isnan(recording.signal)).tolist() == [[0, 0]]
 
 
-def test_a_cut_off_last_row_is_left_out_with_a_warning(read):
-    recording = read(CLEAN + "2.0000,1.2")
+@pytest.mark.parametrize(("ending", "named"), [("2.0000,1.2", "line 514"), ("Total,9,9,9,4\n", "Total")])
+def test_a_last_row_that_is_no_sample_is_left_out_with_a_warning(read, ending, named):
+    recording = read(CLEAN + ending)
     assert_planted(recording)
-    assert "line 514" in recording.warnings[0]
+    assert named in recording.warnings[0]
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_utf_8(read):
+    recording = read(b"# \xff\n" + CLEAN.replace(",2\n", ",ação\n").encode())
+    assert_planted(recording, markers=("1", "ação", "1"))
+
+
+@pytest.mark.parametrize(
+    ("written", "day"), [("05.03.2024", 5), ("5 Mar 2024", 5), ("03/25/2024", 25), ("05/03/2024", None)]
+)
+def test_a_date_counts_only_if_it_has_one_reading(read, written, day):
+    recording = read(table(template=written + " {clock},{eeg},{code}"))
+    assert recording.date == (day and datetime(2024, 3, day, 10, 30, tzinfo=UTC))
 
 
 def test_without_a_header_counters_and_clocks_are_known_by_their_content(read):
@@ -111,9 +125,10 @@ def test_timestamps_overrule_a_given_rate_and_say_so(read):
         ("time,Oz,O1\n", "no rows of numbers"),
         (table("time,AccX,AccY,AccZ,marker"), "none of its columns is EEG"),
         (bytes(range(256)) * 9, "not a text file"),
+        (CLEAN.replace("\n1.0000,", "\n#REF!,"), "column time has '#REF!'"),
         ("", "empty"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_table_is_refused_with_its_cause(read, text, cause):
     with pytest.raises(InputError, match=rf"^run\.csv: .*{cause}"):

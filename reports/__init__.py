@@ -1,0 +1,1 @@
+"""From a study folder to its statistics, figures, report.html and W&B run. Nothing here trains."""

@@ -1,0 +1,66 @@
+"""Checks SSVEP labels against the signal, on the training data alone."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from data.checks import listed
+from data.flicker import canonical_correlations
+from data.labels import frequency_of
+from data.parts import Windows
+
+_FALSE_ALARM_RATE = 0.05
+
+
+def swapped_labels(
+    windows: Windows, classes: Sequence[str], recordings: Sequence[str], sfreq: float
+) -> list[str]:
+    """Warns where a class responds at another class's frequency more than that class does.
+
+    Each recording is tested, and all together. Only a difference beyond noise counts, or a subject with a
+    weak response would always be warned about.
+    """
+    frequency = [frequency_of(label) for label in classes]
+    tested = sorted({f for f in frequency if f})
+    power = canonical_correlations(windows.X, [[f] for f in tested], sfreq)
+    keys = [windows.index[name].to_numpy() for name in ("recording", "epoch")]
+    epochs = pd.DataFrame(np.log(power + 1e-9), columns=tested).groupby([*keys, windows.y]).mean()
+    recording, y = (epochs.index.get_level_values(level).to_numpy() for level in (0, 2))
+    pairs = [
+        (a, b) for a, b in permutations(range(len(classes)), 2) if _tells_apart(frequency[a], frequency[b])
+    ]
+
+    numbers = np.unique(recording)
+    groups = [numbers, *([number] for number in numbers if len(numbers) > 1)]
+    level = _FALSE_ALARM_RATE / max(1, len(pairs))
+    warnings: list[str] = []
+    for position, group in enumerate(groups):
+        chosen, found = np.isin(recording, group), []
+        for a, b in pairs:
+            response = epochs[frequency[b]].to_numpy()
+            if _exceeds(response[chosen & (y == a)], response[chosen & (y == b)], level):
+                found.append(
+                    f"class {classes[a]} responds at {frequency[b]:g} Hz more than class {classes[b]} does"
+                )
+        if found:
+            warnings.append(
+                f"{listed([recordings[number] for number in group])}: {listed(found)}. "
+                "The labels may be swapped; check --events."
+            )
+            if position == 0:
+                break
+    return warnings
+
+
+def _tells_apart(own: float | None, other: float | None) -> bool:
+    """A class rightly responds at its own harmonics, so those say nothing."""
+    return other is not None and (own is None or abs(other / own - round(other / own)) > 0.01)
+
+
+def _exceeds(first: np.ndarray, second: np.ndarray, level: float) -> bool:
+    if min(len(first), len(second)) < 2 or first.mean() <= second.mean() or first.std() + second.std() < 1e-9:
+        return False
+    return bool(stats.ttest_ind(first, second, alternative="greater").pvalue < level)

@@ -1,0 +1,75 @@
+"""From markers to classes, and from an SSVEP class to its frequency."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+
+from data.errors import InputError
+from data.recording import natural_key
+
+REST = "rest"
+_LEADING_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
+_MARKERS_LISTED = 12
+
+
+def frequency_of(label: str) -> float | None:
+    """The number that an SSVEP class starts with, in Hz; None for `rest` and any other name."""
+    match = _LEADING_NUMBER.match(label)
+    return float(match[0]) if match else None
+
+
+def is_flicker_class(label: str) -> bool:
+    return frequency_of(label) is not None or label.casefold() == REST
+
+
+def in_order(classes: Iterable[str]) -> tuple[str, ...]:
+    """The distinct classes by frequency, then by name, with `rest` last."""
+    return tuple(sorted(set(classes), key=lambda c: (frequency_of(c) or float("inf"), natural_key(c), c)))
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def matches(marker: str, pattern: str) -> bool:
+    """Whether --events names this marker: as written, as the same number, or by wildcard, in any case."""
+    marker, pattern = _plain(marker), _plain(pattern)
+    if _LEADING_NUMBER.fullmatch(marker) and _LEADING_NUMBER.fullmatch(pattern):
+        return float(marker) == float(pattern)
+    return marker == pattern or fnmatchcase(marker, pattern)
+
+
+def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None) -> dict[str, str]:
+    """Maps each marker that starts an epoch to its class.
+
+    `events` maps patterns to classes, where an empty class keeps the marker's own name. Without it, every
+    marker that is named like a class is one.
+    """
+    assigned = {}
+    for marker in dict.fromkeys(markers):
+        if events is None:
+            found = {marker} if is_flicker_class(marker) else set()
+        else:
+            hits = [pattern for pattern in events if matches(marker, pattern)]
+            literal = [pattern for pattern in hits if _plain(pattern) == _plain(marker)]
+            found = {events[pattern] or marker for pattern in literal or hits}
+        if len(found) > 1:
+            raise InputError(
+                f"--events gives marker {marker} more than one class ({', '.join(in_order(found))}). "
+                "Narrow the wildcards."
+            )
+        if found:
+            label = found.pop()
+            assigned[marker] = REST if label.casefold() == REST else label
+    return assigned
+
+
+def describe_markers(markers: Iterable[str]) -> str:
+    """For messages: `1 (14 times), 2 (18 times)`."""
+    counts = Counter(markers)
+    listed = sorted((name for name, _ in counts.most_common(_MARKERS_LISTED)), key=natural_key)
+    text = ", ".join(f"{m} ({'once' if counts[m] == 1 else f'{counts[m]} times'})" for m in listed)
+    if len(counts) > len(listed):
+        text += f" and {len(counts) - len(listed)} others"
+    return text or "no markers"

@@ -1,0 +1,215 @@
+"""From subjects to checked, split shards: all that happens before any compute is spent."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from data import copies
+from data.checks import listed
+from data.errors import InputError
+from data.label_checks import swapped_labels
+from data.labels import frequency_of, in_order
+from data.parts import Windows, part_table
+from data.recording import Subject
+from data.settings import DataSettings
+from data.shards import Shard, shard_of
+from data.split import assign_folds, named_by, set_aside, sharing_samples
+
+_FEWEST_EPOCHS = 2
+# Epochs of a recording that are looked for among other subjects' recordings.
+_PROBES = 4
+
+
+@dataclass
+class Prepared:
+    """One subject, split. `training` and `test` are rows of the shard's index."""
+
+    name: str
+    shard: Shard
+    usable: pd.DataFrame
+    warnings: list[str]
+    classes: tuple[str, ...] = ()
+    training: pd.DataFrame = field(default_factory=pd.DataFrame)
+    test: pd.DataFrame = field(default_factory=pd.DataFrame)
+    test_rule: str = ""
+    fold_rule: str = ""
+    shared: dict[str, set[int]] = field(default_factory=dict)
+    """For each other subject, its recordings that are copies of this subject's."""
+
+    @property
+    def n_folds(self) -> int:
+        return int(self.training["fold"].max()) + 1
+
+    @property
+    def recording_names(self) -> list[str]:
+        return [recording.name for recording in self.shard.info.recordings]
+
+    def files(self, rows: pd.DataFrame) -> list[str]:
+        return [self.recording_names[number] for number in np.unique(rows["recording"])]
+
+    def training_table(self) -> pa.Table:
+        return part_table(self.shard, self.training, self.classes)
+
+    def test_table(self) -> pa.Table:
+        return part_table(self.shard, self.test, self.classes)
+
+
+def prepare(
+    subjects: Sequence[Subject],
+    settings: DataSettings,
+    cache: Path,
+    *,
+    test: Sequence[str] | None = None,
+    reject: float | None = None,
+    on_shard: Callable[[str, Shard], None] = lambda name, shard: None,
+) -> list[Prepared]:
+    prepared = []
+    for subject in subjects:
+        shard = shard_of(subject.name, subject.load(), settings, cache)
+        on_shard(subject.name, shard)
+        prepared.append(Prepared(subject.name, shard, shard.index(), list(shard.info.warnings)))
+    classes = in_order(label for one in prepared for label in one.usable["label"].unique())
+    for one in prepared:
+        one.classes = classes
+        _require_decodable(one)
+        _drop_own_copies(one, test)
+        _split(one, test)
+    _drop_copies_of_test_data(prepared, test)
+    for one in prepared:
+        if reject is not None:
+            _reject(one, reject)
+        _require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
+        _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
+        folds, one.fold_rule = assign_folds(one.training)
+        one.training = one.training.assign(fold=folds)
+        _check_training_part(one)
+    return prepared
+
+
+def _require_decodable(one: Prepared) -> None:
+    where = f"Subject {one.name} ({listed(one.recording_names)})"
+    if len(one.classes) < 2:
+        raise InputError(f"{where}: the only class is {one.classes[0]}. Name at least two in --events.")
+    _require_epochs(one, one.usable, 1, "recordings", "Leave the subject out with --subjects")
+    chosen = one.shard.info.preprocessing
+    low, high = chosen.band[0], min(chosen.band[1], chosen.sfreq / 2)
+    for label in one.classes:
+        frequency = frequency_of(label)
+        if frequency is not None and not (low <= frequency <= high and 0 < frequency < chosen.sfreq / 2):
+            raise InputError(
+                f"{where}: class {label} reads as a flicker of {frequency:g} Hz, outside the {low:g} to "
+                f"{high:g} Hz that --band and the rate of {chosen.sfreq:g} Hz leave. If it is a marker code, "
+                f"say what each marker means, as in --events {label}=13."
+            )
+
+
+def _require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, remedy: str) -> None:
+    for length in one.shard.info.windowing.lengths:
+        counts = rows[rows["window"] == length].groupby("label")["epoch"].nunique()
+        for label in one.classes:
+            if (count := counts.get(label, 0)) < fewest:
+                problem = (
+                    f"too few epochs to validate: class {label} has {count} in"
+                    if count
+                    else (f"class {label} is missing from")
+                )
+                raise InputError(
+                    f"Subject {one.name}: {problem} the {part} ({listed(one.files(rows) or one.recording_names)}). "
+                    f"Each class needs at least {fewest}. {remedy}, or leave the class out with --events."
+                )
+
+
+def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
+    held, one.test_rule = set_aside(one.usable, one.shard.info.recordings, patterns)
+    one.test = one.usable[held]
+    one.training = one.usable[~held & ~sharing_samples(one.usable, one.test)]
+
+
+def _drop_own_copies(one: Prepared, patterns: Sequence[str] | None) -> None:
+    """Keeps the first of two copies, or the one that --test names."""
+    names, index = one.recording_names, one.usable
+    sketches = [copies.decode(recording.sketches) for recording in one.shard.info.recordings]
+    first_epoch = index.groupby("recording")["epoch"].min()
+    order = sorted(first_epoch.index, key=lambda n: not named_by(patterns or (), names[n]))
+    gone: set[int] = set()
+    for kept, copy in combinations(order, 2):
+        same = (
+            set() if gone & {kept, copy} else {j for _, j in copies.matching(sketches[kept], sketches[copy])}
+        )
+        if 2 * len(same) > len(sketches[copy]):
+            gone.add(copy)
+            index = index[index["recording"] != copy]
+            one.warnings.append(f"{names[copy]}: it is a duplicate of {names[kept]}, and is left out.")
+        elif same:
+            index = index[~index["epoch"].isin([first_epoch[copy] + j for j in same])]
+            one.warnings.append(
+                f"{names[copy]}: {len(same)} of its epochs duplicate {names[kept]}, and are dropped."
+            )
+    one.usable = index
+
+
+def _drop_copies_of_test_data(prepared: Sequence[Prepared], patterns: Sequence[str] | None) -> None:
+    """Notes recordings that two subjects share. Nobody trains on a copy of another's test recording."""
+    decoded = {one.name: [copies.decode(r.sketches) for r in one.shard.info.recordings] for one in prepared}
+    stacked = {name: np.concatenate(parts) for name, parts in decoded.items()}
+    owner = {name: np.repeat(range(len(parts)), [len(p) for p in parts]) for name, parts in decoded.items()}
+    probes = {
+        name: np.flatnonzero(
+            np.concatenate([np.arange(len(p)) % -(-len(p) // _PROBES or -1) == 0 for p in parts])
+        )
+        for name, parts in decoded.items()
+    }
+    for first, second in combinations(prepared, 2):
+        found = copies.matching(stacked[first.name][probes[first.name]], stacked[second.name])
+        pairs = {
+            (int(owner[first.name][probes[first.name][i]]), int(owner[second.name][j])) for i, j in found
+        }
+        for a, b in sorted(pairs):
+            for one, own, other, theirs in ((first, a, second, b), (second, b, first, a)):
+                one.shared.setdefault(other.name, set()).add(theirs)
+                warning = (
+                    f"{one.recording_names[own]}: it is a duplicate of subject {other.name}'s "
+                    f"{other.recording_names[theirs]}"
+                )
+                rest = one.usable[one.usable["recording"] != own]
+                if (
+                    theirs in other.test["recording"].to_numpy()
+                    and own not in one.test["recording"].to_numpy()
+                ):
+                    warning += ", which is test data, so it is left out"
+                    one.usable = rest
+                    _split(one, patterns)
+                one.warnings.append(f"{warning}.")
+
+
+def _reject(one: Prepared, microvolts: float) -> None:
+    loud = one.training[one.training["peak"] > microvolts]
+    for number, rows in loud.groupby("recording"):
+        count = rows["epoch"].nunique()
+        one.warnings.append(f"{one.recording_names[number]}: --reject drops {count} training epochs.")
+    typical = one.training["peak"].median()
+    one.training = one.training[~one.training["epoch"].isin(loud["epoch"])]
+    remedy = f"Raise --reject {microvolts:g} (half the windows peak above {typical:.0f} microvolts)"
+    if len(loud):
+        _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
+
+
+def _check_training_part(one: Prepared) -> None:
+    table, lengths = one.training_table(), one.shard.info.windowing.lengths
+    for length in lengths:
+        windows = Windows.of(table, length)
+        for number in range(one.n_folds):
+            if any(len(set(windows.y[rows])) < len(one.classes) for rows in windows.fold(number)):
+                raise InputError(
+                    f"Subject {one.name} ({listed(one.files(one.training))}): too few epochs to validate, once "
+                    "those that overlap are kept apart. Shorten --interval, or add recordings."
+                )
+    longest = Windows.of(table, max(lengths))
+    one.warnings += swapped_labels(
+        longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq
+    )

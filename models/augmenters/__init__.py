@@ -1,0 +1,1 @@
+"""Augmenters: whatever makes synthetic training windows, with `fit(X, y)` and `sample(y)`."""

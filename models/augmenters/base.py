@@ -1,0 +1,71 @@
+"""What every augmenter offers, and the shell for those that vary real windows."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from data.errors import InputError
+from models.method import Task, Traits
+
+Windows = NDArray[np.float32]
+Labels = NDArray[np.intp]
+
+
+@dataclass(kw_only=True, eq=False)
+class Augmenter(Traits, ABC):
+    keeps_phase: ClassVar[bool] = True
+    control: ClassVar[bool] = False
+    """A control shows what luck alone gains, and cannot win."""
+
+    seed: int = 0
+
+    @classmethod
+    def refusal(cls, task: Task) -> str | None:
+        destroys = task.phase_coded and not cls.keeps_phase
+        return "it redraws the phase, which is what tells these classes apart" if destroys else None
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """`X` is (n_windows, n_channels, n_times)."""
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        self.rng = np.random.default_rng(self.seed)
+        self.learn(np.asarray(X, np.float32), codes)
+        return self
+
+    def sample(self, y: ArrayLike) -> Windows:
+        """Returns one fresh synthetic window for each label."""
+        if unknown := set(np.asarray(y).tolist()) - set(self.classes_.tolist()):
+            raise InputError(f"No class {unknown.pop()} was fitted. There are {self.classes_.tolist()}.")
+        return self.draw(np.searchsorted(self.classes_, np.asarray(y))).astype(np.float32)
+
+    @abstractmethod
+    def learn(self, X: Windows, y: Labels) -> None: ...
+
+    @abstractmethod
+    def draw(self, y: Labels) -> NDArray[np.floating]: ...
+
+
+@dataclass(kw_only=True, eq=False)
+class Variation(Augmenter):
+    """Makes each synthetic window from real ones of its class."""
+
+    def learn(self, X: Windows, y: Labels) -> None:
+        self.real, self.real_labels = X, y
+
+    def draw(self, y: Labels) -> NDArray[np.floating]:
+        return self.vary(self.pick(y), self.rng)
+
+    def pick(self, y: Labels) -> Windows:
+        """A real window of each class asked for, using all about equally often."""
+        rows = np.empty(len(y), np.intp)
+        for label in np.unique(y):
+            members = self.rng.permutation(np.flatnonzero(self.real_labels == label))
+            rows[y == label] = np.resize(members, np.sum(y == label))
+        return self.real[rows]
+
+    def vary(self, windows: Windows, rng: Generator) -> NDArray[np.floating]:
+        """Maps (n_windows, n_channels, n_times) to the same shape."""
+        return windows

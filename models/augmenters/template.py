@@ -1,0 +1,44 @@
+"""`template`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from optuna.distributions import FloatDistribution, IntDistribution
+
+from data.flicker import harmonics_of, orthonormal, sinusoids
+from models.augmenters.base import Labels, Variation
+from models.augmenters.surrogate import with_random_phases
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False)
+class Template(Variation):
+    """Adds a fitted response of the class to fresh background.
+
+    The response is the projection of one of the class's windows on the harmonics of its flicker. The
+    background is what that leaves of another, with its phases redrawn.
+    """
+
+    space: ClassVar[Space] = {"harmonics": IntDistribution(1, 4), "gain": FloatDistribution(0.5, 1.5)}
+
+    sfreq: float
+    frequencies: Sequence[float | None]
+    harmonics: int = 3
+    gain: float = 1.0
+
+    def draw(self, y: Labels) -> NDArray[np.floating]:
+        donors = self.pick(y)
+        background = with_random_phases(donors - self._response(donors, y), 1.0, self.rng)
+        return background - self._response(background, y) + self.gain * self._response(self.pick(y), y)
+
+    def _response(self, windows: NDArray[np.floating], y: Labels) -> NDArray[np.floating]:
+        response = np.zeros(windows.shape)
+        for label, frequency in enumerate(self.frequencies):
+            if frequency:
+                lines = harmonics_of(frequency, self.harmonics, self.sfreq)
+                basis = orthonormal(sinusoids(lines, self.sfreq, windows.shape[-1]))
+                response[y == label] = windows[y == label] @ basis.T @ basis
+        return response

@@ -1,0 +1,56 @@
+"""`wgan` and `cwgan`: a decoder against a critic with clipped weights."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from optuna.distributions import CategoricalDistribution
+from torch import Tensor
+
+from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.augmenters.networks import Encoder
+from models.method import Space
+
+_CRITIC_STEPS = 5
+_CLIP = 0.01
+
+
+class Wasserstein(Objective):
+    def set_up(self) -> None:
+        self.critic = Encoder(self.shape, 1).to(self.owner.device)
+        self.optimisers = [
+            torch.optim.RMSprop(network.parameters(), self.owner.learning_rate, foreach=True)
+            for network in (self.critic, self.decoder)
+        ]
+
+    def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
+        with self.mixed(), torch.no_grad():
+            fakes = self.decode(self.noise(_CRITIC_STEPS * len(real)), labels.repeat(_CRITIC_STEPS))
+        for fake in fakes.chunk(_CRITIC_STEPS):
+            with self.mixed():
+                on_real, on_fake = self.critic(labels, real, fake).chunk(2)
+            judging = descend(self.optimisers[0], on_fake.mean() - on_real.mean())
+            for parameter in self.critic.parameters():
+                parameter.detach().clamp_(-_CLIP, _CLIP)
+        with self.mixed():
+            on_fake = self.critic(labels, self.decode(self.noise(len(real)), labels))
+        return descend(self.optimisers[1], -on_fake.mean()), judging
+
+
+@dataclass(kw_only=True, eq=False)
+class Wgan(GeneratorNetwork):
+    """A Wasserstein GAN for each class."""
+
+    space: ClassVar[Space] = {
+        **GeneratorNetwork.space,
+        "learning_rate": CategoricalDistribution([5e-5, 2e-4, 1e-3]),
+    }
+    objective: ClassVar[type[Objective]] = Wasserstein
+
+    learning_rate: float = 5e-5
+
+
+class Cwgan(Wgan):
+    """One Wasserstein GAN, told the class."""
+
+    conditional: ClassVar[bool] = True

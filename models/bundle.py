@@ -1,0 +1,124 @@
+"""Writes and reads the folder that holds an exported model."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from data.errors import InputError
+from models.manifest import FORMAT_VERSION, Manifest, Member
+from models.predictor import Predictor
+from models.recipe import Recipe
+from models.storage import Stored, restore
+
+MANIFEST = "bundle.json"
+_LARGEST_MANIFEST = 10_000_000
+
+
+def member(number: int, recipe: Recipe, temperature: float, classifier: Stored, content: bytes) -> Member:
+    return Member(
+        recipe=recipe,
+        temperature=temperature,
+        classifier=classifier,
+        file=f"member-{number}{classifier.suffix}",
+        sha256=hashlib.sha256(content).hexdigest(),
+    )
+
+
+def files_of(manifest: Manifest, contents: Sequence[bytes]) -> dict[str, bytes]:
+    """The bundle's files by name. `contents` holds each member's weights."""
+    fields = manifest.model_dump(mode="json")
+    return {
+        MANIFEST: json.dumps({**fields, "sha256": _checksum(fields)}, indent=1).encode(),
+        "README.md": _model_card(manifest).encode(),
+        **{one.file: content for one, content in zip(manifest.members, contents, strict=True)},
+    }
+
+
+def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
+    folder = Path(path).expanduser()
+    if folder.name == MANIFEST:
+        folder = folder.parent
+    if not (folder / MANIFEST).is_file():
+        inside = sorted(
+            str(found.parent) for depth in range(1, 4) for found in folder.glob("*/" * depth + MANIFEST)
+        )
+        hint = f"Choose one of {', '.join(inside[:8])}" if inside else "Give a folder such as STUDY/models/1"
+        raise InputError(f"{folder} is not a model bundle: it has no {MANIFEST}. {hint}.")
+    try:
+        manifest = _manifest(folder / MANIFEST)
+        members = []
+        for one in manifest.members:
+            content = (folder / one.file).read_bytes()
+            if hashlib.sha256(content).hexdigest() != one.sha256:
+                raise ValueError(f"{one.file} does not match its checksum")
+            foreign = one.file.endswith(".skops")
+            members.append(
+                (restore(one.classifier, content, foreign=foreign, trusted=trusted), one.temperature)
+            )
+    except InputError as error:
+        raise InputError(f"{folder}: {str(error).rstrip('.')}.") from error
+    except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(
+            f"{folder}: the bundle is damaged ({cause}). Copy it again from its study."
+        ) from error
+    return Predictor(manifest, members)
+
+
+def _manifest(path: Path) -> Manifest:
+    if path.stat().st_size > _LARGEST_MANIFEST:
+        raise ValueError(f"{MANIFEST} is far too large")
+    try:
+        fields = json.loads(path.read_bytes())
+        version = fields["format_version"]
+    except (ValueError, TypeError, KeyError) as error:
+        raise ValueError(f"{MANIFEST} cannot be read") from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the bundle has format_version {version}, newer than the {FORMAT_VERSION} that this bci-search "
+            "reads. Upgrade bci-search"
+        )
+    if fields.pop("sha256", None) != _checksum(fields):
+        raise ValueError(f"{MANIFEST} does not match its checksum")
+    return Manifest.model_validate(fields)
+
+
+def _checksum(fields: Mapping[str, object]) -> str:
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+
+
+def _literal(text: str) -> str:
+    """Keeps a user's text from being read as Markdown or HTML."""
+    return re.sub(r"([\\`*\[\]<>|#&!])", r"\\\1", " ".join(text.split()))
+
+
+def _model_card(manifest: Manifest) -> str:
+    steps, scores = manifest.preprocessing, manifest.scores
+    if manifest.scored:
+        score = (
+            f"{scores['metric'].replace('_', ' ')} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
+            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows; chance is {1 / len(manifest.classes):.3f}"
+        )
+    else:
+        score = "unscored: this model was trained on the test data too"
+    rows = {
+        "Classes": ", ".join(manifest.classes),
+        "Input": f"{manifest.windowing.lengths[0]:g} s of {', '.join(steps.inputs)} at {steps.sfreq:g} Hz",
+        "Filter": f"{steps.band[0]:g} to {steps.band[1]:g} Hz, inside each window",
+        "Model": "; ".join(one.recipe.describe() for one in manifest.members),
+        "Score": score,
+        "Made with": f"bci-search {manifest.versions['bci-search']}",
+    }
+    lines = [f"# {manifest.paradigm.upper()} model for subject {_literal(manifest.subject)}", ""]
+    if manifest.simulated:
+        lines += ["**Trained and scored on simulated data.**", ""]
+    lines += [f"- {name}: {_literal(text)}" for name, text in rows.items()]
+    lines += [
+        "",
+        "Open it with `models.load(folder)`. It was calibrated for one person and one set-up, and its score says",
+        "nothing of others. It can contain that person's EEG: share it as you would their recordings.",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,120 @@
+"""The shell that makes a scikit-learn estimator of three small steps: features, learn and scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils.validation import check_is_fitted
+
+from data.errors import InputError
+from models.method import Traits
+from models.spectra import magnitude_spectra
+
+Array = NDArray[Any]
+
+
+class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
+    """All that it learns goes into attributes that end in `_` and hold an array, or a dict of arrays.
+
+    Those are what a bundle stores, which is why it needs no pickle.
+    """
+
+    learns: ClassVar[bool] = True
+    """False where more training windows could change nothing."""
+    needs_phase: ClassVar[bool] = False
+    pools: ClassVar[bool] = True
+    """Whether it can weigh other subjects' windows less than the subject's own."""
+
+    def features(self, X: Array) -> Array:
+        """What is computed from each window alone."""
+        return X
+
+    @abstractmethod
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        """`y` counts from 0, and `weights` give every class the same total."""
+
+    @abstractmethod
+    def scores(self, features: Array) -> Array:
+        """(n_windows, n_classes) logits."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        return self.fit_features(self.features(_windows(X)), y, sample_weight)
+
+    def fit_features(self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        weights = np.ones(len(codes)) if sample_weight is None else np.asarray(sample_weight, np.float64)
+        totals = np.bincount(codes, weights)
+        self.learn(features, codes, weights * totals.mean() / totals[codes])
+        return self
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        scores = np.asarray(self.scores(self.features(_windows(X))), np.float64)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        return softmax(np.asarray(self.scores(self.features(_windows(X))), np.float64), axis=1)
+
+    def predict(self, X: ArrayLike) -> Array:
+        best = self.predict_proba(X).argmax(1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+
+def _windows(X: ArrayLike) -> Array:
+    windows = np.asarray(X.get_data() if hasattr(X, "get_data") else X)
+    if windows.ndim != 3:
+        raise InputError(f"Expected (n_windows, n_channels, n_times), not an array of shape {windows.shape}.")
+    return windows
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class FlickerClassifier(Classifier):
+    """A classifier that knows the stimulus."""
+
+    sfreq: float
+    frequencies: Sequence[float | None]
+    """Of each class, in the order of `classes_`; None for rest."""
+
+    @property
+    def flickers(self) -> list[float]:
+        return sorted({frequency for frequency in self.frequencies if frequency})
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class DomainClassifier(Classifier):
+    """A classifier that takes samples or magnitude spectra alike, and so can learn from generated spectra."""
+
+    domain: str = "time"
+
+    def features(self, X: Array) -> Array:
+        if self.domain not in ("time", "frequency"):
+            raise InputError(f"domain is time or frequency, not {self.domain}.")
+        return magnitude_spectra(X) if self.domain == "frequency" else X
+
+
+def logistic(
+    features: Array, y: Array, weights: Array, C: float, *, standardise: bool
+) -> tuple[Array, Array]:
+    """Fits a logistic regression. Its logits are `features @ coefficients + intercepts`, one per class."""
+    mean = np.average(features, axis=0, weights=weights)
+    spread = (
+        np.sqrt(np.average((features - mean) ** 2, axis=0, weights=weights)) if standardise else np.ones(1)
+    )
+    spread = np.where(spread > 1e-12, spread, 1)
+    model = LogisticRegression(C=C, max_iter=1000).fit((features - mean) / spread, y, sample_weight=weights)
+    coefficients, intercepts = model.coef_ / spread, model.intercept_
+    if len(coefficients) == 1:
+        coefficients, intercepts = np.pad(coefficients, ((1, 0), (0, 0))), np.pad(intercepts, (1, 0))
+    return np.ascontiguousarray(coefficients.T), intercepts - coefficients @ mean

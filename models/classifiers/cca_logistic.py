@@ -1,0 +1,41 @@
+"""`cca_logistic`, the reference pipeline for SSVEP."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from optuna.distributions import FloatDistribution, IntDistribution
+
+from data.flicker import canonical_correlations, harmonics_of
+from models.classifiers.base import Array, FlickerClassifier, logistic
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CcaLogistic(FlickerClassifier):
+    """Logistic regression on the canonical correlation with each harmonic of each flicker.
+
+    Unlike plain CCA it can learn `rest`, and which harmonics matter for this person.
+    """
+
+    space: ClassVar[Space] = {
+        "harmonics": IntDistribution(1, 4),
+        "emphasis": FloatDistribution(0.0, 1.0, step=0.25),
+        "C": FloatDistribution(1e-2, 1e2, log=True),
+    }
+
+    harmonics: int = 3
+    emphasis: float = 0.0
+    """How much of the previous sample is subtracted from each; more flattens the 1/f background."""
+    C: float = 1.0
+
+    def features(self, X: Array) -> Array:
+        if self.emphasis:
+            X = X[..., 1:] - self.emphasis * X[..., :-1]
+        lines = sorted({h for f in self.flickers for h in harmonics_of(f, self.harmonics, self.sfreq)})
+        return canonical_correlations(X, [[line] for line in lines], self.sfreq)
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        self.coefficients_, self.intercepts_ = logistic(features, y, weights, self.C, standardise=True)
+
+    def scores(self, features: Array) -> Array:
+        return features @ self.coefficients_ + self.intercepts_

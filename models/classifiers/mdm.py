@@ -1,0 +1,27 @@
+"""`mdm`: minimum distance to the Riemannian mean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyriemann.geometry.distance import distance_riemann
+
+from models.classifiers.base import Array
+from models.classifiers.filter_bank import FilterBankClassifier, riemannian_mean
+from models.runtime import check_time
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Mdm(FilterBankClassifier):
+    """Picks the class whose mean filter-bank covariances are nearest, in the affine-invariant metric."""
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        bands, means = self.learn_covariances(features, weights), []
+        for label in range(len(self.classes_)):
+            check_time()
+            means.append([riemannian_mean(band[y == label], weights[y == label]) for band in bands])
+        self.means_ = np.array(means)
+
+    def scores(self, features: Array) -> Array:
+        bands = np.stack(self.covariances(features), axis=1)
+        distances = [distance_riemann(bands, means, squared=True).sum(1) for means in self.means_]
+        return -np.stack(distances, axis=1) / bands.shape[-1]

@@ -1,0 +1,64 @@
+"""`trca`: Nakanishi et al., "Enhancing detection of SSVEPs for a high-speed brain speller using
+task-related component analysis"."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from optuna.distributions import IntDistribution
+
+from data.flicker import whitener
+from models.classifiers.base import Array, FlickerClassifier
+from models.method import Space, Task
+from models.spectra import high_passed, sub_bands
+
+_SHARPNESS = 20.0
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Trca(FlickerClassifier):
+    """Ensemble TRCA: correlates with each class's mean, through filters that make its windows agree.
+
+    It needs flicker that is phase-locked to the marker.
+    """
+
+    space: ClassVar[Space] = {"bands": IntDistribution(1, 5)}
+    needs_phase: ClassVar[bool] = True
+    pools: ClassVar[bool] = False
+
+    bands: int = 5
+
+    @classmethod
+    def suits(cls, task: Task) -> bool:
+        """Windows from different places in an epoch start at different phases."""
+        return task.windows_per_epoch == 1
+
+    def features(self, X: Array) -> Array:
+        """(n_windows, n_bands, n_channels, n_times)."""
+        bank = np.stack([high_passed(X, cutoff, self.sfreq) for cutoff, _ in self._bank()], axis=1)
+        return bank - bank.mean(-1, keepdims=True)
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        members = [features[y == label] for label in range(len(self.classes_))]
+        self.means_ = np.stack([windows.mean(0) for windows in members])
+        self.filters_ = np.stack([_task_related_filter(windows) for windows in members], axis=1)
+
+    def scores(self, features: Array) -> Array:
+        # Through the filters' Gram matrix, the work grows with the channels and not with the classes.
+        gram = self.filters_.swapaxes(1, 2) @ self.filters_
+        windows, means = gram @ features, gram @ self.means_
+        products = np.einsum("nbct,kbct->nkb", windows, self.means_, optimize=True)
+        norms = (windows * features).sum((2, 3))[:, None] * (means * self.means_).sum((2, 3))
+        correlations = products / np.sqrt(np.maximum(norms, np.finfo(float).tiny))
+        return _SHARPNESS * np.average(correlations, axis=2, weights=[weight for _, weight in self._bank()])
+
+    def _bank(self) -> list[tuple[float, float]]:
+        return sub_bands(self.flickers[0], self.bands, self.sfreq)
+
+
+def _task_related_filter(windows: Array) -> Array:
+    """For (n_windows, n_bands, n_channels, n_times) of one class, returns (n_bands, n_channels)."""
+    white = whitener((windows @ windows.swapaxes(-1, -2)).mean(0))
+    total = white @ windows.sum(0)
+    leading = np.linalg.eigh(total @ total.swapaxes(-1, -2))[1][..., -1]
+    return np.einsum("bw,bwc->bc", leading, white)

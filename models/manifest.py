@@ -1,0 +1,43 @@
+"""bundle.json: everything about an exported model but its weights."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
+
+from data.preprocessing import Preprocessing
+from data.windows import Windowing
+from models.recipe import Recipe
+from models.storage import Stored
+
+FORMAT_VERSION = 1
+
+
+class Member(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    recipe: Recipe
+    temperature: PositiveFloat
+    classifier: Stored
+    file: str = Field(pattern=r"^member-[0-9]+\.(safetensors|skops)$")
+    sha256: str
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format_version: int = FORMAT_VERSION
+    paradigm: str
+    subject: str
+    simulated: bool
+    classes: tuple[str, ...]
+    events: dict[str, str] | None
+    preprocessing: Preprocessing
+    windowing: Windowing
+    amplitude: PositiveFloat
+    """Of the training recordings, in microvolts. It settles the unit of later input."""
+    members: tuple[Member, ...] = Field(min_length=1)
+    scored: bool
+    """False for a model that was trained on the test data too."""
+    scores: dict[str, Any]
+    configuration: dict[str, Any]
+    versions: dict[str, str]

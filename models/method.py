@@ -1,0 +1,97 @@
+"""What the search knows of a method: its traits, its space, and how to build one for a task."""
+
+import inspect
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+from optuna.distributions import BaseDistribution
+
+from data.errors import InputError
+from models.registry import BUILT_IN
+
+Space = Mapping[str, BaseDistribution]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """The decoding problem and how to run it. A method gets those fields that its constructor names."""
+
+    sfreq: float
+    frequencies: tuple[float | None, ...]
+    """Of each class, in order; None for rest."""
+    n_channels: int
+    n_times: int
+    windows_per_epoch: int = 1
+    seed: int = 0
+    training_scale: float = 1.0
+    precision: str = "float32"
+    device: str = "cpu"
+
+    @property
+    def phase_coded(self) -> bool:
+        """Whether some classes differ in nothing but phase."""
+        flickers = [frequency for frequency in self.frequencies if frequency]
+        return len(set(flickers)) < len(flickers)
+
+
+class Traits:
+    """What a method declares about itself. These defaults suit most."""
+
+    space: ClassVar[Space] = {}
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
+    """Settings that are tried before the sampler's."""
+    network: ClassVar[bool] = False
+    affordable: ClassVar[bool] = True
+    """False keeps it out of the default space; it joins by name or with `all`."""
+
+    @classmethod
+    def refusal(cls, task: Task) -> str | None:
+        """Why the method cannot run on this task, if it cannot."""
+        return None
+
+    @classmethod
+    def suits(cls, task: Task) -> bool:
+        """Whether it is worth a place in the default space for this task."""
+        return True
+
+    @classmethod
+    def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
+        """Whether a setting has any effect, given those before it in the space."""
+        return True
+
+
+@dataclass(frozen=True)
+class Method:
+    """A class under its name, with the space that this study searches."""
+
+    name: str
+    kind: Any
+    space: Space
+
+    @classmethod
+    def built_in(cls, name: str) -> "Method":
+        if name not in BUILT_IN:
+            raise InputError(f"There is no method {name}. There are {', '.join(BUILT_IN)}.")
+        kind = pkgutil.resolve_name(BUILT_IN[name])
+        return cls(name, kind, kind.space)
+
+    @property
+    def constructor(self) -> Any:
+        return self.kind
+
+    def defaults(self) -> dict[str, Any]:
+        """Every parameter of the constructor, with None where it has no default."""
+        parameters = inspect.signature(self.constructor).parameters
+        return {name: None if p.default is p.empty else p.default for name, p in parameters.items()}
+
+    def build(self, settings: Mapping[str, Any], task: Task) -> Any:
+        accepted = self.defaults()
+        offered = {**asdict(task), "random_state": task.seed}
+        return self.constructor(
+            **{name: value for name, value in offered.items() if name in accepted} | dict(settings)
+        )
+
+
+Catalogue = Mapping[str, Method]

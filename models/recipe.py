@@ -1,0 +1,63 @@
+"""One configuration of the pipeline, as plain data."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+NONE = "none"
+
+
+class Recipe(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    classifier: str
+    classifier_settings: dict[str, Any] = {}
+    augmenter: str = NONE
+    augmenter_settings: dict[str, Any] = {}
+    ratio: float = 0.0
+    synthetic_use: Literal["mix", "pretrain"] = "mix"
+    transfer: Literal["none", "pooled"] = "none"
+    transfer_settings: dict[str, Any] = {}
+
+    @property
+    def augmented(self) -> bool:
+        return self.augmenter != NONE
+
+    @property
+    def route(self) -> str:
+        """Where synthetic windows are made and where they are classified."""
+        if self.augmenter_settings.get("domain") == "frequency":
+            return "frequency"
+        if self.classifier_settings.get("domain") == "frequency":
+            return "time_frequency" if self.augmented else "frequency"
+        return "time"
+
+    def twin(self) -> "Recipe":
+        """The same with its augmenter switched off."""
+        kept = {"classifier", "classifier_settings", "transfer", "transfer_settings"}
+        return Recipe(**self.model_dump(include=kept))
+
+    def params(self) -> dict[str, Any]:
+        """Every choice under a flat name, such as `dcgan.latent_size`. Equal recipes give equal dicts."""
+        flat: dict[str, Any] = {}
+        if self.augmented:
+            flat |= {"augmenter": self.augmenter, "ratio": self.ratio, "synthetic_use": self.synthetic_use}
+        flat |= {"classifier": self.classifier, "transfer": self.transfer}
+        for method, settings in (
+            (self.augmenter, self.augmenter_settings),
+            (self.classifier, self.classifier_settings),
+            (self.transfer, self.transfer_settings),
+        ):
+            flat |= {f"{method}.{name}": settings[name] for name in sorted(settings)}
+        return flat
+
+    def describe(self) -> str:
+        """In a few words, for tables: `tangent p=2 + cvae x1, pooled`."""
+        words = self.classifier
+        if self.classifier_settings.get("domain") == "frequency":
+            words += " on spectra"
+        if delay := self.classifier_settings.get("delay"):
+            words += f" p={delay}"
+        if self.transfer != NONE:
+            words += f" ({self.transfer})"
+        return words + (f" + {self.augmenter} x{self.ratio:g}" if self.augmented else "")

@@ -1,0 +1,77 @@
+"""What every network's training shares: its seed, its precision, and the ways in which it can end early."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+_deadline: ContextVar[float] = ContextVar("deadline", default=float("inf"))
+
+
+class Diverged(ArithmeticError):
+    """Training or sampling gave values that are not finite."""
+
+
+class OutOfTime(Exception):
+    """The search's time ran out during this piece of work."""
+
+
+@contextlib.contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    token = _deadline.set(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    """Long loops call this, so that a trial gives way at the deadline without its worker being killed."""
+    if time.monotonic() > _deadline.get():
+        raise OutOfTime
+
+
+@contextlib.contextmanager
+def seeded(seed: int, device: str) -> Iterator[None]:
+    """Seeds PyTorch for a block, so that what a worker ran before changes nothing."""
+    with torch.random.fork_rng(devices=[] if device == "cpu" else [torch.cuda.current_device()]):
+        if device == "cpu":
+            torch.default_generator.manual_seed(seed)
+        else:
+            torch.manual_seed(seed)
+        yield
+
+
+def best_device() -> str:
+    return "cuda" if torch.cuda.is_available() else "cpu"
+
+
+def best_precision(device: str) -> str:
+    """bfloat16 where the hardware computes in it; emulated, it is slower than float32."""
+    if device == "cuda":
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        features = torch.cpu.get_capabilities()
+        native = bool(features.get("avx512_bf16") or features.get("amx_bf16"))
+    return "bfloat16" if native else "float32"
+
+
+def autocast(device: str, precision: str) -> Any:
+    return torch.autocast(device, torch.bfloat16, enabled=precision == "bfloat16")
+
+
+def weights_of(network: torch.nn.Module) -> dict[str, NDArray]:
+    return {name: value.detach().cpu().numpy().copy() for name, value in network.state_dict().items()}
+
+
+def with_weights(build: Callable[[], torch.nn.Module], weights: dict[str, NDArray]) -> Any:
+    """Builds a network with these weights for inference on the processor, leaving PyTorch's seed alone."""
+    with seeded(0, "cpu"):
+        network = build()
+    network.load_state_dict({name: torch.tensor(np.asarray(w)) for name, w in weights.items()})
+    return network.eval().requires_grad_(False)

@@ -1,0 +1,29 @@
+"""The frequency domain: magnitude spectra, and filters that work on a window's Fourier transform."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+
+def magnitude_spectra(windows: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Maps (n_windows, n_channels, n_times) to the n_times // 2 + 1 magnitudes of the DFT."""
+    return np.abs(fft.rfft(windows)).astype(np.float32)
+
+
+def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> NDArray[np.float64]:
+    """A zero-phase high-pass with the squared gain of a sixth-order Butterworth, inside each window."""
+    n_times = windows.shape[-1]
+    n_padded = fft.next_fast_len(2 * n_times)
+    ratio = (fft.rfftfreq(n_padded, 1 / sfreq) / cutoff) ** 12
+    return fft.irfft(fft.rfft(windows.astype(np.float64), n_padded) * ratio / (1 + ratio), n_padded)[
+        ..., :n_times
+    ]
+
+
+def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:
+    """The cut-off and weight of each band of an SSVEP filter bank: band m starts just below harmonic m.
+
+    The weights are those of Chen et al., "Filter bank canonical correlation analysis for implementing a
+    high-speed SSVEP-based brain-computer interface".
+    """
+    return [((m - 0.25) * lowest, m**-1.25 + 0.25) for m in range(1, count + 1) if m * lowest < sfreq / 2]

@@ -1,0 +1,53 @@
+"""`pooled` transfer: other people's training windows, down-weighted and brought to the subject's scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from optuna.distributions import CategoricalDistribution, FloatDistribution
+
+from data.flicker import whitener
+from models.method import Space, Traits
+
+Labelled = tuple[NDArray[np.float32], NDArray[np.int64]]
+
+
+@dataclass(kw_only=True)
+class Pooled(Traits):
+    """Adds other subjects' training windows at a lower weight."""
+
+    space: ClassVar[Space] = {
+        "weight": FloatDistribution(0.02, 1.0, log=True),
+        "align": CategoricalDistribution([False, True]),
+    }
+
+    weight: float = 0.15
+    align: bool = False
+    """Gives each other subject this one's mean channel covariance, and not just its amplitude."""
+
+    def adapt(self, own: NDArray[np.float32], others: Sequence[Labelled]) -> Labelled:
+        target = _mean_covariance(own)
+        adapted = []
+        for X, _ in others:
+            source = _mean_covariance(X)
+            if self.align:
+                adapted.append(
+                    (target @ _inverse_root(target) @ _inverse_root(source)).astype(np.float32) @ X
+                )
+            else:
+                adapted.append(X * np.float32(np.sqrt(target.trace() / (source.trace() or 1))))
+        return np.concatenate(adapted), np.concatenate([y for _, y in others])
+
+
+def _mean_covariance(X: NDArray[np.float32]) -> NDArray[np.float64]:
+    values = X.astype(np.float64)
+    return (values @ values.swapaxes(1, 2)).mean(0)
+
+
+def _inverse_root(covariance: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The symmetric one, and zero in directions that hold no signal."""
+    rows = whitener(covariance)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return (rows / np.where(lengths > 0, lengths, 1)).T @ rows

@@ -1,0 +1,84 @@
+"""gains.csv: heatmap cells, each a mean paired difference between augmented trials and their twins."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from reports.statistics import LEVEL, percent_gain
+
+# By name: the columns of trials.parquet that make a heatmap's rows and columns.
+HEATMAPS = {
+    "subject_generator": ("subject", "augmenter"),
+    "generator_classifier": ("augmenter", "classifier"),
+    "generator_ratio": ("augmenter", "ratio"),
+    "classifier_delay": ("classifier", "delay"),
+    "generator_window": ("augmenter", "window"),
+    "generator_route": ("augmenter", "route"),
+}
+_ONLY_WHERE_THEY_VARY = ("window", "route")
+_COLUMNS = ["heatmap", "split", "row", "column", "gain_points", "gain_percent", "low", "high", "n"]
+
+
+def best_of(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """For each subject, window length and combination of `keys`, the best trial of the highest rung reached."""
+    ranked = trials.assign(rounded=trials["validation"].round(9)).sort_values(
+        ["budget", "rounded", "score", "number"], ascending=[False, False, False, True]
+    )
+    return ranked.drop_duplicates(list(dict.fromkeys(["subject", "window", *keys]))).drop(columns="rounded")
+
+
+def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Stopped trials count too: leaving them out would keep only the lucky ones."""
+    paired = trials[(trials["arm"] == "augmented") & (trials["state"] != "failed")]
+    return {
+        name: paired if "augmenter" in axes else paired[~paired["control"]]
+        for name, axes in HEATMAPS.items()
+        if axes[1] not in _ONLY_WHERE_THEY_VARY or paired[axes[1]].nunique() > 1
+    }
+
+
+def cell_winners(trials: pd.DataFrame, *, published: bool) -> pd.DataFrame:
+    """The trials that --test-grid refits. `published` adds those of the dissertation's tables."""
+    chosen = [best_of(rows, list(HEATMAPS[name])) for name, rows in _heatmap_trials(trials).items()]
+    if published:
+        searched = trials[(trials["arm"] != "reference") & (trials["state"] != "failed")]
+        chosen.append(best_of(searched, ["route", "classifier", "augmenter"]))
+    return pd.concat(chosen)
+
+
+def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame) -> pd.DataFrame:
+    table = []
+    for name, rows in _heatmap_trials(trials).items():
+        axes = list(HEATMAPS[name])
+        for split, cells in (
+            ("validation", rows),
+            ("test", best_of(rows, axes).merge(test_grid, on="trial")),
+        ):
+            for (row, column), cell in cells.groupby(axes):
+                place = {"heatmap": name, "split": split, "row": label(row), "column": label(column)}
+                table.append({**place, **_paired(cell[split], cell[f"twin_{split}"], cell["subject"])})
+    return pd.DataFrame(table, columns=_COLUMNS)
+
+
+def label(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _paired(new: pd.Series, old: pd.Series, subjects: pd.Series) -> dict[str, Any]:
+    """A t interval. One subject's trials share their data, so with several subjects each is a cluster."""
+    points = 100 * (new - old)
+    residuals = points - points.mean()
+    sums = residuals.groupby(subjects).sum() if subjects.nunique() > 1 else residuals
+    half = np.nan
+    if len(sums) > 1:
+        error = np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(points)
+        half = stats.t.ppf(1 - LEVEL / 2, len(sums) - 1) * error
+    return {
+        "gain_points": points.mean(),
+        "gain_percent": percent_gain(new.mean(), old.mean()),
+        "low": points.mean() - half,
+        "high": points.mean() + half,
+        "n": len(points),
+    }

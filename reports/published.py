@@ -1,0 +1,126 @@
+"""The tables and heatmaps of Rosa's dissertation, twice: scored on validation as published, and on test data.
+
+Both sides show the same models, chosen on validation.
+"""
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from reports.figures import STYLE, Drawing, colour_limit, finish, paint
+from reports.gains import best_of
+from reports.study import Study
+
+SPLITS = {
+    "validation": "chosen and scored on validation, as published",
+    "test": "the same models on the test data",
+}
+CONTROLS = ("placebo", "copy")
+ROUTES = {"time": "time", "time_frequency": "made in time, spectra classified", "frequency": "spectra made"}
+_SCENARIO = ["subject", "window", "route", "classifier"]
+
+
+def scenarios(study: Study) -> pd.DataFrame:
+    """A row for each subject, window length, route, classifier and contender, with its score on both splits.
+
+    The contenders are `plain`, `best` (of all generators and ratios), each generator, and each control's best.
+    """
+    trials = study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")]
+    cells = best_of(trials, ["route", "classifier", "augmenter"]).merge(study.test_grid, on="trial")
+    plain, controls = cells[cells["arm"] == "plain"], cells[cells["control"]]
+    contenders = cells[(cells["arm"] == "augmented") & ~cells["control"]]
+    # Both routes that end in spectra are measured against the same plain trials and the same control draws.
+    rows = pd.concat(
+        [
+            plain.assign(augmenter="plain"),
+            plain[plain["route"] == "frequency"].assign(augmenter="plain", route="time_frequency"),
+            best_of(contenders, ["route", "classifier"]).assign(augmenter="best"),
+            contenders,
+            controls,
+            controls[controls["route"] == "time_frequency"].assign(route="frequency"),
+        ]
+    )
+    rows = rows[rows["route"].isin(contenders["route"])].rename(columns={"augmenter": "contender"})
+    rows = rows.drop_duplicates([*_SCENARIO, "contender"])
+    order = rows["subject"].map(study.info["subjects"].index)
+    rows = rows.assign(order=order).sort_values(
+        ["window", "order", "route", "classifier"], ascending=[True, True, False, True]
+    )
+    return rows[[*_SCENARIO, "contender", "trial", "ratio", "validation", "test", "simulated"]].reset_index(
+        drop=True
+    )
+
+
+def _wide(rows: pd.DataFrame, split: str) -> pd.DataFrame:
+    return rows.pivot_table(index=_SCENARIO, columns="contender", values=split, sort=False)
+
+
+def accuracy_table(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Mean accuracy without augmentation, with the best generator, and with the best draw of each control."""
+    sides = {split: _wide(rows, split).reindex(columns=["plain", "best", *CONTROLS]) for split in SPLITS}
+    return pd.concat(sides, axis=1).groupby(by, sort=False).mean()
+
+
+def wins(rows: pd.DataFrame) -> pd.DataFrame:
+    """In how many scenarios each generator has the top score and beats plain. Ties count for all."""
+    counts = {}
+    for split in SPLITS:
+        wide = _wide(rows, split).round(9)
+        generators = wide.drop(columns=["plain", "best", *CONTROLS], errors="ignore")
+        counts[split] = (
+            generators.eq(generators.max(axis=1), axis=0) & generators.gt(wide["plain"], axis=0)
+        ).sum()
+    return pd.DataFrame(counts).sort_values("validation", ascending=False, kind="stable")
+
+
+def _named(index: pd.Index) -> list[str]:
+    def word(part: object) -> str:
+        return f"{part:g} s" if isinstance(part, float) else str(part)
+
+    return [", ".join(map(word, key if isinstance(key, tuple) else (key,))) for key in index]
+
+
+def _side_by_side(tables: dict[str, pd.DataFrame], name: str, title: str, simulated: bool) -> Drawing:
+    shape = tables["test"].shape
+    figure = Figure(figsize=(max(10, 3.5 + 0.9 * shape[1]), 2.2 + 0.25 * shape[0]), layout="constrained")
+    limit = colour_limit(*tables.values())
+    for axes, (split, table) in zip(figure.subplots(1, 2, sharey=True), tables.items(), strict=True):
+        mesh = paint(axes, table.set_axis(_named(table.index)).set_axis(_named(table.columns), axis=1), limit)
+        axes.set_title(SPLITS[split])
+    figure.colorbar(mesh, ax=figure.axes, label="points", extend="both")
+    return finish(figure, f"published_{name}", title, simulated)
+
+
+def heatmaps(rows: pd.DataFrame, simulated: bool) -> list[Drawing]:
+    wide = {split: _wide(rows, split) for split in SPLITS}
+    gains = {
+        split: 100 * table.sub(table["plain"], axis=0).drop(columns="plain") for split, table in wide.items()
+    }
+    drawings = []
+
+    def draw(name: str, title: str, tables: dict[str, pd.DataFrame]) -> None:
+        drawings.append(_side_by_side(tables, name, title, simulated))
+
+    def by_subject(table: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat({name: table[name].unstack("classifier") for name in table}, axis=1)
+
+    shown = [name for name in ("best", *CONTROLS) if name in gains["test"]]
+    order = [*(name for name in gains["test"] if name not in shown), *shown]
+    with matplotlib.rc_context(STYLE):
+        by_route = {s: g.groupby(["route", "classifier"], sort=False).mean()[order] for s, g in gains.items()}
+        draw(
+            "generators",
+            "Gain over plain by generator, beside the best of all and of as many control draws",
+            by_route,
+        )
+        routes = list(dict.fromkeys(rows["route"]))
+        for route in routes:
+            tables = {s: by_subject(g.xs(route, level="route")[shown]) for s, g in gains.items()}
+            draw(route, f"Gain over plain by subject. Route: {ROUTES[route]}", tables)
+        for route in [route for route in routes if route != "time" and "time" in routes]:
+            tables = {}
+            for split, table in wide.items():
+                difference = table.xs(route, level="route") - table.xs("time", level="route")
+                tables[split] = by_subject(100 * difference[["plain", "best"]])
+            draw(f"{route}_against_time", f"Frequency against time. Route: {ROUTES[route]}", tables)
+    return drawings

@@ -1,0 +1,26 @@
+"""Keeps users' text as text: in file names, and in spreadsheets."""
+
+import hashlib
+import re
+
+import pandas as pd
+
+_UNSAFE = re.compile(r"[^\w .+=,@()-]|^[. -]|[. ]$")
+_FORMULA = re.compile(r"^(?=\s*[=+@-]|[\t\r])")
+_LONGEST_NAME = 120
+
+
+def safe_name(name: str) -> str:
+    """One path component, and a different one for each name: `../x` becomes `%2E.%2Fx`."""
+    escaped = _UNSAFE.sub(
+        lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode(errors="replace")), name
+    )
+    if len(escaped.encode()) > _LONGEST_NAME:
+        return f"{escaped[:25]}%{hashlib.sha256(escaped.encode()).hexdigest()[:12]}"
+    return escaped or "%"
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    guarded = table.map(lambda cell: _FORMULA.sub("'", cell) if isinstance(cell, str) else cell)
+    return guarded.to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,218 @@
+"""The one typed configuration behind the flags, the YAML file and the Python API."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, model_validator
+
+from data.errors import InputError
+from data.simulator_settings import SimulatorSettings
+from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, TRANSFER
+from search.presets import PRESETS
+from search.values import Delays, Duration, Events, Lengths, Names, Positive, Ratios, Span
+
+ROUTES = ("time", "time_frequency", "frequency")
+Scalar = bool | int | float | str | None
+
+
+class Range(BaseModel):
+    """Whole numbers where both ends are whole and `log` is off."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    low: int | float
+    high: int | float
+    log: bool = False
+
+
+SpaceEntry = Range | list[Scalar] | Scalar
+"""A range, a list of choices, or one fixed value."""
+
+
+class Plugin(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    kind: Literal["classifier", "augmenter"]
+    path: str
+    space: dict[str, SpaceEntry] = {}
+    flatten: bool | None = None
+
+
+def _option(section: str, example: str, description: str, default: Any = None, **limits: Any) -> Any:
+    return Field(
+        default, description=description, json_schema_extra={"section": section, "example": example}, **limits
+    )
+
+
+class StudyConfig(BaseModel):
+    """A field is the flag of the same name, and takes the flag's text or the Python value."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    paradigm: Literal["ssvep"] = "ssvep"
+
+    dataset: str | None = _option(
+        "data", "Kalunga2016", "a MOABB dataset; without this or --data, the simulator"
+    )
+    data: Any = _option(
+        "data", "PATH", "a file, one subject's folder, a folder of subject folders, or a BIDS root"
+    )
+    include: Names | None = _option("data", "GLOB", "the files to take from --data")
+    subjects: Names | None = _option("data", "1-7,10", "numbers or names; default all")
+    events: Events | None = _option(
+        "data",
+        "1=30,2=20",
+        "marker=class, or the classes to keep; a class starts with its frequency, or is rest",
+    )
+    interval: Span | None = _option(
+        "data",
+        "1,5",
+        "seconds after the marker that make an epoch; default the dataset's or the epoch file's",
+    )
+    window: Lengths | None = _option(
+        "data", "2", "window length in seconds, or lengths to compare; default the epoch"
+    )
+    step: Positive | None = _option("data", "1", "seconds between windows; default the window's length")
+    channels: Names | None = _option("data", "Oz,O1", "channels to keep; default all")
+    sfreq: Positive | None = _option("data", "256", "the rate of files that do not state one")
+    band: Span | None = _option("data", "4,38", "the outer pass band in Hz; default 3,90")
+    notch: Positive | None = _option("data", "50", "mains frequency to remove")
+    reference: Names | None = _option("data", "average", "average, or channels; applied before --channels")
+    reject: Positive | None = _option("data", "150", "microvolts above which a training epoch is dropped")
+    test: Names | None = _option("data", "GLOB", "the recordings that are the test data; default the last")
+
+    augmenters: Names | None = _option("space", "LIST", f"all, none, or some of {', '.join(AUGMENTERS)}")
+    classifiers: Names | None = _option("space", "LIST", f"all, or some of {', '.join(CLASSIFIERS)}")
+    ratios: Ratios = _option("space", "0.5,1,2", "synthetic windows per real window, or all", (0.5, 1.0, 2.0))
+    delays: Delays = _option("space", "0,1,2,4", "delays p from 0 to 10, or all", (0, 1, 2, 4))
+    transfer: Names | None = _option("space", "LIST", f"all, or some of none, {', '.join(TRANSFER)}")
+    routes: Names | None = _option("space", "LIST", f"all, or some of {', '.join(ROUTES)}")
+    preset: Literal["rosa2024"] | None = _option("space", "", "a published experiment, as a grid")
+
+    trials: int | None = _option("search", "40", "trials per subject and arm", ge=1)
+    time_budget: Duration | None = _option(
+        "search",
+        "10m",
+        "wall time, final test included; without this or --trials, 4m a subject or 2m if simulated",
+    )
+    training_scale: float | None = _option(
+        "search",
+        "0.1",
+        "fraction of each network's published passes; default fitted to the budget",
+        gt=0,
+        le=100,
+    )
+    sampler: Literal["tpe", "random", "grid"] = _option("search", "", "how trials are chosen", "tpe")
+    scheduler: Literal["asha", "none"] = _option(
+        "search", "", "whether weak trials are stopped early", "asha"
+    )
+    precision: Literal["auto", "float32", "bfloat16"] = _option("search", "", "of generator training", "auto")
+    seed: int = _option("search", "0", "with --workers 1 and --trials, one seed repeats a study", 0, ge=0)
+    workers: int | None = _option("search", "N", "trials at once; default one a core", ge=1, le=10_000)
+    address: str | None = _option(
+        "search", "HOST:PORT", "a Ray cluster to join; default a local one is started"
+    )
+
+    out: Path | None = _option("output", "DIR", "the study folder; the same command on it resumes the study")
+    test_grid: bool = _option("output", "", "also score each heatmap cell's best on the test data", False)
+    refit_all: bool = _option(
+        "output", "", "also export an unscored model trained on the test data too", False
+    )
+    wandb: Literal["online", "offline", "disabled"] | None = _option(
+        "output", "", "default online if you are logged in, else offline"
+    )
+    cache: Path | None = _option(
+        "output", "DIR", "where shards are kept; default BCI_SEARCH_CACHE, or your cache"
+    )
+
+    space: dict[str, dict[str, SpaceEntry]] = {}
+    """Replaces the space of a built-in method's settings."""
+    plugins: dict[str, Plugin] = {}
+    simulator: SimulatorSettings = SimulatorSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        preset = PRESETS.get(str(given.get("preset"))) if isinstance(given, dict) else None
+        return {**preset.options, **{k: v for k, v in given.items() if v is not None}} if preset else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.dataset is not None and self.data is not None:
+            raise ValueError("--dataset and --data are two sources. Give one of them")
+        if self.include and not isinstance(self.data, str | Path):
+            raise ValueError("--include picks files out of --data, which is not given")
+        if self.band and self.band[0] < 0:
+            raise ValueError("--band cannot start below 0 Hz")
+        if taken := [
+            name for name in self.plugins if name in (*BUILT_IN, "all", "none") or not name.isidentifier()
+        ]:
+            raise ValueError(
+                f"plugins: choose a name of letters, digits and _ that is not built in, unlike {taken[0]}"
+            )
+        for option, known in (
+            ("classifiers", ["all", *self.offered("classifier")]),
+            ("augmenters", ["all", "none", *self.offered("augmenter")]),
+            ("transfer", ["all", "none", *TRANSFER]),
+            ("routes", ["all", *ROUTES]),
+            ("space", list(BUILT_IN)),
+        ):
+            if wrong := [name for name in getattr(self, option) or () if name not in known]:
+                raise ValueError(f"--{option}: there is no {wrong[0]}. Choose from {', '.join(known)}")
+        return self
+
+    @field_serializer("data")
+    def _describe_data(self, data: Any) -> str | None:
+        if data is None:
+            return None
+        return str(data) if isinstance(data, str | Path) else "objects in memory"
+
+    @property
+    def simulated(self) -> bool:
+        return self.dataset is None and self.data is None
+
+    def offered(self, kind: str) -> list[str]:
+        """The names of every classifier or every augmenter, the user's own included."""
+        own = [name for name, plugin in self.plugins.items() if plugin.kind == kind]
+        first, *rest = CLASSIFIERS if kind == "classifier" else AUGMENTERS
+        return [first, *own, *rest]
+
+    def identity(self) -> dict[str, Any]:
+        """The settings that a resumed study must share with its start. Its data is compared by content."""
+        free = {
+            "data",
+            "include",
+            "subjects",
+            "trials",
+            "time_budget",
+            "workers",
+            "address",
+            "out",
+            "wandb",
+            "cache",
+        }
+        return self.model_dump(mode="json", exclude=free | {"test_grid", "refit_all"})
+
+
+def configure(options: Mapping[str, Any]) -> StudyConfig:
+    """Validates options, and words the first fault for the user."""
+    try:
+        return StudyConfig.model_validate(dict(options))
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        cause = error["msg"].removeprefix("Value error, ")
+        if not error["loc"]:
+            raise InputError(f"{cause}.") from None
+        name = str(error["loc"][0])
+        if name not in StudyConfig.model_fields:
+            hint = "".join(
+                f" Did you mean {c}?" for c in get_close_matches(name, StudyConfig.model_fields, 1)
+            )
+            raise InputError(f"There is no option {name}.{hint} --help lists them.") from None
+        if StudyConfig.model_fields[name].description is None:
+            where = ".".join(map(str, error["loc"]))
+        else:
+            where = f"--{name.replace('_', '-')} {str(options.get(name))[:80]}"
+        raise InputError(f"{where}: {cause[0].lower()}{cause[1:]}.") from None

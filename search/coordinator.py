@@ -1,0 +1,134 @@
+"""Decides which lane runs next, which trials go on, and when the search must end. It knows nothing of Ray."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from models.method import Catalogue
+from search.budget import Clock
+from search.lanes import Lane
+from search.ledger import Ledger
+from search.records import Group, Progress, Proposal, Record
+
+
+@dataclass
+class Assignment:
+    lane: Lane
+    number: int
+    proposal: Proposal
+    began: float
+    seconds_left: float
+    progress: Progress
+
+
+class Coordinator:
+    def __init__(
+        self,
+        lanes: dict[Group, dict[str, Lane]],
+        methods: Catalogue,
+        ledger: Ledger,
+        clock: Clock,
+        *,
+        asha: bool,
+        scale_fitted: bool,
+        reserve: Callable[[], float],
+        on_record: Callable[[Record], None],
+    ) -> None:
+        """`reserve` gives the seconds to keep for the final test, as things stand."""
+        self._lanes, self._methods, self._ledger, self._clock = lanes, methods, ledger, clock
+        self._asha, self._scale_fitted, self._reserve, self._on_record = (
+            asha,
+            scale_fitted,
+            reserve,
+            on_record,
+        )
+        self._running: dict[str, Assignment] = {}
+        self._places = {id(lane): place for place, lane in enumerate(self._all_lanes())}
+        for record in ledger.records:
+            lanes[record.group][record.arm].finish(record)
+
+    def _all_lanes(self) -> list[Lane]:
+        return [lane for arms in self._lanes.values() for lane in arms.values()]
+
+    def assign(self, ticket: str) -> Assignment | None:
+        """The next trial, or None when the search is over.
+
+        The subject that has used least time goes next, and its arms take turns. Every lane's first trial
+        runs whatever the time, so that no subject is left without a result.
+        """
+        left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
+        while lanes := [lane for lane in self._all_lanes() if lane.open and (left > 0 or not lane.started)]:
+            spent = {group: self._spent(group) for group in {lane.group for lane in lanes}}
+            lane = min(lanes, key=lambda one: (one.started > 0, spent[one.group], one.started))
+            first = not lane.started
+            if started := lane.start():
+                number, proposal = started
+                exempt = first and (self._scale_fitted or not self._is(proposal.recipe.augmenter, "network"))
+                progress = Progress(recipe=proposal.recipe)
+                limit = math.inf if exempt else left
+                self._running[ticket] = Assignment(lane, number, proposal, time.monotonic(), limit, progress)
+                return self._running[ticket]
+        return None
+
+    def _spent(self, group: Group) -> float:
+        # A running trial counts for something from the start, so that workers spread over the subjects.
+        running = (
+            time.monotonic() - one.began + 1 for one in self._running.values() if one.lane.group == group
+        )
+        return sum(lane.seconds for lane in self._lanes[group].values()) + sum(running)
+
+    def report(self, ticket: str, progress: Progress) -> bool:
+        """Takes a trial's standing after a fold, and says whether it goes on."""
+        assignment = self._running[ticket]
+        assignment.progress = progress
+        if progress.error is not None:
+            self._finish(ticket, "failed")
+        elif len(progress.scores) == assignment.lane.n_folds:
+            self._finish(ticket, "complete")
+        elif self._asha and not self._is(progress.recipe.augmenter, "control"):
+            promoted = assignment.lane.promotes(assignment.number, progress.scores)
+            if not (promoted or assignment.proposal.protected or assignment.number == 0):
+                self._finish(ticket, "stopped")
+        return ticket in self._running
+
+    def fail(self, ticket: str, error: str) -> None:
+        """Records a trial whose worker died."""
+        if assignment := self._running.get(ticket):
+            assignment.progress.error = error
+            assignment.progress.seconds = time.monotonic() - assignment.began
+            self._finish(ticket, "failed")
+
+    def abandon(self, ticket: str) -> None:
+        """Forgets a trial that the deadline cut short, and closes its lane. It never finished."""
+        assignment = self._running.pop(ticket)
+        del assignment.lane.running[assignment.number]
+        assignment.lane.exhausted = True
+
+    def _is(self, method: str, trait: str) -> bool:
+        return method in self._methods and getattr(self._methods[method].kind, trait)
+
+    def _finish(self, ticket: str, state: str) -> None:
+        assignment = self._running.pop(ticket)
+        lane, recipe = assignment.lane, assignment.progress.recipe
+        generator = self._is(recipe.augmenter, "network")
+        record = Record.model_validate(
+            {
+                **dict(assignment.progress),
+                **lane.group._asdict(),
+                "arm": lane.arm,
+                # Unique in the study, and the same whatever order the lanes ran in.
+                "trial": assignment.number * len(self._places) + self._places[id(lane)],
+                "number": assignment.number,
+                "proposed": assignment.proposal.key,
+                "state": state,
+                "budget": len(assignment.progress.scores) / lane.n_folds,
+                "network": generator or self._is(recipe.classifier, "network"),
+                "generator": generator,
+                "control": self._is(recipe.augmenter, "control"),
+                "elapsed": self._clock.elapsed(),
+            }
+        )
+        self._ledger.append(record)
+        lane.finish(record)
+        self._on_record(record)

@@ -1,0 +1,74 @@
+"""Writes one subject's bundles, and its best generator, into the study folder."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models import bundle
+from models.manifest import Manifest
+from reports.results import results_table
+from reports.text import safe_name
+from search.folder import StudyFolder
+from search.plan import Plan
+from search.refit import Order, Outcome
+from search.sample import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS
+
+
+def export(
+    plan: Plan,
+    order: Order,
+    outcome: Outcome,
+    predictions: pd.DataFrame,
+    winners: list[dict[str, Any]],
+    folder: StudyFolder,
+) -> None:
+    subject, info = plan.subject, plan.subject.shard.info
+    place = Path(safe_name(subject.name))
+    if len(info.windowing.lengths) > 1:
+        place /= f"{plan.group.window:g}s"
+    for name, weights, scored in (
+        ("models", outcome.exported, True),
+        ("models_refit_all", outcome.exported_on_all, False),
+    ):
+        if weights is None:
+            continue
+        results = results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info)
+        scores = results[["metric", "validation", "test", "test_low", "test_high", "n_test"]].to_dict(
+            "records"
+        )[0]
+        chosen = zip(order.arms["exported"].members, weights, strict=True)
+        manifest = Manifest(
+            paradigm=folder.info["paradigm"],
+            subject=subject.name,
+            simulated=folder.info["simulated"],
+            classes=subject.classes,
+            events=info.events,
+            preprocessing=info.preprocessing,
+            windowing=info.windowing.model_copy(update={"lengths": (plan.group.window,)}),
+            amplitude=float(
+                np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])
+            ),
+            members=tuple(
+                bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)
+            ),
+            scored=scored,
+            scores=scores if scored else {},
+            configuration=folder.info["config"],
+            versions=folder.info["versions"],
+        )
+        folder.write_folder(name / place, bundle.files_of(manifest, [content for _, content in weights]))
+    if outcome.generator:
+        stored, content = outcome.generator
+        described = {
+            **plan.group._asdict(),
+            "generator": stored.model_dump(),
+            "classes": subject.classes,
+            "channels": info.preprocessing.channels,
+            "sfreq": info.preprocessing.sfreq,
+        }
+        folder.write_folder(
+            GENERATORS / place, {GENERATOR_INFO: json.dumps(described).encode(), GENERATOR_WEIGHTS: content}
+        )

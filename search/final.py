@@ -1,0 +1,134 @@
+"""From the ledger to the results: write the winners down, and only then let the test data out."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import ray
+
+from reports.gains import cell_winners
+from search.cluster import Cluster
+from search.config import StudyConfig
+from search.export import export
+from search.folder import StudyFolder
+from search.lanes import Lane
+from search.plan import Plan
+from search.records import Group, Record
+from search.refit import Order, Outcome, refit_and_test
+from search.trial_table import trial_table
+from search.winners import best_generator, candidates, choose
+from search.workbench import Workbench
+
+Lanes = Mapping[Group, Mapping[str, Lane]]
+# Starting workers again, the report and W&B.
+_FIXED_SECONDS = 14.0
+
+
+def _records(lanes: Lanes) -> dict[int, Record]:
+    return {r.trial: r for arms in lanes.values() for lane in arms.values() for r in lane.records}
+
+
+def _cells(lanes: Lanes, config: StudyConfig) -> list[Record]:
+    records = _records(lanes)
+    if not (config.test_grid and records):
+        return []
+    chosen = cell_winners(
+        trial_table(records.values(), config.simulated), published=config.preset is not None
+    )
+    return [records[trial] for trial in sorted(set(chosen["trial"]))]
+
+
+def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
+    """The wall time that the final test would take if the search ended now."""
+    cells, costs = _cells(lanes, config), []
+    for group, arms in lanes.items():
+        leaders = [lane.best() for lane in arms.values()]
+        needed = [*leaders, *candidates(arms), best_generator(arms), *(r for r in cells if r.group == group)]
+        distinct = {record.trial: record for record in needed if record}.values()
+        per_fold = sum((record.seconds + record.recalled_seconds) / len(record.scores) for record in distinct)
+        n_folds = arms["reference"].n_folds
+        costs.append(per_fold * n_folds / (n_folds - 1) * (1 + config.refit_all))
+    return _FIXED_SECONDS + max(sum(costs) / workers, *costs)
+
+
+def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder: StudyFolder) -> list[Order]:
+    cells, orders = _cells(lanes, config), []
+    for plan in plans:
+        generator = best_generator(lanes[plan.group])
+        orders.append(
+            Order(
+                group=plan.group,
+                arms=choose(lanes[plan.group], _labels(plan, plan.subject.training)),
+                cells={record.trial: record.recipe for record in cells if record.group == plan.group},
+                generator=generator.recipe if generator else None,
+                refit_all=config.refit_all,
+            )
+        )
+    folder.write_table("trials.parquet", trial_table(_records(lanes).values(), config.simulated))
+    folder.write_json("winners.json", [winner for order in orders for winner in _written(order)])
+    return orders
+
+
+def _written(order: Order) -> list[dict[str, Any]]:
+    return [{**order.group._asdict(), "arm": arm, **choice.written()} for arm, choice in order.arms.items()]
+
+
+def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
+    return np.array(
+        [plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]]
+    )
+
+
+def test_and_export(
+    plans: Sequence[Plan], orders: Sequence[Order], bench: Workbench, cluster: Cluster, folder: StudyFolder
+) -> Iterator[tuple[Plan, Outcome]]:
+    """Yields each subject as it is done."""
+    remote = ray.remote(num_gpus=cluster.gpus_per_worker)(refit_and_test)
+    shared = ray.put(bench)
+    # The largest go first, so that no worker is left with a long job at the end.
+    waiting = iter(sorted(zip(plans, orders, strict=True), key=lambda pair: -sum(pair[0].class_sizes)))
+    running: dict[Any, tuple[Plan, Order]] = {}
+    predictions, cells = {}, []
+    while True:
+        for plan, order in itertools.islice(waiting, cluster.workers - len(running)):
+            running[remote.remote(shared, order, plan.subject.test_table())] = plan, order
+        if not running:
+            break
+        (done,), _ = ray.wait(list(running))
+        plan, order = running.pop(done)
+        try:
+            outcome = ray.get(done)
+        except ray.exceptions.RayError as error:
+            outcome = Outcome(failures=[f"the worker was lost in the final refit ({type(error).__name__})"])
+        predictions[plan.group] = _predictions(plan, outcome, folder.info["simulated"])
+        cells += outcome.cells
+        export(plan, order, outcome, predictions[plan.group], _written(order), folder)
+        yield plan, outcome
+    folder.write_table(
+        "predictions.parquet", pd.concat([predictions[plan.group] for plan in plans], ignore_index=True)
+    )
+    scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test"])
+    folder.write_table("test_grid.parquet", scored.astype({"trial": int, "test": float, "twin_test": float}))
+
+
+def _predictions(plan: Plan, outcome: Outcome, simulated: bool) -> pd.DataFrame:
+    subject = plan.subject
+    rows = subject.test[subject.test["window"] == plan.group.window]
+    arms = list(outcome.probabilities)
+    probabilities = np.reshape([outcome.probabilities[arm] for arm in arms], (-1, len(subject.classes)))
+    rows = rows.iloc[np.tile(np.arange(len(rows)), len(arms))]
+    return pd.DataFrame(
+        {
+            **plan.group._asdict(),
+            "arm": np.repeat(np.array(arms, str), len(rows) // max(1, len(arms))),
+            "recording": np.array(subject.recording_names)[rows["recording"]],
+            "onset": rows["onset"].to_numpy(),
+            "label": rows["label"].to_numpy(str),
+            "predicted": np.array(subject.classes)[probabilities.argmax(1)],
+            **{f"p_{name}": probabilities[:, column] for column, name in enumerate(subject.classes)},
+            "epoch": rows["epoch"].to_numpy(),
+            "simulated": simulated,
+        }
+    )

@@ -1,0 +1,86 @@
+"""Sets up the lanes of a study, and the training scale that they share."""
+
+import math
+from collections.abc import Sequence
+
+from models.method import Method
+from models.recipe import Recipe
+from search import costs
+from search.budget import default_seconds, time_limit
+from search.config import StudyConfig
+from search.costs import Speeds
+from search.grid import grid
+from search.lanes import Lane
+from search.paradigms import PARADIGMS
+from search.plan import Plan
+from search.records import Group, Proposal, seed_from
+from search.samplers import Adaptive, Listed, Sampler
+
+# Of a time budget, the part that a grid is planned to fill.
+_GRID_SHARE = 0.8
+
+
+def make_lanes(plans: Sequence[Plan], config: StudyConfig, scale: float) -> dict[Group, dict[str, Lane]]:
+    return {plan.group: _lanes(plan, place, config, scale) for place, plan in enumerate(plans)}
+
+
+def _searched_arms(plan: Plan) -> list[str]:
+    return ["plain", "augmented"] if plan.space.augmenters else ["plain"]
+
+
+def _lanes(plan: Plan, place: int, config: StudyConfig, scale: float) -> dict[str, Lane]:
+    name = PARADIGMS[config.paradigm].reference
+    method = Method.built_in(name)
+    reference = Recipe(
+        classifier=name, classifier_settings={key: method.defaults()[key] for key in method.space}
+    )
+    lanes = {
+        "reference": Lane(plan.group, "reference", plan.n_folds, Listed([Proposal(recipe=reference)]), 1)
+    }
+
+    def leader() -> Recipe | None:
+        learners = [r for r in lanes["plain"].records if plan.space.methods[r.recipe.classifier].kind.learns]
+        best = max(learners, key=lambda record: record.merit, default=None)
+        return best.recipe if best else None
+
+    for arm in _searched_arms(plan):
+        sampler: Sampler
+        if config.sampler == "grid":
+            sampler = Listed(grid(plan.space, config, scale, augmented=arm == "augmented"))
+        else:
+            sampler = Adaptive(
+                plan.space,
+                augmented=arm == "augmented",
+                tpe=config.sampler == "tpe",
+                seed=seed_from(config.seed, *plan.group, arm),
+                rotation=place,
+                leader=leader,
+            )
+        lanes[arm] = Lane(plan.group, arm, plan.n_folds, sampler, config.trials or math.inf)
+    return lanes
+
+
+def grid_cost(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, scale: float) -> tuple[int, float]:
+    """The number of trials in the grid, and the core seconds that they are expected to take."""
+    count, seconds = 0, 0.0
+    for plan in plans:
+        for arm in _searched_arms(plan):
+            proposals = grid(plan.space, config, scale, augmented=arm == "augmented")[: config.trials]
+            count += len(proposals)
+            seconds += costs.grid_seconds(plan, proposals, speeds, scale)
+    return count, seconds
+
+
+def training_scale(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, workers: int) -> float:
+    """As given; else the published passes for a preset with no time limit; else fitted to the budget."""
+    n_subjects = len({plan.group.subject for plan in plans})
+    limit = time_limit(config, n_subjects)
+    if config.training_scale is not None or (config.preset and not math.isfinite(limit)):
+        return config.training_scale or 1.0
+    # Without a time limit the scale must not depend on the machine, so it is that of the default on two cores.
+    core_seconds = limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
+    if config.sampler == "grid":
+        return costs.largest_scale(
+            lambda scale: grid_cost(plans, config, speeds, scale)[1], _GRID_SHARE * core_seconds
+        )
+    return costs.fitted_scale(plans, speeds, core_seconds)

@@ -1,0 +1,69 @@
+"""For each subject and window length: the task, the space, and who may lend it windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from data.labels import frequency_of
+from data.prepare import Prepared
+from models.method import Catalogue, Task
+from search.config import StudyConfig
+from search.records import Group
+from search.space import SearchSpace
+
+# Each donor's whole table goes to the worker, so their number is bounded.
+_MOST_DONORS = 16
+
+
+@dataclass(frozen=True)
+class Plan:
+    group: Group
+    subject: Prepared
+    task: Task
+    space: SearchSpace
+    class_sizes: tuple[int, ...]
+    """Training windows of each class."""
+    donors: dict[str, list[int]]
+
+    @property
+    def n_folds(self) -> int:
+        return self.subject.n_folds
+
+
+def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue) -> list[Plan]:
+    plans = []
+    for place, subject in enumerate(subjects):
+        info = subject.shard.info
+        donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
+        for length in info.windowing.lengths:
+            task = Task(
+                sfreq=info.preprocessing.sfreq,
+                frequencies=tuple(map(frequency_of, subject.classes)),
+                n_channels=len(info.preprocessing.channels),
+                n_times=round(length * info.preprocessing.sfreq),
+                windows_per_epoch=len(info.windowing.offsets(length, info.preprocessing.sfreq)),
+                seed=config.seed,
+            )
+            space = SearchSpace.of(config, methods, task, has_others=bool(donors))
+            sizes = subject.training["label"][subject.training["window"] == length].value_counts()
+            plans.append(Plan(Group(subject.name, length), subject, task, space, tuple(sizes), donors))
+    return plans
+
+
+def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
+    """Those whose windows have the same form, each with its recordings that are copies of the subject's."""
+
+    def form(one: Prepared) -> object:
+        info = one.shard.info
+        channels = [name.casefold() for name in info.preprocessing.channels]
+        return channels, info.preprocessing.sfreq, info.windowing.lengths
+
+    donors = {}
+    for other in others:
+        copies = subject.shared.get(other.name, set())
+        if (
+            len(donors) < _MOST_DONORS
+            and form(other) == form(subject)
+            and set(other.training["recording"]) - copies
+        ):
+            donors[other.name] = sorted(copies)
+    return donors

@@ -1,0 +1,8 @@
+"""python -m search.predict"""
+
+import sys
+
+from search.commands import dispatch
+
+if __name__ == "__main__":
+    sys.exit(dispatch(["predict", *sys.argv[1:]]))

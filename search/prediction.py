@@ -1,0 +1,42 @@
+"""`bci-search predict`: a model's predictions for one recording, as CSV."""
+
+import sys
+from pathlib import Path
+
+import models
+from data.errors import InputError
+from data.files import read_recording
+from data.labels import describe_markers
+from reports.text import csv_text
+from search.config import StudyConfig
+
+
+def predict(
+    config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str
+) -> int:
+    if out is not None and out.exists() and recording.exists() and out.samefile(recording):
+        raise InputError(f"--out {out} is the recording itself. Give another file.")
+    predictor = models.load(model, trusted=[name.strip() for name in trust.split(",")])
+    loaded = read_recording(recording, sfreq=config.sfreq)
+    notes = [f"{loaded.name}: {warning}" for warning in loaded.warnings]
+    if predictor.info["simulated"]:
+        notes.append("this model was trained on simulated data.")
+    if not slide and loaded.interval is None and not predictor.marked(loaded, config.events):
+        found = f"{loaded.name} has {describe_markers(loaded.markers)}"
+        if config.events:
+            raise InputError(f"{found}, and none that --events asks for.")
+        notes.append(f"{found}, and none that the model was trained on, so windows slide along it.")
+    table = predictor.predict_windows(loaded, events=config.events, slide=slide, step=config.step)
+    text = csv_text(table.drop(columns="epoch", errors="ignore"))
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    if out is None:
+        sys.stdout.write(text)
+        return 0
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}. Give a file that you can write to.") from error
+    print(f"Wrote {len(table)} windows to {out}.")
+    return 0

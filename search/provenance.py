@@ -1,0 +1,124 @@
+"""What study.json says of a study's origin, and the check that a resumed study is the same one."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from data.errors import InputError
+from data.prepare import Prepared
+from reports.study import FORMAT_VERSION
+from reports.text import safe_name
+from search.config import StudyConfig
+from search.paradigms import PARADIGMS
+from search.plan import Plan
+
+_PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy torch wandb"
+
+
+def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
+    """The same for the same data and settings, so that the same command resumes."""
+    source = config.dataset or (
+        Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data"
+    )
+    covered = json.dumps([config.identity(), [(one.name, one.shard.key) for one in subjects]])
+    name = "simulated" if config.simulated else source
+    return Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
+
+
+def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
+    subjects = {plan.subject.name: plan.subject for plan in plans}
+    return {
+        "format_version": FORMAT_VERSION,
+        "paradigm": config.paradigm,
+        "metric": PARADIGMS[config.paradigm].metric,
+        "simulated": config.simulated,
+        "config": config.model_dump(mode="json"),
+        "classes": list(plans[0].subject.classes),
+        "subjects": list(subjects),
+        "windows": sorted({plan.group.window for plan in plans}),
+        "space": {
+            kind: list(dict.fromkeys(name for plan in plans for name in getattr(plan.space, kind)))
+            for kind in (
+                "augmenters",
+                "generators",
+                "controls",
+                "classifiers",
+                "ratios",
+                "delays",
+                "transfers",
+            )
+        },
+        "fingerprints": {
+            name: {r.name: r.fingerprint for r in one.shard.info.recordings} for name, one in subjects.items()
+        },
+        "shards": {
+            name: {
+                "key": one.shard.key,
+                "cache_hit": one.shard.cached,
+                **one.shard.info.model_dump(mode="json", include={"preprocessing", "windowing"}),
+            }
+            for name, one in subjects.items()
+        },
+        "split": {name: _split(one) for name, one in subjects.items()},
+        "warnings": [f"Subject {name}, {text}" for name, one in subjects.items() for text in one.warnings],
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in _PACKAGES.split()},
+        },
+    }
+
+
+def _split(one: Prepared) -> dict[str, Any]:
+    def epochs(rows: pd.DataFrame) -> list[int]:
+        return sorted(set(rows["epoch"].tolist()))
+
+    return {
+        "test_rule": one.test_rule,
+        "fold_rule": one.fold_rule,
+        "training_recordings": one.files(one.training),
+        "test_recordings": one.files(one.test),
+        "test_epochs": epochs(one.test),
+        "fold_epochs": [epochs(rows) for _, rows in one.training.groupby("fold")],
+    }
+
+
+def require_same(
+    stored: Mapping[str, Any], current: Mapping[str, Any], config: StudyConfig, path: Path
+) -> None:
+    """Refuses to resume with other settings or data, naming the first difference."""
+
+    def refuse(difference: str) -> InputError:
+        return InputError(
+            f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out."
+        )
+
+    for name, value in config.identity().items():
+        before = stored["config"].get(name, value)
+        repeats_the_fitted = name in ("training_scale", "precision") and value in (
+            stored.get(name),
+            None,
+            "auto",
+        )
+        if before != value and not repeats_the_fitted:
+            raise refuse(f"with --{name.replace('_', '-')} {_shown(before)}, not {_shown(value)}")
+    if stored["subjects"] != current["subjects"]:
+        raise refuse(f"of subjects {_shown(stored['subjects'])}, not {_shown(current['subjects'])}")
+    for subject, now in current["fingerprints"].items():
+        before = stored["fingerprints"][subject]
+        if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
+            raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
+    for part in ("split", "space"):
+        if stored[part] != current[part]:
+            raise refuse(f"with another {part}, made by bci-search {stored['versions']['bci-search']}")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(f"{item:g}" if isinstance(item, float) else str(item) for item in value)
+    return "unset" if value is None else str(value)

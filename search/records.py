@@ -1,0 +1,97 @@
+"""What a trial is asked to do, and what is kept of it."""
+
+import base64
+import hashlib
+import json
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from models.recipe import Recipe
+
+
+class Group(NamedTuple):
+    """One decoding problem. Each has its own lanes, winners and model."""
+
+    subject: str
+    window: float
+
+
+def seed_from(*parts: object) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:4], "little") // 2
+
+
+class Proposal(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    recipe: Recipe
+    sweep: tuple[dict[str, Any], ...] = ({},)
+    """Classifier settings to try in turn; the trial keeps the best on validation."""
+    protected: bool = False
+    """ASHA lets it reach the top rung."""
+
+    @property
+    def key(self) -> str:
+        return json.dumps(self.recipe.params(), sort_keys=True)
+
+
+class Progress(BaseModel):
+    """A trial's standing after its latest fold."""
+
+    recipe: Recipe
+    scores: list[float] = []
+    """What the search optimises, over the folds so far, after each fold."""
+    validation: float | None = None
+    twin_validation: float | None = None
+    temperature: float = 1.0
+    twin_temperature: float = 1.0
+    log_p: str = ""
+    """Out-of-fold log-probabilities in the order of the training windows; see `pack`."""
+    seconds: float = 0.0
+    recalled_seconds: float = 0.0
+    """What the generators and scores that it found in the cache had cost."""
+    host: str = ""
+    error: str | None = None
+
+
+class Record(Progress):
+    """A finished trial: one line of the ledger."""
+
+    subject: str
+    window: float
+    arm: Literal["reference", "plain", "augmented"]
+    trial: int
+    number: int
+    """Its place among the trials of its subject, window length and arm."""
+    proposed: str
+    state: Literal["complete", "stopped", "failed"]
+    budget: float
+    network: bool
+    generator: bool
+    control: bool
+    elapsed: float
+    """The study's wall time when it ended."""
+
+    @property
+    def group(self) -> Group:
+        return Group(self.subject, self.window)
+
+    @property
+    def merit(self) -> tuple[float, float, float, int]:
+        """Sorts winners last: by rung, then validation score, then the smooth score, then by coming first."""
+        return (
+            self.budget,
+            round(self.validation or 0.0, 9),
+            self.scores[-1] if self.scores else 0.0,
+            -self.number,
+        )
+
+
+def pack(log_p: NDArray[np.floating]) -> str:
+    return base64.b64encode(log_p.astype("<f4").tobytes()).decode()
+
+
+def unpack(text: str, n_classes: int) -> NDArray[np.float32]:
+    return np.frombuffer(base64.b64decode(text), "<f4").reshape(-1, n_classes)

@@ -1,0 +1,107 @@
+"""A worker's last job for a subject: refit the winners on all the training data, and look at the test data."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from data.parts import Windows
+from models.pipeline import Pipeline, ensemble_probabilities
+from models.recipe import Recipe
+from models.storage import Stored, store
+from search.records import Group
+from search.scoring import balanced_accuracy
+from search.winners import Choice
+from search.workbench import Memory, Workbench, reseeded, use_one_thread
+
+Weights = list[tuple[Stored, bytes]]
+
+
+@dataclass(frozen=True)
+class Order:
+    group: Group
+    arms: dict[str, Choice]
+    cells: dict[int, Recipe]
+    """By trial: what --test-grid scores."""
+    generator: Recipe | None
+    refit_all: bool
+
+
+@dataclass
+class Outcome:
+    probabilities: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    cells: list[dict[str, Any]] = field(default_factory=list)
+    exported: Weights | None = None
+    exported_on_all: Weights | None = None
+    generator: tuple[Stored, bytes] | None = None
+    failures: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class _Refits:
+    """Fits each recipe once."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self._fitted: dict[str, Any] = {}
+
+    def __call__(self, recipe: Recipe) -> Any:
+        key = recipe.model_dump_json()
+        if key not in self._fitted:
+            with reseeded(self.pipeline.task.seed):
+                self._fitted[key] = self.pipeline.fit(recipe)
+        return self._fitted[key]
+
+    def weights(self, choice: Choice) -> Weights:
+        return [store(recipe.classifier, self(recipe)) for recipe, _ in choice.members]
+
+
+def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outcome:
+    began = time.monotonic()
+    use_one_thread()
+    training, test = bench.windows(order.group), Windows.of(test_table, order.group.window)
+    memory, outcome = Memory(bench.shelf, f"refit {order.group}"), Outcome()
+    refit = _Refits(bench.pipeline(order.group, "training", training.X, training.y, memory))
+
+    def attempt(what: str, work: Any, *arguments: Any) -> None:
+        try:
+            work(*arguments)
+        except Exception as error:  # one failure must not cost the subject its other arms
+            outcome.failures.append(f"{what} failed in the final refit ({type(error).__name__}: {error})")
+
+    def test_arm(arm: str, choice: Choice) -> None:
+        probabilities = ensemble_probabilities([(refit(recipe), t) for recipe, t in choice.members], test.X)
+        if arm == "exported":
+            outcome.exported = refit.weights(choice)
+        outcome.probabilities[arm] = probabilities
+
+    def test_cell(trial: int, recipe: Recipe) -> None:
+        with reseeded(refit.pipeline.task.seed):
+            fitted = refit.pipeline.fit(recipe)
+        own, twin = (
+            balanced_accuracy(one.predict_proba(test.X), test.y) for one in (fitted, refit(recipe.twin()))
+        )
+        outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
+
+    def keep_generator(recipe: Recipe) -> None:
+        outcome.generator = store(recipe.augmenter, refit.pipeline.augmenter(recipe))
+
+    def fit_on_all() -> None:
+        X, y = np.concatenate([training.X, test.X]), np.concatenate([training.y, test.y])
+        outcome.exported_on_all = _Refits(bench.pipeline(order.group, "all", X, y, memory)).weights(
+            order.arms["exported"]
+        )
+
+    for arm, choice in order.arms.items():
+        attempt(f"the {arm} arm", test_arm, arm, choice)
+    for trial, recipe in order.cells.items():
+        attempt(f"trial {trial}", test_cell, trial, recipe)
+    if order.generator:
+        attempt("the best generator", keep_generator, order.generator)
+    if order.refit_all and outcome.exported:
+        attempt("--refit-all", fit_on_all)
+    outcome.seconds = time.monotonic() - began
+    return outcome

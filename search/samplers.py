@@ -1,0 +1,189 @@
+"""Which configuration a lane tries next: known-good ones and then Optuna's, or a grid."""
+
+import random
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.trial import TrialState
+
+from models.recipe import NONE, Recipe
+from search.records import Proposal, Record, seed_from
+from search.space import Choose, SearchSpace, closest, preferring
+
+PROTECTED_GENERATORS = 2
+_ATTEMPTS = 30
+_REUSE_EVERY = 3
+
+
+class Sampler(Protocol):
+    def propose(self, number: int, taken: set[str]) -> Proposal | None:
+        """A proposal whose key is not taken, or None if there is none left."""
+
+    def tell(self, record: Record) -> None: ...
+
+
+class Listed:
+    """Goes through a fixed list."""
+
+    def __init__(self, proposals: Sequence[Proposal]) -> None:
+        self._remaining = iter(proposals)
+
+    def propose(self, number: int, taken: set[str]) -> Proposal | None:
+        return next((proposal for proposal in self._remaining if proposal.key not in taken), None)
+
+    def tell(self, record: Record) -> None:
+        """A list learns nothing."""
+
+
+class Adaptive:
+    """Tries every method once at known-good settings, then follows Optuna's TPE or random sampler.
+
+    Every third augmented trial keeps one of the best generators so far, which is already trained, and
+    varies the rest.
+    """
+
+    def __init__(
+        self,
+        space: SearchSpace,
+        *,
+        augmented: bool,
+        tpe: bool,
+        seed: int,
+        rotation: int,
+        leader: Callable[[], Recipe | None],
+    ) -> None:
+        """`leader` gives the best plain recipe so far, with which each augmenter is first tried."""
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self._space, self._augmented, self._tpe, self._seed, self._leader = (
+            space,
+            augmented,
+            tpe,
+            seed,
+            leader,
+        )
+        contenders = tuple(name for name in space.augmenters if name not in space.controls)
+        self._sampled = replace(space, augmenters=contenders or space.augmenters)
+        self._untried = _first_augmenters(space, rotation) if augmented else []
+        self._protected = [name for name in self._untried if name in space.generators][:PROTECTED_GENERATORS]
+        self._known_good = iter(()) if augmented else _first_classifiers(space)
+        self._trained: list[Record] = []
+        self.study = optuna.create_study(direction="maximize")
+
+    def propose(self, number: int, taken: set[str]) -> Proposal | None:
+        if self._trained and number % _REUSE_EVERY == _REUSE_EVERY - 1 and not self._protected_pending():
+            best = sorted(self._trained, key=lambda record: record.merit)[-3:]
+            recipe = random.Random(seed_from(self._seed, number)).choice(best).recipe
+            kept = {
+                k: v
+                for k, v in recipe.params().items()
+                if k.partition(".")[0] in ("augmenter", recipe.augmenter)
+            }
+            if proposal := self._sample(number, taken, kept):
+                return proposal
+        if self._untried:
+            name, leader = self._untried.pop(0), self._leader()
+            choose = preferring({**(leader.params() if leader else {}), "augmenter": name})
+            protected = name in self._protected or name in self._space.controls
+            return Proposal(recipe=self._space.draw(choose, augmented=True), protected=protected)
+        fresh = next((proposal for proposal in self._known_good if proposal.key not in taken), None)
+        return fresh or self._sample(number, taken, {})
+
+    def _protected_pending(self) -> bool:
+        return any(name in self._untried for name in self._protected)
+
+    def _sample(self, number: int, taken: set[str], kept: dict[str, Any]) -> Proposal | None:
+        for attempt in range(_ATTEMPTS):
+            # Seeded afresh each time, so that a resumed study goes on as an unbroken one would.
+            seed = seed_from(self._seed, number, attempt)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if self._tpe and attempt < 3:
+                    self.study.sampler = optuna.samplers.TPESampler(multivariate=True, group=True, seed=seed)
+                else:
+                    self.study.sampler = optuna.samplers.RandomSampler(seed)
+                question = self.study.ask()
+                proposal = Proposal(
+                    recipe=self._sampled.draw(_asking(question, kept), augmented=self._augmented)
+                )
+                # Results come back through `tell` alone, live or from the ledger; samplers ignore this state.
+                self.study.tell(question, state=TrialState.FAIL)
+            if proposal.key not in taken:
+                return proposal
+        return None
+
+    def tell(self, record: Record) -> None:
+        name = record.recipe.augmenter
+        if name in self._untried:
+            self._untried.remove(name)
+        if record.control:
+            return
+        if record.generator and record.scores:
+            self._trained.append(record)
+        values, distributions, choose = {}, {}, preferring(record.recipe.params())
+
+        def note(name: str, distribution: BaseDistribution, default: Any) -> Any:
+            key = _optuna_name(name, distribution)
+            values[key], distributions[key] = choose(name, distribution, default), distribution
+            return values[key]
+
+        self._sampled.draw(note, augmented=self._augmented)
+        complete = record.state == "complete"
+        # A failure counts as pruned before its first rung, the worst rank, so that TPE steers away from it.
+        rungs = {} if record.state == "failed" else dict(enumerate(record.scores, 1))
+        self.study.add_trial(
+            optuna.trial.create_trial(
+                state=TrialState.COMPLETE if complete else TrialState.PRUNED,
+                value=record.scores[-1] if complete else None,
+                intermediate_values=rungs,
+                params=values,
+                distributions=distributions,
+            )
+        )
+
+
+def _optuna_name(name: str, distribution: BaseDistribution) -> str:
+    """Optuna needs one name for each set of choices."""
+    return f"{name} of {distribution.choices}" if isinstance(distribution, CategoricalDistribution) else name
+
+
+def _asking(trial: optuna.Trial, kept: dict[str, Any]) -> Choose:
+    def choose(name: str, distribution: Any, default: Any) -> Any:
+        if name in kept:
+            return closest(distribution, kept[name])
+        if isinstance(distribution, CategoricalDistribution):
+            return trial.suggest_categorical(_optuna_name(name, distribution), distribution.choices)
+        suggest: Any = trial.suggest_int if isinstance(distribution, IntDistribution) else trial.suggest_float
+        value = suggest(
+            name, distribution.low, distribution.high, step=distribution.step, log=distribution.log
+        )
+        return value if isinstance(value, int) else closest(distribution, float(f"{value:.3g}"), value)
+
+    return choose
+
+
+def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
+    names = space.classifiers_for(NONE)
+    wishes = [
+        (place, {"classifier": name, **{f"{name}.{key}": value for key, value in settings.items()}})
+        for name in names
+        for place, settings in enumerate(space.methods[name].kind.known_good)
+    ]
+    wishes += [(0.5, {"classifier": name, "transfer": "pooled"}) for name in names[1:2]]
+    wishes.insert(1, (0, {"classifier": names[0], "transfer": "pooled"}))
+    for _, wish in sorted(wishes, key=lambda pair: pair[0]):
+        yield Proposal(recipe=space.draw(preferring(wish), augmented=False))
+
+
+def _first_augmenters(space: SearchSpace, rotation: int) -> list[str]:
+    """A cheap one, the protected generators, then the rest in turns. Subjects start at different generators."""
+    start = rotation * PROTECTED_GENERATORS % max(1, len(space.generators))
+    generators = [*space.generators[start:], *space.generators[:start]]
+    cheap = [name for name in space.augmenters if name not in (*generators, *space.controls)]
+    order = [*cheap[:1], *generators[:PROTECTED_GENERATORS]]
+    rest = [cheap[1:], generators[PROTECTED_GENERATORS:]]
+    order += [kind[place] for place in range(len(space.augmenters)) for kind in rest if place < len(kind)]
+    return [*order, *space.controls]

@@ -1,0 +1,37 @@
+"""Validation scores: the reported metric, and the smoother one that steers the search."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax
+
+
+def _balanced_mean(values: NDArray, y: NDArray[np.int64]) -> float:
+    return float(np.average(values, weights=1 / np.bincount(y)[y]))
+
+
+def balanced_accuracy(scores: NDArray[np.floating], y: NDArray[np.int64]) -> float:
+    return _balanced_mean(scores.argmax(1) == y, y)
+
+
+def information(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> float:
+    """One less the class-balanced log loss over that of guessing: 0 at chance, 1 when certain and right.
+
+    Targets are softened as in Platt scaling, so that a few windows, all right, do not prove certainty.
+    """
+    n, n_classes = log_p.shape
+    doubt = 1 / (n + 2)
+    losses = -(1 - doubt) * log_p[np.arange(n), y] - doubt * log_p.mean(1)
+    return 1 - _balanced_mean(losses, y) / float(np.log(n_classes))
+
+
+def calibrate(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> tuple[float, float]:
+    """The temperature that makes these predictions most informative, and that information."""
+    values = np.asarray(log_p, np.float64)
+    spread = float(values.std(1).mean()) or 1.0
+
+    def shortfall(log_temperature: float) -> float:
+        return -information(log_softmax(values / (spread * np.exp(log_temperature)), axis=1), y)
+
+    best = minimize_scalar(shortfall, bounds=(-4, 4), method="bounded", options={"xatol": 1e-2})
+    return spread * float(np.exp(best.x)), -float(best.fun)

@@ -1,0 +1,87 @@
+"""From the configuration to prepared subjects."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from data.errors import InputError
+from data.labels import assign_classes, frequency_of, in_order
+from data.prepare import Prepared, prepare
+from data.recording import Subject
+from data.selection import expand, select
+from data.settings import DataSettings
+from data.shards import Shard
+from search.config import StudyConfig
+from search.paradigms import PARADIGMS
+from search.presets import PRESETS, Preset
+
+_SIMULATED_SUBJECTS = ("1-3",)
+
+
+def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]) -> list[Prepared]:
+    subjects, interval, events = _source(config)
+    preset = PRESETS.get(config.preset or "")
+    events = config.events or events
+    if preset and not config.events:
+        events = _preset_events(preset, subjects[0]) or events
+    reference = tuple("average" if name.lower() == "average" else name for name in config.reference or ())
+    settings = DataSettings(
+        events=events,
+        interval=config.interval or interval,
+        window=config.window,
+        preferred_window=preset.windows if preset else (),
+        step=config.step,
+        channels=config.channels,
+        band=config.band or PARADIGMS[config.paradigm].band,
+        notch=config.notch,
+        reference=reference or None,
+    )
+    cache = config.cache or Path(os.environ.get("BCI_SEARCH_CACHE") or user_cache_path("bci-search"))
+    return prepare(
+        subjects,
+        settings,
+        cache.expanduser() / "shards",
+        test=config.test,
+        reject=config.reject,
+        on_shard=on_shard,
+    )
+
+
+def _source(config: StudyConfig) -> tuple[list[Subject], tuple[float, float] | None, dict[str, str] | None]:
+    """The subjects, with the interval and the events that the source itself suggests."""
+    wanted = None if config.subjects == ("all",) else config.subjects
+    if config.dataset is not None:
+        from data.moabb_source import default_events, moabb_subjects, open_dataset
+
+        dataset = open_dataset(config.dataset, config.paradigm)
+        return select(moabb_subjects(dataset), wanted), tuple(dataset.interval), default_events(dataset)
+    if isinstance(config.data, str | os.PathLike):
+        from data.files import find_subjects
+
+        found = find_subjects(
+            Path(config.data).expanduser(), include=config.include or (), sfreq=config.sfreq
+        )
+        return select(found, wanted), None, None
+    if config.data is not None:
+        from data.in_memory import subjects_in_memory
+
+        return select(subjects_in_memory(config.data, sfreq=config.sfreq), wanted), None, None
+
+    from data.simulator import INTERVAL, simulated_subject
+
+    names = expand(wanted or _SIMULATED_SUBJECTS)
+    if wrong := [name for name in names if not name.isdecimal()]:
+        raise InputError(
+            f"--subjects: simulated subjects have numbers, unlike {wrong[0]}. Is --data missing?"
+        )
+    return [simulated_subject(n, config.simulator) for n in sorted(set(map(int, names)))], INTERVAL, None
+
+
+def _preset_events(preset: Preset, subject: Subject) -> dict[str, str]:
+    markers = [marker for recording in subject.load() for marker in recording.markers]
+    flickers = {frequency_of(label): label for label in reversed(in_order(assign_classes(markers, None)))}
+    found = sorted(frequency for frequency in flickers if frequency)
+    chosen = preset.frequencies if set(preset.frequencies) <= set(found) else found[: len(preset.frequencies)]
+    return {flickers[frequency]: "" for frequency in chosen}

@@ -1,0 +1,8 @@
+"""python -m search.ssvep"""
+
+import sys
+
+from search.commands import dispatch
+
+if __name__ == "__main__":
+    sys.exit(dispatch(["ssvep", *sys.argv[1:]]))

@@ -1,0 +1,193 @@
+"""One study from start to finish."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import ray
+
+from reports.build import build
+from reports.study import Study
+from reports.tracking import publish
+from search import costs, final, lineup
+from search.budget import Clock, time_limit
+from search.catalogue import build_catalogue
+from search.cluster import Cluster, connect
+from search.config import StudyConfig
+from search.coordinator import Coordinator
+from search.folder import StudyFolder, open_folder, require_usable
+from search.ledger import Ledger
+from search.plan import Plan, make_plans
+from search.provenance import default_folder, describe, require_same
+from search.shelf import Shelf
+from search.sources import prepare_subjects
+from search.terminal import Terminal
+from search.tuning import explore
+from search.workbench import Workbench
+
+_RESERVE_REFRESH_SECONDS = 2.0
+
+
+class StudyIncomplete(RuntimeError):
+    """A subject was left without a result. The other subjects' results are in the study folder."""
+
+
+def run_study(
+    config: StudyConfig, *, started: float | None = None, plugin_folder: Path | None = None
+) -> Study:
+    started, terminal = started or time.monotonic(), Terminal()
+    if config.out:
+        require_usable(config.out.expanduser())
+    methods = build_catalogue(config, plugin_folder)
+    subjects = prepare_subjects(config, terminal.shard)
+    plans = make_plans(config, subjects, methods)
+    described = describe(config, plans)
+    out = config.out.expanduser() if config.out else default_folder(config, subjects)
+    with open_folder(out) as folder:
+        if folder.info:
+            require_same(folder.info, described, config, out)
+        terminal.opening(described, out, resumed=bool(folder.info))
+        ledger = Ledger(folder.path / "ledger.jsonl")
+        earlier = max([folder.info.get("wall_seconds", 0.0), *(record.elapsed for record in ledger.records)])
+        clock = Clock(started, earlier, time_limit(config, len(subjects)))
+        searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
+        if searching or _test_pending(folder, config):
+            with connect(config.address, config.workers) as cluster:
+                folder.update(**described, workers=cluster.workers, wall_seconds=clock.elapsed())
+                _search_and_test(plans, config, cluster, folder, ledger, clock, terminal, searching=searching)
+        else:
+            terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
+        study = build(folder.path)
+        if not folder.info.get("reported"):
+            terminal.say(publish(study, config.wandb))
+            folder.update(reported=True, wall_seconds=clock.elapsed())
+        study = Study(out)
+    terminal.closing(study)
+    if missing := _without_result(study, plans):
+        raise StudyIncomplete(
+            f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}."
+        )
+    return study
+
+
+def _extended(folder: StudyFolder, config: StudyConfig, clock: Clock) -> bool:
+    """Whether the limits asked for now allow trials that the earlier ones did not."""
+    trials, seconds = (limit or math.inf for limit in folder.info["limits"].values())
+    return (config.trials or math.inf) > trials or clock.limit > seconds
+
+
+def _test_pending(folder: StudyFolder, config: StudyConfig) -> bool:
+    newly_asked = any(
+        getattr(config, flag) and not folder.info["config"][flag] for flag in ("test_grid", "refit_all")
+    )
+    return folder.info["status"] == "testing" or newly_asked
+
+
+def _search_and_test(
+    plans: Sequence[Plan],
+    config: StudyConfig,
+    cluster: Cluster,
+    folder: StudyFolder,
+    ledger: Ledger,
+    clock: Clock,
+    terminal: Terminal,
+    *,
+    searching: bool,
+) -> None:
+    _settle_training(plans, config, cluster, folder, terminal)
+    bench = _workbench(plans, folder)
+    lanes = lineup.make_lanes(plans, config, folder.info["training_scale"])
+    with terminal.progress(clock, ledger.records) as on_record:
+        coordinator = Coordinator(
+            lanes,
+            bench.methods,
+            ledger,
+            clock,
+            asha=config.scheduler == "asha",
+            scale_fitted=config.training_scale is None,
+            reserve=_now_and_then(lambda: final.reserve(lanes, config, cluster.workers)),
+            on_record=on_record,
+        )
+        if searching:
+            limits = {"trials": config.trials, "seconds": clock.limit if math.isfinite(clock.limit) else None}
+            folder.update(status="searching", limits=limits)
+            explore(coordinator, bench, cluster.workers, cluster.gpus_per_worker)
+    orders = final.fix_winners(plans, lanes, config, folder)
+    # A look with the same winners as the one before, as after a crash, chooses nothing anew.
+    new_look = len(ledger.records) != folder.info.get("trials_at_last_look")
+    folder.update(
+        status="testing",
+        test_looks=folder.info.get("test_looks", 0) + new_look,
+        trials_at_last_look=len(ledger.records),
+        wall_seconds=clock.elapsed(),
+    )
+    terminal.say("The winners are written down. Refitting them, and scoring them on the test data.")
+    seconds, failures = folder.info.get("refit_seconds", 0.0), []
+    for plan, outcome in final.test_and_export(plans, orders, bench, cluster, folder):
+        seconds += outcome.seconds
+        failures += [f"Subject {plan.group.subject}, {failure}." for failure in outcome.failures]
+    folder.update(
+        status="finished",
+        reported=False,
+        refit_seconds=seconds,
+        failures=failures,
+        wall_seconds=clock.elapsed(),
+    )
+
+
+def _settle_training(
+    plans: Sequence[Plan], config: StudyConfig, cluster: Cluster, folder: StudyFolder, terminal: Terminal
+) -> None:
+    """Fixes the training scale and the precision at the study's start; a resumed study keeps them."""
+    if "training_scale" not in folder.info:
+        grid = config.sampler == "grid"
+        timed = config.trials is None and (grid or config.training_scale is None)
+        speeds = costs.measure(plans, config.precision, cluster, timed=timed, grid=grid)
+        scale = lineup.training_scale(plans, config, speeds, cluster.workers)
+        folder.update(training_scale=scale, device=speeds.device, precision=speeds.precision)
+        if grid:
+            count, seconds = lineup.grid_cost(plans, config, speeds, scale)
+            terminal.estimate(count, seconds / cluster.workers)
+    terminal.say(
+        f"Running on {cluster.description} with {cluster.workers} workers ({folder.info['device']}, "
+        f"{folder.info['precision']}). Training scale {folder.info['training_scale']:g} of the published passes."
+    )
+
+
+def _workbench(plans: Sequence[Plan], folder: StudyFolder) -> Workbench:
+    """Puts each subject's training windows in the object store, once. The test windows stay on disk."""
+    subjects = {plan.subject.name: plan.subject for plan in plans}
+    running = {name: folder.info[name] for name in ("training_scale", "precision")}
+    return Workbench(
+        training={name: ray.put(subject.training_table()) for name, subject in subjects.items()},
+        tasks={plan.group: replace(plan.task, **running) for plan in plans},
+        methods=plans[0].space.methods,
+        donors={plan.subject.name: plan.donors for plan in plans},
+        shelf=ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf).remote(),
+    )
+
+
+def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
+    value, when = 0.0, -math.inf
+
+    def recent() -> float:
+        nonlocal value, when
+        if time.monotonic() - when > _RESERVE_REFRESH_SECONDS:
+            value, when = compute(), time.monotonic()
+        return value
+
+    return recent
+
+
+def _without_result(study: Study, plans: Sequence[Plan]) -> list[str]:
+    """Subjects with no model, or with an arm all of whose trials failed."""
+    have = set(zip(study.results["subject"], study.results["window"], study.results["arm"], strict=True))
+    lacking = (
+        plan.group.subject
+        for plan in plans
+        for arm in ("plain", "exported")
+        if (*plan.group, arm) not in have
+    )
+    return list(dict.fromkeys(lacking))

@@ -1,0 +1,119 @@
+"""What the user sees while a study runs, and at its end."""
+
+import contextlib
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.table import Table
+
+from data.shards import Shard
+from reports.results import ARMS
+from reports.study import Study
+from search.budget import Clock
+from search.records import Record
+
+# Where output goes to a file, a line is printed this often instead of a moving bar.
+_SECONDS_BETWEEN_LINES = 20.0
+_WARNINGS_SHOWN = 12
+
+
+def _clock_time(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False)
+        if not self._console.is_terminal and not self._console.is_jupyter:
+            self._console.width = 160
+
+    def say(self, text: str, style: str | None = None) -> None:
+        if text:
+            printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            self._console.print(printable, style=style, soft_wrap=True)
+
+    def shard(self, subject: str, shard: Shard) -> None:
+        self.say(f"Subject {subject}: {'cache hit' if shard.cached else 'preprocessed into a new shard'}.")
+
+    def opening(self, info: Mapping[str, Any], out: Path, *, resumed: bool) -> None:
+        source = (
+            "SIMULATED data" if info["simulated"] else info["config"]["dataset"] or info["config"]["data"]
+        )
+        self.say(
+            f"{'Resuming' if resumed else 'Starting'} {out}: {source}; classes {', '.join(info['classes'])}; "
+            f"windows of {', '.join(f'{length:g}' for length in info['windows'])} s."
+        )
+        for warning in info["warnings"][:_WARNINGS_SHOWN]:
+            self.say(f"Warning: {warning}", "yellow")
+        if len(info["warnings"]) > _WARNINGS_SHOWN:
+            self.say(f"{len(info['warnings']) - _WARNINGS_SHOWN} more warnings are in the report.", "yellow")
+
+    def estimate(self, trials: int, seconds: float) -> None:
+        self.say(
+            f"Estimated cost of the grid: {trials} trials, about {_clock_time(seconds)}. --training-scale changes it."
+        )
+
+    @contextlib.contextmanager
+    def progress(self, clock: Clock, earlier: Sequence[Record]) -> Iterator[Callable[[Record], None]]:
+        """Yields what to call with each finished trial."""
+        states, last_line = Counter(record.state for record in earlier), -math.inf
+        limited = math.isfinite(clock.limit)
+        live = self._console.is_terminal or self._console.is_jupyter
+        columns = SpinnerColumn(), BarColumn(bar_width=20), TextColumn("{task.description}", markup=False)
+        with Progress(
+            *columns, console=self._console, transient=True, disable=not live, refresh_per_second=4
+        ) as bar:
+            task = bar.add_task("Starting workers", total=clock.limit if limited else None)
+
+            def show(record: Record) -> None:
+                nonlocal last_line
+                states[record.state] += 1
+                line = (
+                    f"{_clock_time(clock.elapsed())}{f' of {_clock_time(clock.limit)}' if limited else ''}  trials: "
+                    f"{states['complete']} complete, {states['stopped']} stopped, {states['failed']} failed"
+                )
+                bar.update(task, completed=clock.elapsed(), description=line)
+                if not live and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+                    last_line = time.monotonic()
+                    self.say(line)
+
+            yield show
+
+    def closing(self, study: Study) -> None:
+        info, results = study.info, study.results
+        arms = [arm for arm in ARMS if arm in set(results["arm"])]
+        title = f"Test {info['metric'].replace('_', ' ')}, chance {1 / len(info['classes']):.2f}"
+        table = Table(
+            title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False
+        )
+        for heading in ("subject", "window", *arms):
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("95% interval", no_wrap=True)
+        for window, block in results.groupby("window"):
+            for subject, rows in block.groupby("subject", sort=False):
+                scores = rows.set_index("arm").reindex(ARMS)
+                cells = [f"{value:.3f}" if value == value else "-" for value in scores["test"][arms]]
+                low, high = scores.loc["exported", ["test_low", "test_high"]]
+                table.add_row(
+                    subject, f"{window:g} s", *cells, f"{low:.2f}-{high:.2f}" if low == low else "-"
+                )
+            means = block.groupby("arm")["test"].mean().reindex(arms)
+            table.add_row(
+                "mean", f"{window:g} s", *(f"{value:.3f}" for value in means), style="bold", end_section=True
+            )
+        self._console.print(table)
+        for line in study.remarks:
+            self.say(line, "yellow")
+        for verdict in study.verdicts:
+            self.say(verdict["text"], "bold")
+        self.say(f"Report: {study.folder / 'report.html'}")
+        self.say(f"Models: {study.folder / 'models'}")
+        self.say(f"Tables: results.csv, gains.csv, trials.parquet and predictions.parquet in {study.folder}")

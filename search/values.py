@@ -1,0 +1,88 @@
+"""Types for options that take the same text on the command line as in YAML, or the Python value itself."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+_DURATION = re.compile(r"(?:([0-9.]+)\s*h)?\s*(?:([0-9.]+)\s*m(?:in)?)?\s*(?:([0-9.]+)\s*s?)?")
+
+
+def _items(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, Mapping) else [value]
+
+
+def _texts(value: Any) -> Any:
+    return [item if isinstance(item, list | dict) else str(item) for item in _items(value)]
+
+
+def _distinct(items: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not items:
+        raise ValueError("the list is empty")
+    return tuple(dict.fromkeys(items))
+
+
+def _pair(value: Any) -> Any:
+    if len(items := _items(value)) != 2:
+        raise ValueError("it takes two numbers with a comma between them")
+    return items
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first number must be less than the second")
+    return pair
+
+
+def _seconds(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    match = _DURATION.fullmatch(value.strip().lower())
+    if not match or not any(match.groups()):
+        raise ValueError("write a duration such as 90s, 10m or 1h30m")
+    return sum(float(part or 0) * unit for part, unit in zip(match.groups(), (3600, 60, 1), strict=True))
+
+
+def _events(value: Any) -> dict[str, str]:
+    """A class left empty keeps its marker's name."""
+    if isinstance(value, Mapping):
+        pairs = [(str(marker), "" if label is None else str(label)) for marker, label in value.items()]
+    else:
+        pairs = [tuple(item.rsplit("=", 1)) if "=" in item else (item, "") for item in _texts(value)]
+        if any(item.endswith("=") for item in _texts(value)):
+            raise ValueError("write marker=class, as in 1=13,2=17")
+    events = {marker.strip(): label.strip() for marker, label in pairs}
+    if not events or "" in events:
+        raise ValueError("write marker=class, as in 1=13,2=17")
+    if len(events) < len(set(pairs)):
+        raise ValueError("a marker is given two classes")
+    return events
+
+
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_texts), AfterValidator(_distinct)]
+Lengths = Annotated[tuple[Positive, ...], BeforeValidator(_items), AfterValidator(_distinct)]
+Span = Annotated[
+    tuple[Annotated[float, Field(ge=-1e6, le=1e6)], Annotated[float, Field(ge=-1e6, le=1e6)]],
+    BeforeValidator(_pair),
+    AfterValidator(_ascending),
+]
+Duration = Annotated[Positive, BeforeValidator(_seconds)]
+Events = Annotated[dict[str, str], BeforeValidator(_events)]
+
+
+def _numbers_or(everything: tuple[float, ...]) -> BeforeValidator:
+    return BeforeValidator(lambda value: everything if _texts(value) == ["all"] else _items(value))
+
+
+Ratios = Annotated[
+    tuple[Annotated[float, Field(gt=0, le=100)], ...],
+    _numbers_or((0.25, 0.5, 1, 2, 4)),
+    AfterValidator(_distinct),
+]
+Delays = Annotated[
+    tuple[Annotated[int, Field(ge=0, le=10)], ...], _numbers_or(tuple(range(11))), AfterValidator(_distinct)
+]

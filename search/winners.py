@@ -1,0 +1,96 @@
+"""Chooses each subject's five arms from the ledger, on validation alone."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.pipeline import calibrated
+from models.recipe import Recipe
+from search.lanes import Lane
+from search.records import Record, unpack
+from search.scoring import balanced_accuracy, calibrate
+
+_MOST_MEMBERS = 4
+# A member must add this much information to be worth its cost at prediction time.
+_SMALLEST_GAIN = 0.002
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What one arm refits."""
+
+    members: tuple[tuple[Recipe, float], ...]
+    """Each with the temperature that calibrated its validation predictions."""
+    trials: tuple[int, ...]
+    validation: float | None
+
+    @classmethod
+    def of(cls, records: Sequence[Record], validation: float | None) -> "Choice":
+        return cls(
+            tuple((r.recipe, r.temperature) for r in records), tuple(r.trial for r in records), validation
+        )
+
+    def written(self) -> dict[str, Any]:
+        params = [recipe.params() for recipe, _ in self.members]
+        return {
+            "trials": list(self.trials),
+            "validation": self.validation,
+            "config": json.dumps(params[0] if len(params) == 1 else {"ensemble": params}),
+            "description": " & ".join(recipe.describe() for recipe, _ in self.members),
+        }
+
+
+def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64]) -> dict[str, Choice]:
+    """An arm without a complete trial is left out. `y` labels the training windows."""
+    best = {arm: record for arm, lane in lanes.items() if (record := lane.best())}
+    arms = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
+    if winner := best.get("augmented"):
+        arms["twin"] = Choice(
+            ((winner.recipe.twin(), winner.twin_temperature),), (winner.trial,), winner.twin_validation
+        )
+    if pool := candidates(lanes):
+        arms["exported"] = _ensemble(pool, y)
+    return arms
+
+
+def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
+    """The best plain trial of each classifier, and the augmented winner if it beat its own twin."""
+    plain = [record for record in lanes["plain"].records if record.state == "complete"] or [
+        record for record in lanes["reference"].records if record.state == "complete"
+    ]
+    pool = list(
+        {r.recipe.classifier: r for r in sorted(plain, key=lambda r: (r.scores[-1], -r.number))}.values()
+    )
+    winner = lanes["augmented"].best() if "augmented" in lanes else None
+    if winner and (winner.validation or 0) > (winner.twin_validation or 0):
+        pool.append(winner)
+    return pool
+
+
+def best_generator(lanes: Mapping[str, Lane]) -> Record | None:
+    """The best that makes waveforms; generated spectra have no phase."""
+    records = lanes["augmented"].records if "augmented" in lanes else []
+    fitting = (r for r in records if r.generator and r.state == "complete" and r.recipe.route != "frequency")
+    return max(fitting, key=lambda record: record.merit, default=None)
+
+
+def _ensemble(pool: list[Record], y: NDArray[np.int64]) -> Choice:
+    """Adds candidates one by one, while the mean of their out-of-fold probabilities improves."""
+    probabilities = {r.trial: calibrated(unpack(r.log_p, int(y.max()) + 1), r.temperature) for r in pool}
+
+    def mean(records: list[Record]) -> NDArray[np.float64]:
+        return np.mean([probabilities[record.trial] for record in records], axis=0)
+
+    members: list[Record] = []
+    reached = -np.inf
+    while len(members) < min(_MOST_MEMBERS, len(pool)):
+        tried = [[*members, record] for record in pool if record not in members]
+        scores = [calibrate(np.log(mean(records) + 1e-300), y)[1] for records in tried]
+        if max(scores) < reached + _SMALLEST_GAIN:
+            break
+        members, reached = tried[int(np.argmax(scores))], max(scores)
+    return Choice.of(members, balanced_accuracy(mean(members), y))

@@ -1,0 +1,103 @@
+"""What a worker needs for any trial or refit: references to the training data, the methods and the cache."""
+
+import contextlib
+import json
+import pickle
+import random
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import ray
+import torch
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from data.parts import Windows
+from models.method import Catalogue, Task
+from models.pipeline import Pipeline
+from models.runtime import best_device, check_time, seeded
+from models.transfer import Labelled
+from search.records import Group, seed_from
+from search.shelf import WAIT, YOURS
+
+# Pooling takes an even share of this many windows from the other subjects, which bounds a trial's cost.
+MOST_POOLED_WINDOWS = 512
+
+
+@cache
+def use_one_thread() -> None:
+    """Trials run side by side, a core each; and sums come out the same on every worker."""
+    threadpool_limits(1)
+    torch.set_num_threads(1)
+
+
+@contextlib.contextmanager
+def reseeded(seed: int) -> Iterator[None]:
+    """For users' methods that draw from the global generators, which a reused worker has advanced."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    with seeded(seed, "cpu"):
+        yield
+
+
+@dataclass
+class Memory:
+    """One trial's use of the shelf. Only this study's own workers write what it unpickles."""
+
+    shelf: Any
+    owner: str
+    recalled_seconds: float = 0.0
+
+    def recall(self, place: str, key: str, compute: Callable[[], Any]) -> Any:
+        if self.shelf is None:
+            return compute()
+        began = time.monotonic()
+        while (found := ray.get(self.shelf.claim.remote(place + key, self.owner))) == WAIT:
+            check_time()
+            time.sleep(0.05)
+        if found != YOURS:
+            seconds, value = pickle.loads(found)
+            self.recalled_seconds += max(0.0, seconds - (time.monotonic() - began))
+            return value
+        began = time.monotonic()
+        try:
+            value = compute()
+        except BaseException:
+            self.shelf.release.remote(self.owner)
+            raise
+        self.shelf.put.remote(place + key, pickle.dumps((time.monotonic() - began, value)))
+        return value
+
+
+@dataclass(frozen=True)
+class Workbench:
+    training: Mapping[str, Any]
+    """A reference to each subject's table in the object store. A worker fetches only those that it uses."""
+    tasks: Mapping[Group, Task]
+    methods: Catalogue
+    donors: Mapping[str, Mapping[str, list[int]]] = field(default_factory=dict)
+    """For each subject, who may lend it windows, and which of their recordings are copies of its own."""
+    shelf: Any = None
+
+    def windows(self, group: Group) -> Windows:
+        return Windows.of(ray.get(self.training[group.subject]), group.window)
+
+    def pipeline(self, group: Group, part: str, X: NDArray, y: NDArray, memory: Memory) -> Pipeline:
+        """`part` names the windows, such as a fold's. Every recipe gets the same seed on the same part."""
+        task = self.tasks[group]
+        task = replace(task, seed=seed_from(task.seed, *group, part), device=best_device())
+        recall = partial(memory.recall, json.dumps([*group, part]))
+        return Pipeline(X, y, task, self.methods, cache(partial(self._others, group)), recall)
+
+    def _others(self, group: Group) -> list[Labelled]:
+        donors, lent = self.donors[group.subject], []
+        for donor, copies in donors.items():
+            windows = self.windows(Group(donor, group.window))
+            rows = np.flatnonzero(~windows.index["recording"].isin(copies))
+            rows = np.random.default_rng(0).permutation(rows)[: MOST_POOLED_WINDOWS // len(donors)]
+            lent.append((windows.X[np.sort(rows)], windows.y[np.sort(rows)]))
+        return lent

@@ -91,9 +91,7 @@ def channel_faults(recording: Recording, rows: Sequence[int]) -> list[str]:
     if copies := _duplicated(recording, live):
         warnings.append(f"duplicated channel {listed(copies)}; --channels can leave it out.")
     if size > _LARGEST_PLAUSIBLE_MICROVOLTS:
-        warnings.append(
-            f"its amplitude reads as {size:.0f} microvolts, so its unit is unknown; mind --reject."
-        )
+        warnings.append("the amplitude is too large for EEG in volts or microvolts; mind --reject.")
     return warnings
 
 

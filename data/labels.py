@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from data.errors import InputError
+from data.files.markers import spellings
 from data.recording import natural_key
 
 REST = "rest"
@@ -34,7 +35,10 @@ def _plain(text: str) -> str:
 
 def matches(marker: str, pattern: str) -> bool:
     """Whether --events names this marker: as written, as the same number, or by wildcard, in any case."""
-    marker, pattern = _plain(marker), _plain(pattern)
+    return any(_same(_plain(form), _plain(pattern)) for form in spellings(marker))
+
+
+def _same(marker: str, pattern: str) -> bool:
     if _LEADING_NUMBER.fullmatch(marker) and _LEADING_NUMBER.fullmatch(pattern):
         return float(marker) == float(pattern)
     return marker == pattern or fnmatchcase(marker, pattern)

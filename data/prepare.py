@@ -1,7 +1,7 @@
 """From subjects to checked, split shards: all that happens before any compute is spent."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
@@ -15,10 +15,11 @@ from data.errors import InputError
 from data.label_checks import swapped_labels
 from data.labels import frequency_of, in_order
 from data.parts import Windows, part_table
-from data.recording import Subject
+from data.recording import Recording, Subject
 from data.settings import DataSettings
 from data.shards import Shard, shard_of
 from data.split import assign_folds, named_by, set_aside, sharing_samples
+from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
 # Epochs of a recording that are looked for among other subjects' recordings.
@@ -70,7 +71,7 @@ def prepare(
 ) -> list[Prepared]:
     prepared = []
     for subject in subjects:
-        shard = shard_of(subject.name, subject.load(), settings, cache)
+        shard = shard_of(subject.name, _in_one_unit(subject.load()), settings, cache)
         on_shard(subject.name, shard)
         prepared.append(Prepared(subject.name, shard, shard.index(), list(shard.info.warnings)))
     classes = in_order(label for one in prepared for label in one.usable["label"].unique())
@@ -89,6 +90,17 @@ def prepare(
         one.training = one.training.assign(fold=folds)
         _check_training_part(one)
     return prepared
+
+
+def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
+    """Each file's unit is judged alone, so millivolts near the dividing line can land a million apart."""
+    sizes = [amplitude(recording.signal) for recording in recordings]
+    return [
+        replace(recording, signal=to_microvolts(recording.signal, sizes[0]))
+        if size and sizes[0] and not 1e-3 < size / sizes[0] < 1e3
+        else recording
+        for recording, size in zip(recordings, sizes, strict=True)
+    ]
 
 
 def _require_decodable(one: Prepared) -> None:

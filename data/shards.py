@@ -100,7 +100,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
         recordings=[],
         warnings=checks.differences(recordings, preprocessing, settings.channels is not None),
     )
-    epochs = []
+    epochs, files_with = [], dict[str, list[str]]()
     for recording, fingerprint in zip(recordings, fingerprints, strict=True):
         onsets, labels, dropped = windowing.epochs(
             recording, assign_classes(recording.markers, settings.events)
@@ -113,7 +113,8 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
             *checks.channel_faults(recording, rows),
             *checks.epoch_faults(onsets, end - first, dropped),
         ]
-        info.warnings += [f"{recording.name}: {warning}" for warning in found]
+        for warning in found:
+            files_with.setdefault(warning, []).append(recording.name)
         info.recordings.append(
             RecordingInfo(
                 name=recording.name,
@@ -123,6 +124,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
                 sketches=sketch(recording.signal, rows, [onset + first for onset in onsets], end - first),
             )
         )
+    info.warnings += [f"{', '.join(files)}: {warning}" for warning, files in files_with.items()]
     if not any(onsets for onsets, _ in epochs):
         raise InputError(
             f"{checks.names(recordings)}: every epoch runs off the end with --interval "

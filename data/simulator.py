@@ -11,12 +11,12 @@ from data.recording import Recording, Subject
 from data.simulator_settings import SimulatorSettings
 
 CHANNELS = ("Oz", "O1", "O2", "POz", "PO3", "PO4", "PO7", "PO8")
-INTERVAL = (0.0, 4.0)
+INTERVAL = (0.0, 2.0)
 _FLICKER_SECONDS = 5.0
 _PAUSE_SECONDS = 1.0
 _N_BACKGROUND = 12
 _BACKGROUND_MICROVOLTS = 10.0
-_RESPONSE_MICROVOLTS = 0.8
+_RESPONSE_MICROVOLTS = 1.1
 
 
 def simulated_subject(number: int, settings: SimulatorSettings) -> Subject:

@@ -6,12 +6,14 @@ import os
 import socket
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
 
 import ray
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray._private.node import Node
 
 from data.errors import InputError
@@ -32,6 +34,10 @@ class Cluster:
     workers: int
     gpus_per_worker: float
     description: str
+
+    def task(self, function: Callable[..., Any]) -> Any:
+        """Ray would end the process after each task that names GPUs, and importing takes seconds."""
+        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=0)(function)
 
 
 @contextlib.contextmanager
@@ -71,6 +77,8 @@ def start_local(workers: int | None) -> None:
     def no_api_server(node: Node, **options: object) -> None:
         node._webui_url = None
 
+    with _output_discarded():
+        ensure_token_if_auth_enabled()
     with mock.patch.object(Node, "start_api_server", no_api_server):
         ray.init(
             address="local",
@@ -79,7 +87,24 @@ def start_local(workers: int | None) -> None:
             log_to_driver=False,
             configure_logging=False,
             _node_ip_address="127.0.0.1",
+            # Keeps the workers that timed the methods, with their imports, for the final refits.
+            _system_config={"num_workers_soft_limit": 4},
         )
+
+
+@contextlib.contextmanager
+def _output_discarded() -> Iterator[None]:
+    """Ray's C++ core announces a new token straight to the file descriptors."""
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    try:
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            for descriptor in saved:
+                os.dup2(nowhere.fileno(), descriptor)
+        yield
+    finally:
+        for descriptor, copy in saved.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
 
 
 def _join(address: str) -> None:

@@ -50,7 +50,7 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
             (name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]
         ]
         probes += [(name, "time") for name in space.classifiers if grid]
-    remote = ray.remote(num_gpus=cluster.gpus_per_worker)(_probe)
+    remote = cluster.task(_probe)
     shares = min(cluster.workers, 4)
     answers = ray.get(
         [remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)]
@@ -116,7 +116,7 @@ def _training_seconds(plan: Plan, speeds: Speeds, name: str, domain: str) -> flo
 def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
     """The scale at which generators finish and leave time to search.
 
-    An average generator's complete trial takes a twentieth of an average subject's time, and the dearest
+    An average generator's complete trial takes a twelfth of an average subject's time, and the dearest
     subject can finish its dearest protected generators in half of its time.
     """
     share = core_seconds / len(plans)
@@ -131,7 +131,7 @@ def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> 
     if not costs:
         return _rounded(share / 2000)
     dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
-    return _rounded(min(share / 20 / fmean(map(fmean, costs)), share / 2 / dearest))
+    return _rounded(min(share / 12 / fmean(map(fmean, costs)), share / 2 / dearest))
 
 
 def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scale: float) -> float:

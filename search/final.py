@@ -22,8 +22,8 @@ from search.winners import best_generator, candidates, choose
 from search.workbench import Workbench
 
 Lanes = Mapping[Group, Mapping[str, Lane]]
-# Starting workers again, the report and W&B.
-_FIXED_SECONDS = 14.0
+# Stopping Ray, the report and W&B.
+_FIXED_SECONDS = 10.0
 
 
 def _records(lanes: Lanes) -> dict[int, Record]:
@@ -85,7 +85,7 @@ def test_and_export(
     plans: Sequence[Plan], orders: Sequence[Order], bench: Workbench, cluster: Cluster, folder: StudyFolder
 ) -> Iterator[tuple[Plan, Outcome]]:
     """Yields each subject as it is done."""
-    remote = ray.remote(num_gpus=cluster.gpus_per_worker)(refit_and_test)
+    remote = cluster.task(refit_and_test)
     shared = ray.put(bench)
     # The largest go first, so that no worker is left with a long job at the end.
     waiting = iter(sorted(zip(plans, orders, strict=True), key=lambda pair: -sum(pair[0].class_sizes)))

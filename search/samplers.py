@@ -2,7 +2,7 @@
 
 import random
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -16,7 +16,7 @@ from search.space import Choose, SearchSpace, closest, preferring
 
 PROTECTED_GENERATORS = 2
 _ATTEMPTS = 30
-_REUSE_EVERY = 3
+_GENERATOR, _REUSE = 1, 2
 
 
 class Sampler(Protocol):
@@ -42,8 +42,9 @@ class Listed:
 class Adaptive:
     """Tries every method once at known-good settings, then follows Optuna's TPE or random sampler.
 
-    Every third augmented trial keeps one of the best generators so far, which is already trained, and
-    varies the rest.
+    Augmented trials go in rounds of three. The first may be any augmenter. The second is a generator, since
+    the cheap augmenters would else crowd them out untuned. The third keeps one of the best generators so
+    far, which is already trained, and varies the rest.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Adaptive:
         self.study = optuna.create_study(direction="maximize")
 
     def propose(self, number: int, taken: set[str]) -> Proposal | None:
-        if self._trained and number % _REUSE_EVERY == _REUSE_EVERY - 1 and not self._protected_pending():
+        if self._trained and number % 3 == _REUSE and not self._protected_pending():
             best = sorted(self._trained, key=lambda record: record.merit)[-3:]
             recipe = random.Random(seed_from(self._seed, number)).choice(best).recipe
             kept = {
@@ -82,20 +83,25 @@ class Adaptive:
                 for k, v in recipe.params().items()
                 if k.partition(".")[0] in ("augmenter", recipe.augmenter)
             }
-            if proposal := self._sample(number, taken, kept):
+            if proposal := self._sample(self._sampled, number, taken, kept):
                 return proposal
         if self._untried:
             name, leader = self._untried.pop(0), self._leader()
-            choose = preferring({**(leader.params() if leader else {}), "augmenter": name})
+            known = _prefixed(name, self._space.methods[name].kind.known_good[0])
+            choose = preferring({**(leader.params() if leader else {}), "augmenter": name, **known})
             protected = name in self._protected or name in self._space.controls
             return Proposal(recipe=self._space.draw(choose, augmented=True), protected=protected)
         fresh = next((proposal for proposal in self._known_good if proposal.key not in taken), None)
-        return fresh or self._sample(number, taken, {})
+        if not fresh and self._augmented and self._space.generators and number % 3 == _GENERATOR:
+            fresh = self._sample(replace(self._space, augmenters=self._space.generators), number, taken, {})
+        return fresh or self._sample(self._sampled, number, taken, {})
 
     def _protected_pending(self) -> bool:
         return any(name in self._untried for name in self._protected)
 
-    def _sample(self, number: int, taken: set[str], kept: dict[str, Any]) -> Proposal | None:
+    def _sample(
+        self, space: SearchSpace, number: int, taken: set[str], kept: dict[str, Any]
+    ) -> Proposal | None:
         for attempt in range(_ATTEMPTS):
             # Seeded afresh each time, so that a resumed study goes on as an unbroken one would.
             seed = seed_from(self._seed, number, attempt)
@@ -106,9 +112,7 @@ class Adaptive:
                 else:
                     self.study.sampler = optuna.samplers.RandomSampler(seed)
                 question = self.study.ask()
-                proposal = Proposal(
-                    recipe=self._sampled.draw(_asking(question, kept), augmented=self._augmented)
-                )
+                proposal = Proposal(recipe=space.draw(_asking(question, kept), augmented=self._augmented))
                 # Results come back through `tell` alone, live or from the ledger; samplers ignore this state.
                 self.study.tell(question, state=TrialState.FAIL)
             if proposal.key not in taken:
@@ -131,6 +135,8 @@ class Adaptive:
             return values[key]
 
         self._sampled.draw(note, augmented=self._augmented)
+        if record.generator:
+            note("augmenter", CategoricalDistribution(self._space.generators), None)
         complete = record.state == "complete"
         # A failure counts as pruned before its first rung, the worst rank, so that TPE steers away from it.
         rungs = {} if record.state == "failed" else dict(enumerate(record.scores, 1))
@@ -165,10 +171,14 @@ def _asking(trial: optuna.Trial, kept: dict[str, Any]) -> Choose:
     return choose
 
 
+def _prefixed(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {f"{method}.{name}": value for name, value in settings.items()}
+
+
 def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
     names = space.classifiers_for(NONE)
     wishes = [
-        (place, {"classifier": name, **{f"{name}.{key}": value for key, value in settings.items()}})
+        (place, {"classifier": name, **_prefixed(name, settings)})
         for name in names
         for place, settings in enumerate(space.methods[name].kind.known_good)
     ]

@@ -96,8 +96,11 @@ def _search_and_test(
     *,
     searching: bool,
 ) -> None:
+    # First, so that it does not take over a worker that has paid for importing the methods.
+    shelf = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf).remote()
+    ray.get(shelf.release.remote(""))
     _settle_training(plans, config, cluster, folder, terminal)
-    bench = _workbench(plans, folder)
+    bench = _workbench(plans, folder, shelf)
     lanes = lineup.make_lanes(plans, config, folder.info["training_scale"])
     with terminal.progress(clock, ledger.records) as on_record:
         coordinator = Coordinator(
@@ -156,7 +159,7 @@ def _settle_training(
     )
 
 
-def _workbench(plans: Sequence[Plan], folder: StudyFolder) -> Workbench:
+def _workbench(plans: Sequence[Plan], folder: StudyFolder, shelf: object) -> Workbench:
     """Puts each subject's training windows in the object store, once. The test windows stay on disk."""
     subjects = {plan.subject.name: plan.subject for plan in plans}
     running = {name: folder.info[name] for name in ("training_scale", "precision")}
@@ -165,7 +168,7 @@ def _workbench(plans: Sequence[Plan], folder: StudyFolder) -> Workbench:
         tasks={plan.group: replace(plan.task, **running) for plan in plans},
         methods=plans[0].space.methods,
         donors={plan.subject.name: plan.donors for plan in plans},
-        shelf=ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf).remote(),
+        shelf=shelf,
     )
 
 

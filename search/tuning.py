@@ -77,6 +77,14 @@ class _Scheduler(_Routed, FIFOScheduler):
         super().__init__()
         self._coordinator, self._shelf = coordinator, shelf
 
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        """The newest. An older one is waiting for its actor to start, and if it took the free actor instead,
+        Tune would discard the starting one, again and again while trials are shorter than a start.
+        """
+        return next(
+            (trial for trial in reversed(tune_controller.get_trials()) if trial.status == "PENDING"), None
+        )
+
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         if not result["progress"]:
             self._coordinator.abandon(trial.trial_id)

@@ -1,13 +1,17 @@
 """`dcgan`, `cdcgan` and `acgan`: a decoder against a discriminator, on binary cross-entropy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import torch
+from optuna.distributions import CategoricalDistribution
 from torch import Tensor
 from torch.nn import functional
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
 from models.augmenters.networks import Encoder
+from models.method import Space
 
 
 def called_real(logits: Tensor) -> Tensor:
@@ -18,9 +22,13 @@ def called_real(logits: Tensor) -> Tensor:
 class Adversarial(Objective):
     """One fake batch serves both players' steps."""
 
+    owner: "Gan"
+
     def set_up(self) -> None:
         self.discriminator = self.judge().to(self.owner.device)
-        self.optimisers = self.adam(self.discriminator), self.adam(self.decoder)
+        self.optimisers = [
+            self.adam(network, momentum=self.owner.momentum) for network in (self.discriminator, self.decoder)
+        ]
 
     def judge(self) -> Encoder:
         return Encoder(self.shape, 1)
@@ -31,6 +39,9 @@ class Adversarial(Objective):
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         with self.mixed():
             fake = self.decode(self.noise(len(real)), labels)
+            if self.owner.instance_noise:
+                spread = self.owner.instance_noise * real.std()
+                real, fake = (x + spread * torch.randn_like(x) for x in (real, fake))
             on_real, on_fake = self.discriminator(labels, real, fake.detach()).chunk(2)
         judging = self.loss(on_real, labels, real=True) + self.loss(on_fake, labels, real=False)
         judging = descend(self.optimisers[0], judging)
@@ -50,10 +61,28 @@ class AuxiliaryClassifier(Adversarial):
 
 
 @dataclass(kw_only=True, eq=False)
-class Dcgan(GeneratorNetwork):
+class Gan(GeneratorNetwork):
+    """On a few dozen windows the discriminator tends to win outright at the published settings, and the
+    decoder saturates. Less momentum, and noise on what the discriminator sees, prevent that.
+    """
+
+    space: ClassVar[Space] = {
+        **GeneratorNetwork.space,
+        "momentum": CategoricalDistribution([0.5, 0.9]),
+        "instance_noise": CategoricalDistribution([0.0, 1.0]),
+    }
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"momentum": 0.5, "instance_noise": 1.0},)
+    objective: ClassVar[type[Objective]] = Adversarial
+
+    momentum: float = 0.9
+    instance_noise: float = 0.0
+    """In standard deviations of the real windows."""
+
+
+@dataclass(kw_only=True, eq=False)
+class Dcgan(Gan):
     """A deep convolutional GAN for each class."""
 
-    objective: ClassVar[type[Objective]] = Adversarial
     lowest_output: ClassVar[float] = -1.0
 
     training_epochs: int = 400
@@ -65,7 +94,7 @@ class Cdcgan(Dcgan):
     conditional: ClassVar[bool] = True
 
 
-class Acgan(GeneratorNetwork):
+class Acgan(Gan):
     """One GAN, told the class, whose discriminator also classifies."""
 
     objective: ClassVar[type[Objective]] = AuxiliaryClassifier

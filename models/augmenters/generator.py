@@ -40,9 +40,9 @@ class Objective(ABC):
     def mixed(self) -> Any:
         return autocast(self.owner.device, self.owner.precision)
 
-    def adam(self, *networks: nn.Module) -> torch.optim.Optimizer:
+    def adam(self, *networks: nn.Module, momentum: float = 0.9) -> torch.optim.Optimizer:
         parameters = [parameter for network in networks for parameter in network.parameters()]
-        return torch.optim.Adam(parameters, self.owner.learning_rate, fused=True)
+        return torch.optim.Adam(parameters, self.owner.learning_rate, (momentum, 0.999), fused=True)
 
     def noise(self, count: int) -> Tensor:
         return torch.randn(count, self.shape.latent_size, device=self.owner.device)

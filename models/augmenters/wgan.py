@@ -1,7 +1,8 @@
 """`wgan` and `cwgan`: a decoder against a critic with clipped weights."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from optuna.distributions import CategoricalDistribution
@@ -45,6 +46,7 @@ class Wgan(GeneratorNetwork):
         **GeneratorNetwork.space,
         "learning_rate": CategoricalDistribution([5e-5, 2e-4, 1e-3]),
     }
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"learning_rate": 1e-3},)
     objective: ClassVar[type[Objective]] = Wasserstein
 
     learning_rate: float = 5e-5

@@ -40,9 +40,7 @@ def require_markers(subject: str, recordings: Sequence[Recording], events: Mappi
     if not assigned:
         raise InputError(f"{where}: no marker starts with a frequency. {has} {remedy}")
     if wrong := [label for label in assigned.values() if not is_flicker_class(label)]:
-        raise InputError(
-            f"{where}: an SSVEP class starts with its frequency or is rest, unlike {wrong[0]}. {remedy}"
-        )
+        raise InputError(f"{where}: an SSVEP class starts with its frequency or is rest, unlike {wrong[0]}. {remedy}")
 
 
 def differences(recordings: Sequence[Recording], chosen: Preprocessing, channels_given: bool) -> list[str]:

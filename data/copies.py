@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 _SIZE = 128
 _EPOCHS_SKETCHED = 256
+# About this many epochs of a recording are looked for among each other subject's.
+_PROBES = 4
 _SAME_WAVEFORM = 0.99
 _SAME_PHASES = 0.7
 
@@ -31,6 +33,22 @@ def matching(first: NDArray[np.float32], second: NDArray[np.float32]) -> list[tu
     """The pairs of rows, one of each, that are the same stretch of EEG."""
     pairs = np.argwhere(first @ second.T > _SAME_WAVEFORM)
     return [(int(i), int(j)) for i, j in pairs if _same_phases(first[i], second[j])]
+
+
+class Sketches:
+    """Those of all of a subject's recordings."""
+
+    def __init__(self, recordings: Sequence[str]) -> None:
+        decoded = [decode(sketches) for sketches in recordings]
+        self._all = np.concatenate(decoded)
+        self._recording = np.repeat(range(len(decoded)), [len(rows) for rows in decoded])
+        spread = [np.arange(len(rows)) % max(1, len(rows) // _PROBES) == 0 for rows in decoded]
+        self._probes = np.flatnonzero(np.concatenate(spread))
+
+    def shared_with(self, other: "Sketches") -> list[tuple[int, int]]:
+        """The pairs of recordings, one of each subject, that have an epoch in common."""
+        found = matching(self._all[self._probes], other._all)
+        return sorted({(int(self._recording[self._probes[i]]), int(other._recording[j])) for i, j in found})
 
 
 def _same_phases(first: NDArray[np.float32], second: NDArray[np.float32]) -> bool:

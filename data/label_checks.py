@@ -15,9 +15,7 @@ from data.parts import Windows
 _FALSE_ALARM_RATE = 0.05
 
 
-def swapped_labels(
-    windows: Windows, classes: Sequence[str], recordings: Sequence[str], sfreq: float
-) -> list[str]:
+def swapped_labels(windows: Windows, classes: Sequence[str], recordings: Sequence[str], sfreq: float) -> list[str]:
     """Warns where a class responds at another class's frequency more than that class does.
 
     Each recording is tested, and all together. Only a difference beyond noise counts, or a subject with a
@@ -29,9 +27,7 @@ def swapped_labels(
     keys = [windows.index[name].to_numpy() for name in ("recording", "epoch")]
     epochs = pd.DataFrame(np.log(power + 1e-9), columns=tested).groupby([*keys, windows.y]).mean()
     recording, y = (epochs.index.get_level_values(level).to_numpy() for level in (0, 2))
-    pairs = [
-        (a, b) for a, b in permutations(range(len(classes)), 2) if _tells_apart(frequency[a], frequency[b])
-    ]
+    pairs = [(a, b) for a, b in permutations(range(len(classes)), 2) if _tells_apart(frequency[a], frequency[b])]
 
     numbers = np.unique(recording)
     groups = [numbers, *([number] for number in numbers if len(numbers) > 1)]
@@ -42,9 +38,7 @@ def swapped_labels(
         for a, b in pairs:
             response = epochs[frequency[b]].to_numpy()
             if _exceeds(response[chosen & (y == a)], response[chosen & (y == b)], level):
-                found.append(
-                    f"class {classes[a]} responds at {frequency[b]:g} Hz more than class {classes[b]} does"
-                )
+                found.append(f"class {classes[a]} responds at {frequency[b]:g} Hz more than class {classes[b]} does")
         if found:
             warnings.append(
                 f"{listed([recordings[number] for number in group])}: {listed(found)}. "

@@ -11,7 +11,6 @@ from data.recording import natural_key
 
 REST = "rest"
 _LEADING_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
-_MARKERS_LISTED = 12
 
 
 def frequency_of(label: str) -> float | None:
@@ -69,10 +68,10 @@ def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None) -> 
     return assigned
 
 
-def describe_markers(markers: Iterable[str]) -> str:
+def describe_markers(markers: Iterable[str], most: int = 12) -> str:
     """For messages: `1 (14 times), 2 (18 times)`."""
     counts = Counter(markers)
-    listed = sorted((name for name, _ in counts.most_common(_MARKERS_LISTED)), key=natural_key)
+    listed = sorted((name for name, _ in counts.most_common(most)), key=natural_key)
     text = ", ".join(f"{m} ({'once' if counts[m] == 1 else f'{counts[m]} times'})" for m in listed)
     if len(counts) > len(listed):
         text += f" and {len(counts) - len(listed)} others"

@@ -27,9 +27,7 @@ def check_file_size(n_bytes: int) -> None:
 
 def check_decompressed_size(n_bytes: int, packed_bytes: int) -> None:
     if n_bytes > MAX_DECOMPRESSED_BYTES:
-        raise InputError(
-            f"it decompresses past the limit of {MAX_DECOMPRESSED_BYTES / 2**30:g} GiB. {_SPLIT}"
-        )
+        raise InputError(f"it decompresses past the limit of {MAX_DECOMPRESSED_BYTES / 2**30:g} GiB. {_SPLIT}")
     if n_bytes > max(EXPANSION_APPLIES_ABOVE_BYTES, MAX_EXPANSION * packed_bytes):
         raise InputError(
             f"it decompresses past the limit of {MAX_EXPANSION} times its size, which EEG does not. "
@@ -45,8 +43,7 @@ def check_shape(n_channels: int, n_samples: int = 0) -> None:
         )
     if int(n_channels) * int(n_samples) > MAX_VALUES:
         raise InputError(
-            f"{n_channels} channels of {n_samples:,} samples are over the limit of {MAX_VALUES:,} values. "
-            + _SPLIT
+            f"{n_channels} channels of {n_samples:,} samples are over the limit of {MAX_VALUES:,} values. " + _SPLIT
         )
 
 

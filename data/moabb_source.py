@@ -41,9 +41,7 @@ def open_dataset(name: str, paradigm: str) -> Any:
     offered = {}
     with _quiet():
         for kind in dataset_list:
-            with contextlib.suppress(
-                Exception
-            ):  # abstract classes, and datasets that lack an optional package
+            with contextlib.suppress(Exception):  # abstract classes, and datasets that lack an optional package
                 offered[kind.__name__] = kind()
     for known, dataset in offered.items():
         if name.casefold() in (known.casefold(), dataset.code.casefold()):
@@ -52,9 +50,7 @@ def open_dataset(name: str, paradigm: str) -> Any:
             return dataset
     fitting = [known for known, d in offered.items() if d.paradigm == paradigm and "Fake" not in known]
     hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, fitting, 1))
-    raise InputError(
-        f"MOABB has no dataset {name}.{hint} For {paradigm} it has {', '.join(sorted(fitting))}."
-    )
+    raise InputError(f"MOABB has no dataset {name}.{hint} For {paradigm} it has {', '.join(sorted(fitting))}.")
 
 
 def moabb_subjects(dataset: Any) -> list[Subject]:
@@ -67,9 +63,11 @@ def default_events(dataset: Any) -> dict[str, str] | None:
         return None
     details = getattr(getattr(dataset, "METADATA", None), "paradigm_specific", None)
     frequencies = getattr(details, "stimulus_frequencies_hz", None) or ()
-    return (
-        {name: f"{frequencies[0]:g}Hz_{name}" for name in dataset.event_id} if len(frequencies) == 1 else None
-    )
+    return {name: f"{frequencies[0]:g}Hz_{name}" for name in dataset.event_id} if len(frequencies) == 1 else None
+
+
+def marker_codes(dataset: Any) -> dict[str, str]:
+    return {str(code): name for name, codes in dataset.event_id.items() for code in np.atleast_1d(codes)}
 
 
 def _recordings(dataset: Any, number: int) -> list[Recording]:
@@ -78,8 +76,7 @@ def _recordings(dataset: Any, number: int) -> list[Recording]:
             sessions = dataset.get_data([number])[number]
         except Exception as error:  # MOABB lets through whatever its downloaders and readers raise
             raise InputError(_failure(dataset, number, error)) from error
-        names = {int(code): name for name, codes in dataset.event_id.items() for code in np.atleast_1d(codes)}
-        recordings = []
+        names, recordings = marker_codes(dataset), []
         for session in sorted(sessions, key=natural_key):
             for run in sorted(sessions[session], key=natural_key):
                 raw = sessions[session][run]
@@ -89,7 +86,7 @@ def _recordings(dataset: Any, number: int) -> list[Recording]:
                     replace(
                         from_raw(raw, f"session-{session}/run-{run}"),
                         onsets=events[:, 0].astype(np.int64) - raw.first_samp,
-                        markers=tuple(names[code] for code in events[:, 2]),
+                        markers=tuple(names[str(code)] for code in events[:, 2]),
                         day=session,
                     )
                 )

@@ -22,8 +22,6 @@ from data.split import assign_folds, named_by, set_aside, sharing_samples
 from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
-# Epochs of a recording that are looked for among other subjects' recordings.
-_PROBES = 4
 
 
 @dataclass
@@ -150,38 +148,22 @@ def _drop_own_copies(one: Prepared, patterns: Sequence[str] | None) -> None:
     order = sorted(first_epoch.index, key=lambda n: not named_by(patterns or (), names[n]))
     gone: set[int] = set()
     for kept, copy in combinations(order, 2):
-        same = (
-            set() if gone & {kept, copy} else {j for _, j in copies.matching(sketches[kept], sketches[copy])}
-        )
+        same = set() if gone & {kept, copy} else {j for _, j in copies.matching(sketches[kept], sketches[copy])}
         if 2 * len(same) > len(sketches[copy]):
             gone.add(copy)
             index = index[index["recording"] != copy]
             one.warnings.append(f"{names[copy]}: it is a duplicate of {names[kept]}, and is left out.")
         elif same:
             index = index[~index["epoch"].isin([first_epoch[copy] + j for j in same])]
-            one.warnings.append(
-                f"{names[copy]}: {len(same)} of its epochs duplicate {names[kept]}, and are dropped."
-            )
+            one.warnings.append(f"{names[copy]}: {len(same)} of its epochs duplicate {names[kept]}, and are dropped.")
     one.usable = index
 
 
 def _drop_copies_of_test_data(prepared: Sequence[Prepared], patterns: Sequence[str] | None) -> None:
     """Notes recordings that two subjects share. Nobody trains on a copy of another's test recording."""
-    decoded = {one.name: [copies.decode(r.sketches) for r in one.shard.info.recordings] for one in prepared}
-    stacked = {name: np.concatenate(parts) for name, parts in decoded.items()}
-    owner = {name: np.repeat(range(len(parts)), [len(p) for p in parts]) for name, parts in decoded.items()}
-    probes = {
-        name: np.flatnonzero(
-            np.concatenate([np.arange(len(p)) % -(-len(p) // _PROBES or -1) == 0 for p in parts])
-        )
-        for name, parts in decoded.items()
-    }
+    sketches = {one.name: copies.Sketches([r.sketches for r in one.shard.info.recordings]) for one in prepared}
     for first, second in combinations(prepared, 2):
-        found = copies.matching(stacked[first.name][probes[first.name]], stacked[second.name])
-        pairs = {
-            (int(owner[first.name][probes[first.name][i]]), int(owner[second.name][j])) for i, j in found
-        }
-        for a, b in sorted(pairs):
+        for a, b in sketches[first.name].shared_with(sketches[second.name]):
             for one, own, other, theirs in ((first, a, second, b), (second, b, first, a)):
                 one.shared.setdefault(other.name, set()).add(theirs)
                 warning = (
@@ -189,10 +171,7 @@ def _drop_copies_of_test_data(prepared: Sequence[Prepared], patterns: Sequence[s
                     f"{other.recording_names[theirs]}"
                 )
                 rest = one.usable[one.usable["recording"] != own]
-                if (
-                    theirs in other.test["recording"].to_numpy()
-                    and own not in one.test["recording"].to_numpy()
-                ):
+                if theirs in other.test["recording"].to_numpy() and own not in one.test["recording"].to_numpy():
                     warning += ", which is test data, so it is left out"
                     one.usable = rest
                     _split(one, patterns)
@@ -222,6 +201,4 @@ def _check_training_part(one: Prepared) -> None:
                     "those that overlap are kept apart. Shorten --interval, or add recordings."
                 )
     longest = Windows.of(table, max(lengths))
-    one.warnings += swapped_labels(
-        longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq
-    )
+    one.warnings += swapped_labels(longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq)

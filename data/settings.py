@@ -20,6 +20,8 @@ class DataSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     events: dict[str, str] | None = None
+    codes: dict[str, str] = {}
+    """The numbers under which a public dataset's own files hold the markers that MOABB names."""
     interval: tuple[float, float] | None = None
     window: tuple[float, ...] | None = None
     preferred_window: tuple[float, ...] = ()

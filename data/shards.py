@@ -27,6 +27,7 @@ from data.windows import Windowing, cut
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
 SHARD_VERSION = 1
+_EPOCHS_MEASURED = 9
 _VALUES_PER_BATCH = 2_000_000
 _SCHEMA = pa.schema(
     {
@@ -49,12 +50,14 @@ class RecordingInfo(BaseModel):
     day: str | None
     fingerprint: str
     amplitude: float
+    """Within an epoch, so that slow drift does not count."""
     sketches: str
     """Of its epochs, in order; see `data.copies`."""
 
 
 class ShardInfo(BaseModel):
     events: dict[str, str] | None
+    codes: dict[str, str]
     preprocessing: Preprocessing
     windowing: Windowing
     recordings: list[RecordingInfo]
@@ -95,6 +98,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
     preprocessing, windowing = settings.preprocessing(recordings), settings.windowing(recordings)
     info = ShardInfo(
         events=settings.events,
+        codes=settings.codes,
         preprocessing=preprocessing,
         windowing=windowing,
         recordings=[],
@@ -102,12 +106,11 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
     )
     epochs, files_with = [], dict[str, list[str]]()
     for recording, fingerprint in zip(recordings, fingerprints, strict=True):
-        onsets, labels, dropped = windowing.epochs(
-            recording, assign_classes(recording.markers, settings.events)
-        )
+        onsets, labels, dropped = windowing.epochs(recording, assign_classes(recording.markers, settings.events))
         rows = find_channels(preprocessing.inputs, recording.channels, recording.name)
         epochs.append((onsets, labels))
         first, end = windowing.span(recording.sfreq)
+        starts = [onset + first for onset in onsets]
         found = [
             *recording.warnings,
             *checks.channel_faults(recording, rows),
@@ -120,8 +123,8 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
                 name=recording.name,
                 day=recording.day,
                 fingerprint=fingerprint,
-                amplitude=amplitude(recording.signal[rows]),
-                sketches=sketch(recording.signal, rows, [onset + first for onset in onsets], end - first),
+                amplitude=_epoch_amplitude(recording, rows, starts, end - first),
+                sketches=sketch(recording.signal, rows, starts, end - first),
             )
         )
     info.warnings += [f"{', '.join(files)}: {warning}" for warning, files in files_with.items()]
@@ -132,6 +135,11 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
         )
     _write(path, info, _batches(recordings, epochs, info))
     return Shard(path, info, cached=False)
+
+
+def _epoch_amplitude(recording: Recording, rows: list[int], starts: list[int], n_samples: int) -> float:
+    sizes = [amplitude(recording.signal[rows, start : start + n_samples]) for start in starts[:_EPOCHS_MEASURED]]
+    return float(np.median([size for size in sizes if size] or [amplitude(recording.signal[rows])]))
 
 
 def _batches(

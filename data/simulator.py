@@ -30,9 +30,7 @@ def _recordings(number: int, settings: SimulatorSettings) -> list[Recording]:
     strength = settings.strength * _RESPONSE_MICROVOLTS * rng.uniform(0.6, 1.5)
     harmonics = rng.uniform([0.8, 0.3, 0.1], [1.0, 0.9, 0.4])
     # Complex, because the response reaches the electrodes with different lags.
-    patterns = np.linspace(1.2, 0.4, n) * np.exp(0.5j * rng.normal(size=(3, n))) + 0.25 * rng.normal(
-        size=(3, n)
-    )
+    patterns = np.linspace(1.2, 0.4, n) * np.exp(0.5j * rng.normal(size=(3, n))) + 0.25 * rng.normal(size=(3, n))
     background = (0.7 + rng.normal(size=(n, _N_BACKGROUND))) / np.sqrt(1.5 * _N_BACKGROUND)
     alpha_pattern = np.linspace(1.0, 0.7, n)[:, None] + 0.3 * rng.normal(size=(n, 2))
     alpha_peak, alpha_size = rng.uniform(9, 11.5), rng.uniform(2, 5)
@@ -72,9 +70,7 @@ def _recordings(number: int, settings: SimulatorSettings) -> list[Recording]:
     return recordings
 
 
-def _coloured(
-    rng: Generator, n_sources: int, n_samples: int, gain: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _coloured(rng: Generator, n_sources: int, n_samples: int, gain: NDArray[np.float64]) -> NDArray[np.float64]:
     """Gaussian noise of unit variance with the given amplitude spectrum."""
     sources = np.fft.irfft(np.fft.rfft(rng.normal(size=(n_sources, n_samples))) * gain, n_samples)
     return sources / sources.std(axis=1, keepdims=True)

@@ -46,9 +46,7 @@ class Windowing(BaseModel):
         pairs = zip(recording.onsets.tolist(), recording.markers, strict=True)
         # One event is often written twice, as an annotation and on a stimulus channel.
         marked = list(dict.fromkeys((onset, classes[marker]) for onset, marker in pairs if marker in classes))
-        whole = [
-            pair for pair in marked if pair[0] + first >= 0 and pair[0] + end <= recording.signal.shape[1]
-        ]
+        whole = [pair for pair in marked if pair[0] + first >= 0 and pair[0] + end <= recording.signal.shape[1]]
         return [onset for onset, _ in whole], [label for _, label in whole], len(marked) - len(whole)
 
 

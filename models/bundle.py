@@ -42,9 +42,7 @@ def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
     if folder.name == MANIFEST:
         folder = folder.parent
     if not (folder / MANIFEST).is_file():
-        inside = sorted(
-            str(found.parent) for depth in range(1, 4) for found in folder.glob("*/" * depth + MANIFEST)
-        )
+        inside = sorted(str(found.parent) for depth in range(1, 4) for found in folder.glob("*/" * depth + MANIFEST))
         hint = f"Choose one of {', '.join(inside[:8])}" if inside else "Give a folder such as STUDY/models/1"
         raise InputError(f"{folder} is not a model bundle: it has no {MANIFEST}. {hint}.")
     try:
@@ -55,16 +53,12 @@ def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
             if hashlib.sha256(content).hexdigest() != one.sha256:
                 raise ValueError(f"{one.file} does not match its checksum")
             foreign = one.file.endswith(".skops")
-            members.append(
-                (restore(one.classifier, content, foreign=foreign, trusted=trusted), one.temperature)
-            )
+            members.append((restore(one.classifier, content, foreign=foreign, trusted=trusted), one.temperature))
     except InputError as error:
         raise InputError(f"{folder}: {str(error).rstrip('.')}.") from error
     except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
         cause = str(error).splitlines()[0]
-        raise InputError(
-            f"{folder}: the bundle is damaged ({cause}). Copy it again from its study."
-        ) from error
+        raise InputError(f"{folder}: the bundle is damaged ({cause}). Copy it again from its study.") from error
     return Predictor(manifest, members)
 
 
@@ -100,7 +94,8 @@ def _model_card(manifest: Manifest) -> str:
     if manifest.scored:
         score = (
             f"{scores['metric'].replace('_', ' ')} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
-            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows; chance is {1 / len(manifest.classes):.3f}"
+            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows; "
+            f"chance is {1 / len(manifest.classes):.3f}"
         )
     else:
         score = "unscored: this model was trained on the test data too"

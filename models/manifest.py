@@ -31,6 +31,8 @@ class Manifest(BaseModel):
     simulated: bool
     classes: tuple[str, ...]
     events: dict[str, str] | None
+    codes: dict[str, str]
+    """For a model of a public dataset: the class of each marker number in its original files."""
     preprocessing: Preprocessing
     windowing: Windowing
     amplitude: PositiveFloat

@@ -89,9 +89,7 @@ class Method:
     def build(self, settings: Mapping[str, Any], task: Task) -> Any:
         accepted = self.defaults()
         offered = {**asdict(task), "random_state": task.seed}
-        return self.constructor(
-            **{name: value for name, value in offered.items() if name in accepted} | dict(settings)
-        )
+        return self.constructor(**{name: value for name, value in offered.items() if name in accepted} | dict(settings))
 
 
 Catalogue = Mapping[str, Method]

@@ -95,9 +95,7 @@ def calibrated(log_p: NDArray[np.floating], temperature: float) -> NDArray[np.fl
     return softmax(np.asarray(log_p, np.float64) / temperature, axis=1)
 
 
-def ensemble_probabilities(
-    members: Sequence[tuple[Classifier, float]], X: NDArray[np.float32]
-) -> NDArray[np.float64]:
+def ensemble_probabilities(members: Sequence[tuple[Classifier, float]], X: NDArray[np.float32]) -> NDArray[np.float64]:
     """The mean over (classifier, temperature) pairs, as (n_windows, n_classes).
 
     Windows go through one at a time, so that a study and a live system get the very same numbers.

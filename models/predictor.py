@@ -47,9 +47,7 @@ class Predictor:
         if hasattr(data, "info"):
             table = self.predict_windows(data)
             probabilities = table[[f"p_{name}" for name in self.classes]]
-            return (
-                probabilities.groupby(table["epoch"]).mean() if "epoch" in table else probabilities
-            ).to_numpy()
+            return (probabilities.groupby(table["epoch"]).mean() if "epoch" in table else probabilities).to_numpy()
         windows, names, rate = (
             np.asarray(data),
             self.channels if channels is None else channels,
@@ -89,13 +87,9 @@ class Predictor:
             starts = (onsets[:, None] + windowing.offsets(self.window, recording.sfreq)).ravel()
         else:
             stride = max(1, (windowing.step or self.window) * recording.sfreq)
-            starts = np.round(np.arange(0, recording.signal.shape[1] - n_times + 0.5, stride)).astype(
-                np.int64
-            )
+            starts = np.round(np.arange(0, recording.signal.shape[1] - n_times + 0.5, stride)).astype(np.int64)
         if not len(starts):
-            raise InputError(
-                f"{recording.name}: it is too short to hold a whole window of {self.window:g} s."
-            )
+            raise InputError(f"{recording.name}: it is too short to hold a whole window of {self.window:g} s.")
         windows = (cut(recording.signal, rows, start[None], n_times) for start in starts)
         probabilities = np.concatenate([self._probabilities(window, recording.sfreq) for window in windows])
         table = pd.DataFrame(probabilities, columns=[f"p_{name}" for name in self.classes])
@@ -110,7 +104,11 @@ class Predictor:
     def marked(self, recording: Recording, events: Mapping[str, str] | None = None) -> dict[str, str]:
         """The recording's markers that start an epoch of one of the model's classes."""
         assigned = assign_classes(recording.markers, events or self._manifest.events)
-        return {marker: label for marker, label in assigned.items() if events or label in self.classes}
+        if events:
+            return assigned
+        named = {marker: label for marker, label in assigned.items() if label in self.classes}
+        coded = {marker: label for marker, label in self._manifest.codes.items() if marker in recording.markers}
+        return max(named, coded, key=len)
 
     def _of_known_classes(
         self, table: pd.DataFrame, recording: Recording, events: Mapping[str, str] | None
@@ -138,9 +136,7 @@ class Predictor:
             out[:] = to_microvolts(window, self._manifest.amplitude)
         if not len(scaled):
             return np.empty((0, len(self.classes)))
-        return ensemble_probabilities(
-            self._members, self._manifest.preprocessing.apply(scaled, sfreq, self.n_times)
-        )
+        return ensemble_probabilities(self._members, self._manifest.preprocessing.apply(scaled, sfreq, self.n_times))
 
 
 def _recording(data: Any) -> Recording:

@@ -15,9 +15,7 @@ def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> N
     n_times = windows.shape[-1]
     n_padded = fft.next_fast_len(2 * n_times)
     ratio = (fft.rfftfreq(n_padded, 1 / sfreq) / cutoff) ** 12
-    return fft.irfft(fft.rfft(windows.astype(np.float64), n_padded) * ratio / (1 + ratio), n_padded)[
-        ..., :n_times
-    ]
+    return fft.irfft(fft.rfft(windows.astype(np.float64), n_padded) * ratio / (1 + ratio), n_padded)[..., :n_times]
 
 
 def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:

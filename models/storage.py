@@ -35,9 +35,7 @@ def store(name: str, fitted: Any) -> tuple[Stored, bytes]:
     arrays = {}
     for attribute, value in vars(fitted).items():
         if attribute.endswith("_"):
-            inner = (
-                {f"/{key}": array for key, array in value.items()} if isinstance(value, dict) else {"": value}
-            )
+            inner = {f"/{key}": array for key, array in value.items()} if isinstance(value, dict) else {"": value}
             arrays |= {attribute + key: np.array(array, order="C") for key, array in inner.items()}
     return Stored(method=name, settings=settings), safetensors.numpy.save(arrays)
 

@@ -33,9 +33,7 @@ class Pooled(Traits):
         for X, _ in others:
             source = _mean_covariance(X)
             if self.align:
-                adapted.append(
-                    (target @ _inverse_root(target) @ _inverse_root(source)).astype(np.float32) @ X
-                )
+                adapted.append((target @ _inverse_root(target) @ _inverse_root(source)).astype(np.float32) @ X)
             else:
                 adapted.append(X * np.float32(np.sqrt(target.trace() / (source.trace() or 1))))
         return np.concatenate(adapted), np.concatenate([y for _, y in others])

@@ -33,12 +33,13 @@ def build(folder: Path) -> Study:
         (folder / f"{name}.csv").write_text(csv_text(table), encoding="utf-8")
     (folder / "verdict.json").write_text(json.dumps(study.verdicts, indent=1), encoding="utf-8")
     (folder / "figures").mkdir(exist_ok=True)
+    for pattern in ("gain_*.png", "published_*.png", "scores_*.png"):
+        for outdated in (folder / "figures").glob(pattern):
+            outdated.unlink()
     for drawing in (one for kind in drawings.values() for one in kind):
         (folder / "figures" / f"{drawing.name}.png").write_bytes(drawing.png)
 
-    environment = Environment(
-        loader=PackageLoader("reports", "."), autoescape=True, undefined=StrictUndefined
-    )
+    environment = Environment(loader=PackageLoader("reports", "."), autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["score"] = lambda value: f"{value:.3f}" if value == value else "–"
     page = environment.get_template("report.html.jinja").render(

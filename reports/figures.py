@@ -135,9 +135,7 @@ def score_chart(study: Study) -> list[Drawing]:
                     x = rows["subject"].map(subjects.index) + 0.14 * (place - 2)
                     axes.vlines(x, rows["test_low"], rows["test_high"], color=_COLOURS[arm], linewidth=1)
                     axes.plot(x, rows["test"], marker, color=_COLOURS[arm], markersize=4, label=arm)
-            axes.axhline(
-                1 / len(study.info["classes"]), color="#999999", linestyle="--", linewidth=1, label="chance"
-            )
+            axes.axhline(1 / len(study.info["classes"]), color="#999999", linestyle="--", linewidth=1, label="chance")
             axes.set_xticks(range(len(subjects)), _short(subjects), rotation=90 * (len(subjects) > 20))
             axes.set(
                 xlabel="subject",

@@ -46,9 +46,7 @@ def scenarios(study: Study) -> pd.DataFrame:
     rows = rows.assign(order=order).sort_values(
         ["window", "order", "route", "classifier"], ascending=[True, True, False, True]
     )
-    return rows[[*_SCENARIO, "contender", "trial", "ratio", "validation", "test", "simulated"]].reset_index(
-        drop=True
-    )
+    return rows[[*_SCENARIO, "contender", "trial", "ratio", "validation", "test", "simulated"]].reset_index(drop=True)
 
 
 def _wide(rows: pd.DataFrame, split: str) -> pd.DataFrame:
@@ -67,9 +65,7 @@ def wins(rows: pd.DataFrame) -> pd.DataFrame:
     for split in SPLITS:
         wide = _wide(rows, split).round(9)
         generators = wide.drop(columns=["plain", "best", *CONTROLS], errors="ignore")
-        counts[split] = (
-            generators.eq(generators.max(axis=1), axis=0) & generators.gt(wide["plain"], axis=0)
-        ).sum()
+        counts[split] = (generators.eq(generators.max(axis=1), axis=0) & generators.gt(wide["plain"], axis=0)).sum()
     return pd.DataFrame(counts).sort_values("validation", ascending=False, kind="stable")
 
 
@@ -93,9 +89,7 @@ def _side_by_side(tables: dict[str, pd.DataFrame], name: str, title: str, simula
 
 def heatmaps(rows: pd.DataFrame, simulated: bool) -> list[Drawing]:
     wide = {split: _wide(rows, split) for split in SPLITS}
-    gains = {
-        split: 100 * table.sub(table["plain"], axis=0).drop(columns="plain") for split, table in wide.items()
-    }
+    gains = {split: 100 * table.sub(table["plain"], axis=0).drop(columns="plain") for split, table in wide.items()}
     drawings = []
 
     def draw(name: str, title: str, tables: dict[str, pd.DataFrame]) -> None:

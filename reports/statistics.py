@@ -23,9 +23,7 @@ class Estimate:
 
     @classmethod
     def mean(cls, estimates: Sequence["Estimate"]) -> "Estimate":
-        return cls(
-            float(np.mean([e.value for e in estimates])), np.mean([e.resampled for e in estimates], axis=0)
-        )
+        return cls(float(np.mean([e.value for e in estimates])), np.mean([e.resampled for e in estimates], axis=0))
 
     @property
     def interval(self) -> tuple[float, float]:

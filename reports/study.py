@@ -27,9 +27,7 @@ def read_info(folder: Path) -> dict[str, Any]:
         info = json.loads(path.read_bytes())
         version = int(info["format_version"])
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise StudyError(
-            f"{path} is damaged. Restore it, or run the search again with another --out."
-        ) from error
+        raise StudyError(f"{path} is damaged. Restore it, or run the search again with another --out.") from error
     if version > FORMAT_VERSION:
         raise StudyError(
             f"{path} has format_version {version}, newer than the {FORMAT_VERSION} that this bci-search reads. "

@@ -12,9 +12,7 @@ _LONGEST_NAME = 120
 
 def safe_name(name: str) -> str:
     """One path component, and a different one for each name: `../x` becomes `%2E.%2Fx`."""
-    escaped = _UNSAFE.sub(
-        lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode(errors="replace")), name
-    )
+    escaped = _UNSAFE.sub(lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode(errors="replace")), name)
     if len(escaped.encode()) > _LONGEST_NAME:
         return f"{escaped[:25]}%{hashlib.sha256(escaped.encode()).hexdigest()[:12]}"
     return escaped or "%"

@@ -50,9 +50,7 @@ def comparisons_table(predictions: pd.DataFrame) -> pd.DataFrame:
     table = []
     for window, rows in predictions.groupby("window"):
         for arm, against in _COMPARISONS:
-            gains = [
-                {"subject": subject, **_gain(*pair)} for subject, pair in _pairs(rows, arm, against).items()
-            ]
+            gains = [{"subject": subject, **_gain(*pair)} for subject, pair in _pairs(rows, arm, against).items()]
             for gain, adjusted in zip(gains, holm([gain["p"] for gain in gains]), strict=True):
                 table.append({**gain, "window": window, "arm": arm, "against": against, "p_holm": adjusted})
     return pd.DataFrame(table, columns=_COLUMNS)
@@ -86,9 +84,7 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[dict[st
     found = []
     for window in info["windows"]:
         rows = predictions[predictions["window"] == window]
-        gains = {
-            f"{arm}_against_{against}": across_subjects(rows, arm, against) for arm, against in _COMPARISONS
-        }
+        gains = {f"{arm}_against_{against}": across_subjects(rows, arm, against) for arm, against in _COMPARISONS}
         main, twin = gains["augmented_against_plain"], gains["augmented_against_twin"]
         if main is None:
             outcome, text = (
@@ -130,9 +126,7 @@ def remarks(results: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any]
     ]:
         lines.append(f"Untested, for want of a complete trial: {', '.join(untested)}.")
     if len(failed := trials[trials["state"] == "failed"]):
-        lines.append(
-            f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}"
-        )
+        lines.append(f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}")
     if info.get("test_looks", 1) > 1:
         lines.append(
             f"The test data has been looked at more than once ({info['test_looks']} times), because the study was "

@@ -3,13 +3,15 @@
 `run` and `StudyConfig` are the way in. Importing this package imports nothing heavy.
 """
 
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from search.shadowing import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 
-from search.config import StudyConfig  # noqa: E402
+from search.config import StudyConfig, configure  # noqa: E402
 
 if TYPE_CHECKING:
     from reports.study import Study
@@ -17,14 +19,17 @@ if TYPE_CHECKING:
 __all__ = ["StudyConfig", "run"]
 
 
-def run(config: StudyConfig | dict[str, Any] | None = None, /, **options: Any) -> "Study":
-    """Runs or resumes a study, and returns its tables. `options` are the flags, and override `config`."""
-    from search.config import configure
+def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None, **options: Any) -> "Study":
+    """Runs or resumes a study, and returns its tables.
+
+    `config` may also be a dict, or the path of a YAML file. `options` are the flags, and override it.
+    """
+    from search.config_file import read_options
     from search.study import run_study
 
-    given = (
-        {name: getattr(config, name) for name in config.model_fields_set}
-        if isinstance(config, StudyConfig)
-        else config
-    )
-    return run_study(configure({**(given or {}), **options}))
+    folder = None
+    if isinstance(config, StudyConfig):
+        config = {name: getattr(config, name) for name in config.model_fields_set}
+    elif isinstance(config, str | PathLike):
+        config, folder = read_options(Path(config)), Path(config).parent
+    return run_study(configure({**(config or {}), **options}), plugin_folder=folder)

@@ -22,14 +22,10 @@ def build_catalogue(config: StudyConfig, plugin_folder: Path | None) -> dict[str
     methods = {name: Method.built_in(name) for name in BUILT_IN}
     for name, entries in config.space.items():
         if reserved := entries.keys() & ({field.name for field in fields(Task)} | {"delay", "domain"}):
-            raise InputError(
-                f"space.{name}.{reserved.pop()} is set by the study's own options. Leave it out."
-            )
+            raise InputError(f"space.{name}.{reserved.pop()} is set by the study's own options. Leave it out.")
         methods[name] = _with_space(methods[name], entries, f"space.{name}")
     for name, plugin in config.plugins.items():
-        methods[name] = _with_space(
-            _imported(name, plugin, plugin_folder), plugin.space, f"plugins.{name}.space"
-        )
+        methods[name] = _with_space(_imported(name, plugin, plugin_folder), plugin.space, f"plugins.{name}.space")
     return methods
 
 
@@ -76,9 +72,7 @@ def _imported(name: str, plugin: Plugin, folder: Path | None) -> Method:
         ) from error
     needed = ("fit", "predict") if plugin.kind == "classifier" else ("fit", "sample")
     if not callable(target) or (isinstance(target, type) and not all(hasattr(target, m) for m in needed)):
-        raise InputError(
-            f"plugins.{name}: {plugin.path} must be a class with {' and '.join(needed)} methods."
-        )
+        raise InputError(f"plugins.{name}: {plugin.path} must be a class with {' and '.join(needed)} methods.")
     module = sys.modules.get(getattr(target, "__module__", ""))
     file = getattr(module, "__file__", None)
     if module and file and not {"site-packages", "dist-packages"} & set(Path(file).parts):

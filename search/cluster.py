@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
@@ -20,7 +21,6 @@ from data.errors import InputError
 
 _ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
     "RAY_AIR_NEW_OUTPUT": "0",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
@@ -53,13 +53,7 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
                     _join(address) if address else start_local(workers)
             resources = ray.cluster_resources()
             count = min(workers or 10**9, int(resources.get("CPU", 0))) or workers or 1
-            where = (
-                f"the Ray cluster at {address}"
-                if address
-                else "this program's Ray"
-                if borrowed
-                else "this machine"
-            )
+            where = f"the Ray cluster at {address}" if address else "this program's Ray" if borrowed else "this machine"
             yield Cluster(count, _gpu_share(int(resources.get("GPU", 0)), count), where)
         finally:
             if not borrowed:
@@ -79,7 +73,11 @@ def start_local(workers: int | None) -> None:
 
     with _output_discarded():
         ensure_token_if_auth_enabled()
-    with mock.patch.object(Node, "start_api_server", no_api_server):
+    with mock.patch.object(Node, "start_api_server", no_api_server), mock.patch.dict(os.environ):
+        if "PYTHONPATH" in os.environ:
+            # A models.py there must not hide the package from the workers.
+            home = str(Path(__file__).resolve().parent.parent)
+            os.environ["PYTHONPATH"] = os.pathsep.join([home, os.environ["PYTHONPATH"]])
         ray.init(
             address="local",
             num_cpus=workers,
@@ -97,7 +95,7 @@ def _output_discarded() -> Iterator[None]:
     """Ray's C++ core announces a new token straight to the file descriptors."""
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     try:
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        with Path(os.devnull).open("wb") as nowhere:
             for descriptor in saved:
                 os.dup2(nowhere.fileno(), descriptor)
         yield

@@ -50,9 +50,7 @@ def _with_negative_values(arguments: Sequence[str]) -> list[str]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="bci-search", description="Finds each person's best EEG decoding pipeline."
-    )
+    parser = argparse.ArgumentParser(prog="bci-search", description="Finds each person's best EEG decoding pipeline.")
     parser.add_argument("--version", action="version", version=f"bci-search {version('bci-search')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -65,9 +63,7 @@ def _parser() -> argparse.ArgumentParser:
         search = add(name, _search, f"Search for each subject's best {paradigm.title} pipeline.")
         search.usage = "%(prog)s [options]"
         search.set_defaults(paradigm=name)
-        search.add_argument(
-            "--config", type=Path, metavar="FILE.yaml", help="options in a file; flags override it"
-        )
+        search.add_argument("--config", type=Path, metavar="FILE.yaml", help="options in a file; flags override it")
         sections: dict[str, Any] = {}
         for option, field in StudyConfig.model_fields.items():
             if isinstance(field.json_schema_extra, dict):
@@ -77,25 +73,19 @@ def _parser() -> argparse.ArgumentParser:
 
     inspect = add("inspect", _inspect, "Show what is in a file or folder, and the command to search it.")
     inspect.add_argument("data", type=Path, metavar="PATH")
-    for option in ("include", "sfreq"):
+    for option in ("include", "subjects", "sfreq"):
         _add_option(inspect, option)
 
     predict = add("predict", _predict, "Write a model's predictions for a recording as CSV.")
     predict.add_argument("model", type=Path, metavar="MODEL")
     predict.add_argument("recording", type=Path, metavar="RECORDING")
     predict.add_argument("--out", type=Path, metavar="FILE.csv", help="default standard output")
-    predict.add_argument(
-        "--slide", action="store_true", help="slide along the recording, whatever its markers"
-    )
-    predict.add_argument(
-        "--trust", default="", metavar="CLASSES", help="your own classes that the model may import"
-    )
+    predict.add_argument("--slide", action="store_true", help="slide along the recording, whatever its markers")
+    predict.add_argument("--trust", default="", metavar="CLASSES", help="your own classes that the model may import")
     for option in ("events", "step", "sfreq"):
         _add_option(predict, option)
 
-    sample = add(
-        "sample", _sample, "Write synthetic windows from each subject's best generator as MNE epochs."
-    )
+    sample = add("sample", _sample, "Write synthetic windows from each subject's best generator as MNE epochs.")
     sample.add_argument("study", type=Path, metavar="STUDY")
     sample.add_argument("--count", type=int, default=50, metavar="50", help="windows per class")
     sample.add_argument("--out", type=Path, metavar="DIR", help="default STUDY/synthetic")
@@ -115,9 +105,7 @@ def _add_option(parser: Any, name: str) -> None:
     for kind in (field.annotation, *get_args(field.annotation)):
         if get_origin(kind) is Literal:
             details = {"metavar": "|".join(get_args(kind))}
-    parser.add_argument(
-        f"--{name.replace('_', '-')}", help=field.description, default=argparse.SUPPRESS, **details
-    )
+    parser.add_argument(f"--{name.replace('_', '-')}", help=field.description, default=argparse.SUPPRESS, **details)
 
 
 def _search(options: dict[str, Any]) -> int:

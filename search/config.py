@@ -41,9 +41,7 @@ class Plugin(BaseModel):
 
 
 def _option(section: str, example: str, description: str, default: Any = None, **limits: Any) -> Any:
-    return Field(
-        default, description=description, json_schema_extra={"section": section, "example": example}, **limits
-    )
+    return Field(default, description=description, json_schema_extra={"section": section, "example": example}, **limits)
 
 
 class StudyConfig(BaseModel):
@@ -53,12 +51,8 @@ class StudyConfig(BaseModel):
 
     paradigm: Literal["ssvep"] = "ssvep"
 
-    dataset: str | None = _option(
-        "data", "Kalunga2016", "a MOABB dataset; without this or --data, the simulator"
-    )
-    data: Any = _option(
-        "data", "PATH", "a file, one subject's folder, a folder of subject folders, or a BIDS root"
-    )
+    dataset: str | None = _option("data", "Kalunga2016", "a MOABB dataset; without this or --data, the simulator")
+    data: Any = _option("data", "PATH", "a file, one subject's folder, a folder of subject folders, or a BIDS root")
     include: Names | None = _option("data", "GLOB", "the files to take from --data")
     subjects: Names | None = _option("data", "1-7,10", "numbers or names; default all")
     events: Events | None = _option(
@@ -71,9 +65,7 @@ class StudyConfig(BaseModel):
         "1,5",
         "seconds after the marker that make an epoch; default the dataset's or the epoch file's",
     )
-    window: Lengths | None = _option(
-        "data", "2", "window length in seconds, or lengths to compare; default the epoch"
-    )
+    window: Lengths | None = _option("data", "2", "window length in seconds, or lengths to compare; default the epoch")
     step: Positive | None = _option("data", "1", "seconds between windows; default the window's length")
     channels: Names | None = _option("data", "Oz,O1", "channels to keep; default all")
     sfreq: Positive | None = _option("data", "256", "the rate of files that do not state one")
@@ -105,27 +97,19 @@ class StudyConfig(BaseModel):
         le=100,
     )
     sampler: Literal["tpe", "random", "grid"] = _option("search", "", "how trials are chosen", "tpe")
-    scheduler: Literal["asha", "none"] = _option(
-        "search", "", "whether weak trials are stopped early", "asha"
-    )
+    scheduler: Literal["asha", "none"] = _option("search", "", "whether weak trials are stopped early", "asha")
     precision: Literal["auto", "float32", "bfloat16"] = _option("search", "", "of generator training", "auto")
     seed: int = _option("search", "0", "with --workers 1 and --trials, one seed repeats a study", 0, ge=0)
     workers: int | None = _option("search", "N", "trials at once; default one a core", ge=1, le=10_000)
-    address: str | None = _option(
-        "search", "HOST:PORT", "a Ray cluster to join; default a local one is started"
-    )
+    address: str | None = _option("search", "HOST:PORT", "a Ray cluster to join; default a local one is started")
 
     out: Path | None = _option("output", "DIR", "the study folder; the same command on it resumes the study")
     test_grid: bool = _option("output", "", "also score each heatmap cell's best on the test data", False)
-    refit_all: bool = _option(
-        "output", "", "also export an unscored model trained on the test data too", False
-    )
+    refit_all: bool = _option("output", "", "also export an unscored model trained on the test data too", False)
     wandb: Literal["online", "offline", "disabled"] | None = _option(
         "output", "", "default online if you are logged in, else offline"
     )
-    cache: Path | None = _option(
-        "output", "DIR", "where shards are kept; default BCI_SEARCH_CACHE, or your cache"
-    )
+    cache: Path | None = _option("output", "DIR", "where shards are kept; default BCI_SEARCH_CACHE, or your cache")
 
     space: dict[str, dict[str, SpaceEntry]] = {}
     """Replaces the space of a built-in method's settings."""
@@ -146,12 +130,8 @@ class StudyConfig(BaseModel):
             raise ValueError("--include picks files out of --data, which is not given")
         if self.band and self.band[0] < 0:
             raise ValueError("--band cannot start below 0 Hz")
-        if taken := [
-            name for name in self.plugins if name in (*BUILT_IN, "all", "none") or not name.isidentifier()
-        ]:
-            raise ValueError(
-                f"plugins: choose a name of letters, digits and _ that is not built in, unlike {taken[0]}"
-            )
+        if taken := [name for name in self.plugins if name in (*BUILT_IN, "all", "none") or not name.isidentifier()]:
+            raise ValueError(f"plugins: choose a name of letters, digits and _ that is not built in, unlike {taken[0]}")
         for option, known in (
             ("classifiers", ["all", *self.offered("classifier")]),
             ("augmenters", ["all", "none", *self.offered("augmenter")]),
@@ -207,9 +187,7 @@ def configure(options: Mapping[str, Any]) -> StudyConfig:
             raise InputError(f"{cause}.") from None
         name = str(error["loc"][0])
         if name not in StudyConfig.model_fields:
-            hint = "".join(
-                f" Did you mean {c}?" for c in get_close_matches(name, StudyConfig.model_fields, 1)
-            )
+            hint = "".join(f" Did you mean {c}?" for c in get_close_matches(name, StudyConfig.model_fields, 1))
             raise InputError(f"There is no option {name}.{hint} --help lists them.") from None
         if StudyConfig.model_fields[name].description is None:
             where = ".".join(map(str, error["loc"]))

@@ -21,9 +21,7 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"{key.value} is given twice", problem_mark=key.start_mark
-                    )
+                    raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
@@ -37,9 +35,7 @@ for _kind, _form in (
     ("int", r"0|[1-9][0-9]*"),
     ("float", r"([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?"),
 ):
-    _Loader.add_implicit_resolver(
-        f"tag:yaml.org,2002:{_kind}", re.compile(rf"[-+]?({_form})$"), list("-+.0123456789")
-    )
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_kind}", re.compile(rf"[-+]?({_form})$"), list("-+.0123456789"))
 
 
 def read_options(path: Path) -> dict[str, Any]:
@@ -49,9 +45,7 @@ def read_options(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"--config {path}: {error.strerror}.") from error
     if len(content) > LARGEST_FILE:
-        raise InputError(
-            f"{path}: it is larger than the limit of {LARGEST_FILE:,} bytes for a configuration."
-        )
+        raise InputError(f"{path}: it is larger than the limit of {LARGEST_FILE:,} bytes for a configuration.")
     text = _decode(content, path)
     try:
         _check_size(text, path)
@@ -61,9 +55,7 @@ def read_options(path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, ValueError, TypeError, AttributeError, LookupError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(
-            f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause})."
-        ) from error
+        raise InputError(f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause}).") from error
     if options is not None and not isinstance(options, dict):
         raise InputError(f"{path}: it must hold lines of the form `option: value`.")
     named = {str(key).strip().lower().replace("-", "_"): value for key, value in (options or {}).items()}
@@ -98,6 +90,4 @@ def _check_size(text: str, path: Path) -> None:
         if len(opened) > DEEPEST_NESTING:
             raise InputError(f"{path}: it is nested deeper than the limit of {DEEPEST_NESTING} levels.")
         if total > LARGEST_FILE // 10:
-            raise InputError(
-                f"{path}: it expands past {LARGEST_FILE // 10:,} values, or an alias has no anchor."
-            )
+            raise InputError(f"{path}: it expands past {LARGEST_FILE // 10:,} values, or an alias has no anchor.")

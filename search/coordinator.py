@@ -73,9 +73,7 @@ class Coordinator:
 
     def _spent(self, group: Group) -> float:
         # A running trial counts for something from the start, so that workers spread over the subjects.
-        running = (
-            time.monotonic() - one.began + 1 for one in self._running.values() if one.lane.group == group
-        )
+        running = (time.monotonic() - one.began + 1 for one in self._running.values() if one.lane.group == group)
         return sum(lane.seconds for lane in self._lanes[group].values()) + sum(running)
 
     def report(self, ticket: str, progress: Progress) -> bool:

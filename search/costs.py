@@ -46,20 +46,14 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
     plan = max(plans, key=lambda one: one.task.n_channels * one.task.n_times)
     space, probes = plan.space, []
     if timed:
-        probes = [
-            (name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]
-        ]
+        probes = [(name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]]
         probes += [(name, "time") for name in space.classifiers if grid]
     remote = cluster.task(_probe)
     shares = min(cluster.workers, 4)
-    answers = ray.get(
-        [remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)]
-    )
+    answers = ray.get([remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)])
     seconds = {key: value for _, _, timings in answers for key, value in timings.items()}
     precisions = {found for _, found, _ in answers}
-    return Speeds(
-        answers[0][0], precisions.pop() if len(precisions) == 1 else "float32", plan.task.n_times, seconds
-    )
+    return Speeds(answers[0][0], precisions.pop() if len(precisions) == 1 else "float32", plan.task.n_times, seconds)
 
 
 def _probe(
@@ -67,9 +61,7 @@ def _probe(
 ) -> tuple[str, str, dict[tuple[str, str], float]]:
     use_one_thread()
     device = best_device()
-    task = replace(
-        task, device=device, precision=best_precision(device) if precision == "auto" else precision
-    )
+    task = replace(task, device=device, precision=best_precision(device) if precision == "auto" else precision)
     return (
         device,
         task.precision,
@@ -80,18 +72,14 @@ def _probe(
 def _time(methods: Catalogue, task: Task, name: str, domain: str) -> float:
     n_classes = len(task.frequencies)
     n_values = task.n_times if domain == "time" else task.n_times // 2 + 1
-    X = np.random.default_rng(0).random(
-        (max(_PROBE_WINDOWS, n_classes), task.n_channels, n_values), np.float32
-    )
+    X = np.random.default_rng(0).random((max(_PROBE_WINDOWS, n_classes), task.n_channels, n_values), np.float32)
     y = np.arange(len(X)) % n_classes
     method = methods[name].build({}, task)
     if not hasattr(method, "objective"):
         return _fastest(lambda: method.fit(X, y), 2) / len(X)
     method.domain = domain
     objective = method.objective(method, method.shape(task.n_channels, n_values, n_classes))
-    batch = [
-        torch.tensor(array[: method.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)
-    ]
+    batch = [torch.tensor(array[: method.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)]
     return _fastest(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS)
 
 
@@ -121,10 +109,7 @@ def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> 
     """
     share = core_seconds / len(plans)
     costs = [
-        sorted(
-            _training_seconds(plan, speeds, name, plan.space.domains_for(name)[0])
-            for name in plan.space.generators
-        )
+        sorted(_training_seconds(plan, speeds, name, plan.space.domains_for(name)[0]) for name in plan.space.generators)
         for plan in plans
         if plan.space.generators
     ]
@@ -140,10 +125,7 @@ def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scal
     training = sum(_training_seconds(plan, speeds, name, domain) for name, domain, _ in generators)
     windows = sum(plan.class_sizes) * (plan.n_folds - 1)
     fitting = sum(
-        len(p.sweep)
-        * windows
-        * (1 + p.recipe.ratio)
-        * speeds.of(p.recipe.classifier, "time", plan.task.n_times)
+        len(p.sweep) * windows * (1 + p.recipe.ratio) * speeds.of(p.recipe.classifier, "time", plan.task.n_times)
         for p in proposals
     )
     return training * scale * (1 + 1 / (plan.n_folds - 1)) + fitting + _SECONDS_PER_TRIAL * len(proposals)

@@ -69,18 +69,14 @@ class Evaluation:
     def _so_far(self, recipe: Recipe) -> NDArray[np.float32]:
         return np.concatenate([self._fold_log_p(number, recipe) for number in range(len(self._folds))])
 
-    def _fold_log_p(
-        self, number: int, recipe: Recipe, synthetic: Labelled | None = None
-    ) -> NDArray[np.float32]:
+    def _fold_log_p(self, number: int, recipe: Recipe, synthetic: Labelled | None = None) -> NDArray[np.float32]:
         """Plain scores go through the shelf, where they serve as the twins of augmented trials."""
         pipeline, held = self._folds[number]
 
         def compute() -> NDArray[np.float32]:
             check_time()
             with reseeded(pipeline.task.seed):
-                return log_probabilities(pipeline.fit(recipe, synthetic), self._windows.X[held]).astype(
-                    np.float32
-                )
+                return log_probabilities(pipeline.fit(recipe, synthetic), self._windows.X[held]).astype(np.float32)
 
         key = json.dumps(recipe.params(), sort_keys=True)
         if (number, key) not in self._log_p:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data.labels import assign_classes
 from models import bundle
 from models.manifest import Manifest
 from reports.results import results_table
@@ -26,6 +27,7 @@ def export(
     folder: StudyFolder,
 ) -> None:
     subject, info = plan.subject, plan.subject.shard.info
+    named = assign_classes(info.codes.values(), info.events)
     place = Path(safe_name(subject.name))
     if len(info.windowing.lengths) > 1:
         place /= f"{plan.group.window:g}s"
@@ -36,9 +38,7 @@ def export(
         if weights is None:
             continue
         results = results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info)
-        scores = results[["metric", "validation", "test", "test_low", "test_high", "n_test"]].to_dict(
-            "records"
-        )[0]
+        scores = results[["metric", "validation", "test", "test_low", "test_high", "n_test"]].to_dict("records")[0]
         chosen = zip(order.arms["exported"].members, weights, strict=True)
         manifest = Manifest(
             paradigm=folder.info["paradigm"],
@@ -46,14 +46,11 @@ def export(
             simulated=folder.info["simulated"],
             classes=subject.classes,
             events=info.events,
+            codes={code: named[marker] for code, marker in info.codes.items() if marker in named},
             preprocessing=info.preprocessing,
             windowing=info.windowing.model_copy(update={"lengths": (plan.group.window,)}),
-            amplitude=float(
-                np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])
-            ),
-            members=tuple(
-                bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)
-            ),
+            amplitude=float(np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])),
+            members=tuple(bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)),
             scored=scored,
             scores=scores if scored else {},
             configuration=folder.info["config"],

@@ -34,9 +34,7 @@ def _cells(lanes: Lanes, config: StudyConfig) -> list[Record]:
     records = _records(lanes)
     if not (config.test_grid and records):
         return []
-    chosen = cell_winners(
-        trial_table(records.values(), config.simulated), published=config.preset is not None
-    )
+    chosen = cell_winners(trial_table(records.values(), config.simulated), published=config.preset is not None)
     return [records[trial] for trial in sorted(set(chosen["trial"]))]
 
 
@@ -76,9 +74,7 @@ def _written(order: Order) -> list[dict[str, Any]]:
 
 
 def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
-    return np.array(
-        [plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]]
-    )
+    return np.array([plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]])
 
 
 def test_and_export(
@@ -106,9 +102,7 @@ def test_and_export(
         cells += outcome.cells
         export(plan, order, outcome, predictions[plan.group], _written(order), folder)
         yield plan, outcome
-    folder.write_table(
-        "predictions.parquet", pd.concat([predictions[plan.group] for plan in plans], ignore_index=True)
-    )
+    folder.write_table("predictions.parquet", pd.concat([predictions[plan.group] for plan in plans], ignore_index=True))
     scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test"])
     folder.write_table("test_grid.parquet", scored.astype({"trial": int, "test": float, "twin_test": float}))
 

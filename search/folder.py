@@ -68,9 +68,7 @@ def open_folder(path: Path) -> Iterator[StudyFolder]:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"--out {path}: another search is running there. Wait, or give another folder."
-        ) from None
+        raise InputError(f"--out {path}: another search is running there. Wait, or give another folder.") from None
     except OSError as error:
         raise InputError(f"--out {path}: {error.strerror}. Give a folder that you can write to.") from error
     try:

@@ -23,10 +23,7 @@ def grid(space: SearchSpace, config: StudyConfig, scale: float, *, augmented: bo
     """In a shuffled order, so that a grid cut short is fair; trials that share a generator stay together."""
     preset = PRESETS.get(config.preset or "")
     recipes = list(_combinations(space, config, augmented))
-    runs = [
-        list(run)
-        for _, run in groupby(recipes, lambda r: (r.augmenter, r.augmenter_settings) if augmented else r)
-    ]
+    runs = [list(run) for _, run in groupby(recipes, lambda r: (r.augmenter, r.augmenter_settings) if augmented else r)]
     random.Random(config.seed).shuffle(runs)
     recipes = [recipe for run in runs for recipe in run]
     if preset is None:
@@ -46,8 +43,7 @@ def _combinations(space: SearchSpace, config: StudyConfig, augmented: bool) -> I
     def choose(name: str, distribution: BaseDistribution, default: Any) -> Any:
         method, _, setting = name.rpartition(".")
         if not (
-            isinstance(distribution, CategoricalDistribution)
-            and (setting in _AXES or name in listed or method in own)
+            isinstance(distribution, CategoricalDistribution) and (setting in _AXES or name in listed or method in own)
         ):
             return closest(distribution, default)
         if len(sizes) == len(positions):

@@ -31,12 +31,8 @@ def _searched_arms(plan: Plan) -> list[str]:
 def _lanes(plan: Plan, place: int, config: StudyConfig, scale: float) -> dict[str, Lane]:
     name = PARADIGMS[config.paradigm].reference
     method = Method.built_in(name)
-    reference = Recipe(
-        classifier=name, classifier_settings={key: method.defaults()[key] for key in method.space}
-    )
-    lanes = {
-        "reference": Lane(plan.group, "reference", plan.n_folds, Listed([Proposal(recipe=reference)]), 1)
-    }
+    reference = Recipe(classifier=name, classifier_settings={key: method.defaults()[key] for key in method.space})
+    lanes = {"reference": Lane(plan.group, "reference", plan.n_folds, Listed([Proposal(recipe=reference)]), 1)}
 
     def leader() -> Recipe | None:
         learners = [r for r in lanes["plain"].records if plan.space.methods[r.recipe.classifier].kind.learns]
@@ -80,7 +76,5 @@ def training_scale(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, w
     # Without a time limit the scale must not depend on the machine, so it is that of the default on two cores.
     core_seconds = limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
     if config.sampler == "grid":
-        return costs.largest_scale(
-            lambda scale: grid_cost(plans, config, speeds, scale)[1], _GRID_SHARE * core_seconds
-        )
+        return costs.largest_scale(lambda scale: grid_cost(plans, config, speeds, scale)[1], _GRID_SHARE * core_seconds)
     return costs.fitted_scale(plans, speeds, core_seconds)

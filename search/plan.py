@@ -60,10 +60,6 @@ def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int
     donors = {}
     for other in others:
         copies = subject.shared.get(other.name, set())
-        if (
-            len(donors) < _MOST_DONORS
-            and form(other) == form(subject)
-            and set(other.training["recording"]) - copies
-        ):
+        if len(donors) < _MOST_DONORS and form(other) == form(subject) and set(other.training["recording"]) - copies:
             donors[other.name] = sorted(copies)
     return donors

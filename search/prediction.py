@@ -11,13 +11,11 @@ from reports.text import csv_text
 from search.config import StudyConfig
 
 
-def predict(
-    config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str
-) -> int:
+def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str) -> int:
     if out is not None and out.exists() and recording.exists() and out.samefile(recording):
         raise InputError(f"--out {out} is the recording itself. Give another file.")
     predictor = models.load(model, trusted=[name.strip() for name in trust.split(",")])
-    loaded = read_recording(recording, sfreq=config.sfreq)
+    loaded = read_recording(recording, sfreq=config.sfreq or predictor.info["configuration"]["sfreq"])
     notes = [f"{loaded.name}: {warning}" for warning in loaded.warnings]
     if predictor.info["simulated"]:
         notes.append("this model was trained on simulated data.")

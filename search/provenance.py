@@ -23,9 +23,7 @@ _PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-lear
 
 def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
     """The same for the same data and settings, so that the same command resumes."""
-    source = config.dataset or (
-        Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data"
-    )
+    source = config.dataset or (Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data")
     covered = json.dumps([config.identity(), [(one.name, one.shard.key) for one in subjects]])
     name = "simulated" if config.simulated else source
     return Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
@@ -88,15 +86,11 @@ def _split(one: Prepared) -> dict[str, Any]:
     }
 
 
-def require_same(
-    stored: Mapping[str, Any], current: Mapping[str, Any], config: StudyConfig, path: Path
-) -> None:
+def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: StudyConfig, path: Path) -> None:
     """Refuses to resume with other settings or data, naming the first difference."""
 
     def refuse(difference: str) -> InputError:
-        return InputError(
-            f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out."
-        )
+        return InputError(f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out.")
 
     for name, value in config.identity().items():
         before = stored["config"].get(name, value)

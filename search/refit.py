@@ -81,9 +81,7 @@ def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outc
     def test_cell(trial: int, recipe: Recipe) -> None:
         with reseeded(refit.pipeline.task.seed):
             fitted = refit.pipeline.fit(recipe)
-        own, twin = (
-            balanced_accuracy(one.predict_proba(test.X), test.y) for one in (fitted, refit(recipe.twin()))
-        )
+        own, twin = (balanced_accuracy(one.predict_proba(test.X), test.y) for one in (fitted, refit(recipe.twin())))
         outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
 
     def keep_generator(recipe: Recipe) -> None:

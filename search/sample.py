@@ -54,9 +54,7 @@ def _epochs(folder: Path, count: int, seed: int, simulated: bool) -> tuple[Any, 
         stored = Stored.model_validate(described["generator"])
         generator = restore(stored, (folder / GENERATOR_WEIGHTS).read_bytes())
     except (OSError, ValueError, KeyError, TypeError, SafetensorError) as error:
-        raise InputError(
-            f"{folder}: the generator is damaged ({type(error).__name__}). Restore the folder."
-        ) from error
+        raise InputError(f"{folder}: the generator is damaged ({type(error).__name__}). Restore the folder.") from error
     generator.rng = np.random.default_rng(seed)
     classes = described["classes"]
     y = np.tile(np.arange(len(classes)), count)

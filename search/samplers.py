@@ -78,11 +78,7 @@ class Adaptive:
         if self._trained and number % 3 == _REUSE and not self._protected_pending():
             best = sorted(self._trained, key=lambda record: record.merit)[-3:]
             recipe = random.Random(seed_from(self._seed, number)).choice(best).recipe
-            kept = {
-                k: v
-                for k, v in recipe.params().items()
-                if k.partition(".")[0] in ("augmenter", recipe.augmenter)
-            }
+            kept = {k: v for k, v in recipe.params().items() if k.partition(".")[0] in ("augmenter", recipe.augmenter)}
             if proposal := self._sample(self._sampled, number, taken, kept):
                 return proposal
         if self._untried:
@@ -99,9 +95,7 @@ class Adaptive:
     def _protected_pending(self) -> bool:
         return any(name in self._untried for name in self._protected)
 
-    def _sample(
-        self, space: SearchSpace, number: int, taken: set[str], kept: dict[str, Any]
-    ) -> Proposal | None:
+    def _sample(self, space: SearchSpace, number: int, taken: set[str], kept: dict[str, Any]) -> Proposal | None:
         for attempt in range(_ATTEMPTS):
             # Seeded afresh each time, so that a resumed study goes on as an unbroken one would.
             seed = seed_from(self._seed, number, attempt)
@@ -163,9 +157,7 @@ def _asking(trial: optuna.Trial, kept: dict[str, Any]) -> Choose:
         if isinstance(distribution, CategoricalDistribution):
             return trial.suggest_categorical(_optuna_name(name, distribution), distribution.choices)
         suggest: Any = trial.suggest_int if isinstance(distribution, IntDistribution) else trial.suggest_float
-        value = suggest(
-            name, distribution.low, distribution.high, step=distribution.step, log=distribution.log
-        )
+        value = suggest(name, distribution.low, distribution.high, step=distribution.step, log=distribution.log)
         return value if isinstance(value, int) else closest(distribution, float(f"{value:.3g}"), value)
 
     return choose

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from platformdirs import user_cache_path
 
@@ -21,15 +22,16 @@ _SIMULATED_SUBJECTS = ("1-3",)
 
 
 def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]) -> list[Prepared]:
-    subjects, interval, events = _source(config)
+    subjects, suggested = _source(config)
     preset = PRESETS.get(config.preset or "")
-    events = config.events or events
+    events = config.events or suggested.get("events")
     if preset and not config.events:
         events = _preset_events(preset, subjects[0]) or events
     reference = tuple("average" if name.lower() == "average" else name for name in config.reference or ())
     settings = DataSettings(
         events=events,
-        interval=config.interval or interval,
+        codes=suggested.get("codes", {}),
+        interval=config.interval or suggested.get("interval"),
         window=config.window,
         preferred_window=preset.windows if preset else (),
         step=config.step,
@@ -49,34 +51,35 @@ def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]
     )
 
 
-def _source(config: StudyConfig) -> tuple[list[Subject], tuple[float, float] | None, dict[str, str] | None]:
-    """The subjects, with the interval and the events that the source itself suggests."""
+def _source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
+    """The subjects, and the settings that the source itself suggests."""
     wanted = None if config.subjects == ("all",) else config.subjects
     if config.dataset is not None:
-        from data.moabb_source import default_events, moabb_subjects, open_dataset
+        from data.moabb_source import default_events, marker_codes, moabb_subjects, open_dataset
 
         dataset = open_dataset(config.dataset, config.paradigm)
-        return select(moabb_subjects(dataset), wanted), tuple(dataset.interval), default_events(dataset)
+        suggested = {
+            "interval": dataset.interval,
+            "events": default_events(dataset),
+            "codes": marker_codes(dataset),
+        }
+        return select(moabb_subjects(dataset), wanted), suggested
     if isinstance(config.data, str | os.PathLike):
         from data.files import find_subjects
 
-        found = find_subjects(
-            Path(config.data).expanduser(), include=config.include or (), sfreq=config.sfreq
-        )
-        return select(found, wanted), None, None
+        found = find_subjects(Path(config.data).expanduser(), include=config.include or (), sfreq=config.sfreq)
+        return select(found, wanted), {}
     if config.data is not None:
         from data.in_memory import subjects_in_memory
 
-        return select(subjects_in_memory(config.data, sfreq=config.sfreq), wanted), None, None
+        return select(subjects_in_memory(config.data, sfreq=config.sfreq), wanted), {}
 
     from data.simulator import INTERVAL, simulated_subject
 
     names = expand(wanted or _SIMULATED_SUBJECTS)
     if wrong := [name for name in names if not name.isdecimal()]:
-        raise InputError(
-            f"--subjects: simulated subjects have numbers, unlike {wrong[0]}. Is --data missing?"
-        )
-    return [simulated_subject(n, config.simulator) for n in sorted(set(map(int, names)))], INTERVAL, None
+        raise InputError(f"--subjects: simulated subjects have numbers, unlike {wrong[0]}. Is --data missing?")
+    return [simulated_subject(n, config.simulator) for n in sorted(set(map(int, names)))], {"interval": INTERVAL}
 
 
 def _preset_events(preset: Preset, subject: Subject) -> dict[str, str]:

@@ -16,9 +16,7 @@ Choose = Callable[[str, BaseDistribution, Any], Any]
 """Picks a value, given a parameter's name as in `Recipe.params`, its distribution and its default."""
 
 # Where a route makes its synthetic windows, and where it classifies.
-_DOMAINS = dict(
-    zip(ROUTES, [("time", "time"), ("time", "frequency"), ("frequency", "frequency")], strict=True)
-)
+_DOMAINS = dict(zip(ROUTES, [("time", "time"), ("time", "frequency"), ("frequency", "frequency")], strict=True))
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,7 @@ class SearchSpace:
 
     @classmethod
     def of(cls, config: StudyConfig, methods: Catalogue, task: Task, *, has_others: bool) -> "SearchSpace":
-        transfers = (
-            (NONE, "pooled") if config.transfer is None or "all" in config.transfer else config.transfer
-        )
+        transfers = (NONE, "pooled") if config.transfer is None or "all" in config.transfer else config.transfer
         space = cls(
             methods=methods,
             classifiers=_narrowed(config.classifiers, config.offered("classifier"), methods, task),
@@ -51,9 +47,7 @@ class SearchSpace:
                 f"--transfer {','.join(space.transfers)}. Widen one of them."
             )
         usable = tuple(name for name in space.augmenters if space.domains_for(name))
-        if unusable := [
-            name for name in config.augmenters or () if name in space.augmenters and name not in usable
-        ]:
+        if unusable := [name for name in config.augmenters or () if name in space.augmenters and name not in usable]:
             raise InputError(
                 f"--augmenters {unusable[0]} can feed none of --classifiers {','.join(space.classifiers)} on "
                 f"--routes {','.join(space.routes)}. Add a classifier that learns from such windows."
@@ -76,9 +70,7 @@ class SearchSpace:
     def classifiers_for(self, augmenter: str, domain: str = "time") -> list[str]:
         def fits(name: str) -> bool:
             kind = self.methods[name].kind
-            if not (
-                self._classifier_domains(name, augmenter, domain) and (kind.pools or NONE in self.transfers)
-            ):
+            if not (self._classifier_domains(name, augmenter, domain) and (kind.pools or NONE in self.transfers)):
                 return False
             return augmenter == NONE or (
                 kind.learns and (self.methods[augmenter].kind.keeps_phase or not kind.needs_phase)
@@ -88,9 +80,7 @@ class SearchSpace:
 
     def _classifier_domains(self, classifier: str, augmenter: str, domain: str) -> list[str]:
         spectral = issubclass(self.methods[classifier].kind, DomainClassifier)
-        wanted = {
-            _DOMAINS[route][1] for route in self.routes if augmenter == NONE or _DOMAINS[route][0] == domain
-        }
+        wanted = {_DOMAINS[route][1] for route in self.routes if augmenter == NONE or _DOMAINS[route][0] == domain}
         return [one for one in (("time", "frequency") if spectral else ("time",)) if one in wanted]
 
     def draw(self, choose: Choose, *, augmented: bool) -> Recipe:
@@ -111,9 +101,7 @@ class SearchSpace:
         classifier = pick("classifier", self.classifiers_for(augmenter, domain))
         kind, narrowed = self.methods[classifier].kind, {}
         if issubclass(kind, DomainClassifier):
-            narrowed["domain"] = CategoricalDistribution(
-                self._classifier_domains(classifier, augmenter, domain)
-            )
+            narrowed["domain"] = CategoricalDistribution(self._classifier_domains(classifier, augmenter, domain))
         if "delay" in kind.space:
             narrowed["delay"] = CategoricalDistribution(self.delays)
         made["classifier_settings"] = self.settings(classifier, choose, **narrowed)
@@ -133,9 +121,7 @@ class SearchSpace:
         return chosen
 
 
-def _narrowed(
-    asked: Sequence[str] | None, offered: Sequence[str], methods: Catalogue, task: Task
-) -> tuple[str, ...]:
+def _narrowed(asked: Sequence[str] | None, offered: Sequence[str], methods: Catalogue, task: Task) -> tuple[str, ...]:
     """The default space, everything that can run for `all`, or exactly the names given."""
     if asked is None or "all" in asked:
         possible = [name for name in offered if methods[name].kind.refusal(task) is None]
@@ -157,9 +143,7 @@ def closest(distribution: BaseDistribution, *wishes: Any) -> Any:
     for wish in wishes:
         if isinstance(wish, int | float) and spread.low <= wish <= spread.high:
             return type(spread.low)(wish)
-    return type(spread.low)(
-        (spread.low * spread.high) ** 0.5 if spread.log else (spread.low + spread.high) / 2
-    )
+    return type(spread.low)((spread.low * spread.high) ** 0.5 if spread.log else (spread.low + spread.high) / 2)
 
 
 def preferring(params: dict[str, Any]) -> Choose:

@@ -34,9 +34,7 @@ class StudyIncomplete(RuntimeError):
     """A subject was left without a result. The other subjects' results are in the study folder."""
 
 
-def run_study(
-    config: StudyConfig, *, started: float | None = None, plugin_folder: Path | None = None
-) -> Study:
+def run_study(config: StudyConfig, *, started: float | None = None, plugin_folder: Path | None = None) -> Study:
     started, terminal = started or time.monotonic(), Terminal()
     if config.out:
         require_usable(config.out.expanduser())
@@ -66,9 +64,7 @@ def run_study(
         study = Study(out)
     terminal.closing(study)
     if missing := _without_result(study, plans):
-        raise StudyIncomplete(
-            f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}."
-        )
+        raise StudyIncomplete(f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}.")
     return study
 
 
@@ -79,9 +75,7 @@ def _extended(folder: StudyFolder, config: StudyConfig, clock: Clock) -> bool:
 
 
 def _test_pending(folder: StudyFolder, config: StudyConfig) -> bool:
-    newly_asked = any(
-        getattr(config, flag) and not folder.info["config"][flag] for flag in ("test_grid", "refit_all")
-    )
+    newly_asked = any(getattr(config, flag) and not folder.info["config"][flag] for flag in ("test_grid", "refit_all"))
     return folder.info["status"] == "testing" or newly_asked
 
 
@@ -187,10 +181,5 @@ def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
 def _without_result(study: Study, plans: Sequence[Plan]) -> list[str]:
     """Subjects with no model, or with an arm all of whose trials failed."""
     have = set(zip(study.results["subject"], study.results["window"], study.results["arm"], strict=True))
-    lacking = (
-        plan.group.subject
-        for plan in plans
-        for arm in ("plain", "exported")
-        if (*plan.group, arm) not in have
-    )
+    lacking = (plan.group.subject for plan in plans for arm in ("plain", "exported") if (*plan.group, arm) not in have)
     return list(dict.fromkeys(lacking))

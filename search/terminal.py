@@ -31,8 +31,8 @@ def _clock_time(seconds: float) -> str:
 
 class Terminal:
     def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False)
-        if not self._console.is_terminal and not self._console.is_jupyter:
+        self._console = Console(markup=False, highlight=False, emoji=False, force_jupyter=False)
+        if not self._console.is_terminal:
             self._console.width = 160
 
     def say(self, text: str, style: str | None = None) -> None:
@@ -44,9 +44,7 @@ class Terminal:
         self.say(f"Subject {subject}: {'cache hit' if shard.cached else 'preprocessed into a new shard'}.")
 
     def opening(self, info: Mapping[str, Any], out: Path, *, resumed: bool) -> None:
-        source = (
-            "SIMULATED data" if info["simulated"] else info["config"]["dataset"] or info["config"]["data"]
-        )
+        source = "SIMULATED data" if info["simulated"] else info["config"]["dataset"] or info["config"]["data"]
         self.say(
             f"{'Resuming' if resumed else 'Starting'} {out}: {source}; classes {', '.join(info['classes'])}; "
             f"windows of {', '.join(f'{length:g}' for length in info['windows'])} s."
@@ -66,11 +64,9 @@ class Terminal:
         """Yields what to call with each finished trial."""
         states, last_line = Counter(record.state for record in earlier), -math.inf
         limited = math.isfinite(clock.limit)
-        live = self._console.is_terminal or self._console.is_jupyter
+        live = self._console.is_terminal
         columns = SpinnerColumn(), BarColumn(bar_width=20), TextColumn("{task.description}", markup=False)
-        with Progress(
-            *columns, console=self._console, transient=True, disable=not live, refresh_per_second=4
-        ) as bar:
+        with Progress(*columns, console=self._console, transient=True, disable=not live, refresh_per_second=4) as bar:
             task = bar.add_task("Starting workers", total=clock.limit if limited else None)
 
             def show(record: Record) -> None:
@@ -91,9 +87,7 @@ class Terminal:
         info, results = study.info, study.results
         arms = [arm for arm in ARMS if arm in set(results["arm"])]
         title = f"Test {info['metric'].replace('_', ' ')}, chance {1 / len(info['classes']):.2f}"
-        table = Table(
-            title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False
-        )
+        table = Table(title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False)
         for heading in ("subject", "window", *arms):
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("95% interval", no_wrap=True)
@@ -102,13 +96,9 @@ class Terminal:
                 scores = rows.set_index("arm").reindex(ARMS)
                 cells = [f"{value:.3f}" if value == value else "-" for value in scores["test"][arms]]
                 low, high = scores.loc["exported", ["test_low", "test_high"]]
-                table.add_row(
-                    subject, f"{window:g} s", *cells, f"{low:.2f}-{high:.2f}" if low == low else "-"
-                )
+                table.add_row(subject, f"{window:g} s", *cells, f"{low:.2f}-{high:.2f}" if low == low else "-")
             means = block.groupby("arm")["test"].mean().reindex(arms)
-            table.add_row(
-                "mean", f"{window:g} s", *(f"{value:.3f}" for value in means), style="bold", end_section=True
-            )
+            table.add_row("mean", f"{window:g} s", *(f"{value:.3f}" for value in means), style="bold", end_section=True)
         self._console.print(table)
         for line in study.remarks:
             self.say(line, "yellow")

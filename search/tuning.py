@@ -66,9 +66,7 @@ class _Searcher(_Routed, Searcher):
             "seconds_left": min(assignment.seconds_left, _LONGEST_TRIAL),
         }
 
-    def on_trial_complete(
-        self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
-    ) -> None:
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
         """The scheduler has already told the coordinator."""
 
 
@@ -81,9 +79,7 @@ class _Scheduler(_Routed, FIFOScheduler):
         """The newest. An older one is waiting for its actor to start, and if it took the free actor instead,
         Tune would discard the starting one, again and again while trials are shorter than a start.
         """
-        return next(
-            (trial for trial in reversed(tune_controller.get_trials()) if trial.status == "PENDING"), None
-        )
+        return next((trial for trial in reversed(tune_controller.get_trials()) if trial.status == "PENDING"), None)
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         if not result["progress"]:
@@ -94,15 +90,11 @@ class _Scheduler(_Routed, FIFOScheduler):
 
     def on_trial_error(self, tune_controller: Any, trial: Any) -> None:
         self._shelf.release.remote(trial.trial_id)
-        self._coordinator.fail(
-            trial.trial_id, f"The worker was lost: {trial.get_pickled_error() or 'it died'}"[:2000]
-        )
+        self._coordinator.fail(trial.trial_id, f"The worker was lost: {trial.get_pickled_error() or 'it died'}"[:2000])
 
 
 def explore(coordinator: Coordinator, bench: Workbench, workers: int, gpus_per_worker: float) -> None:
-    trainable = tune.with_resources(
-        tune.with_parameters(FoldByFold, bench=bench), {"cpu": 1, "gpu": gpus_per_worker}
-    )
+    trainable = tune.with_resources(tune.with_parameters(FoldByFold, bench=bench), {"cpu": 1, "gpu": gpus_per_worker})
     with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch:
         tune.Tuner(
             trainable,

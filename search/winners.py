@@ -30,9 +30,7 @@ class Choice:
 
     @classmethod
     def of(cls, records: Sequence[Record], validation: float | None) -> "Choice":
-        return cls(
-            tuple((r.recipe, r.temperature) for r in records), tuple(r.trial for r in records), validation
-        )
+        return cls(tuple((r.recipe, r.temperature) for r in records), tuple(r.trial for r in records), validation)
 
     def written(self) -> dict[str, Any]:
         params = [recipe.params() for recipe, _ in self.members]
@@ -62,9 +60,7 @@ def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
     plain = [record for record in lanes["plain"].records if record.state == "complete"] or [
         record for record in lanes["reference"].records if record.state == "complete"
     ]
-    pool = list(
-        {r.recipe.classifier: r for r in sorted(plain, key=lambda r: (r.scores[-1], -r.number))}.values()
-    )
+    pool = list({r.recipe.classifier: r for r in sorted(plain, key=lambda r: (r.scores[-1], -r.number))}.values())
     winner = lanes["augmented"].best() if "augmented" in lanes else None
     if winner and (winner.validation or 0) > (winner.twin_validation or 0):
         pool.append(winner)

@@ -33,6 +33,7 @@ def use_one_thread() -> None:
     """Trials run side by side, a core each; and sums come out the same on every worker."""
     threadpool_limits(1)
     torch.set_num_threads(1)
+    torch.backends.cudnn.deterministic = True
 
 
 @contextlib.contextmanager

@@ -38,9 +38,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
     if (sidecar := _sidecar(path, "events")) and recording.interval is None:
         events, warnings = _events(sidecar, recording.sfreq)
         events, span_warnings = without_spans(sorted(events, key=lambda event: event[0]))
-        recording = replace(
-            recording, warnings=tuple(dict.fromkeys([*recording.warnings, *warnings, *span_warnings]))
-        )
+        recording = replace(recording, warnings=tuple(dict.fromkeys([*recording.warnings, *warnings, *span_warnings])))
         if events:
             onsets, markers = zip(*events, strict=True)
             recording = replace(recording, onsets=np.array(onsets, dtype=np.int64), markers=markers)
@@ -54,8 +52,7 @@ def _sidecar(path: Path, suffix: str) -> Path | None:
         matches = [
             file
             for file in sorted(folder.iterdir())
-            if (parts := file.name.casefold().split("_"))[-1] == f"{suffix}.tsv"
-            and set(parts[:-1]) <= entities
+            if (parts := file.name.casefold().split("_"))[-1] == f"{suffix}.tsv" and set(parts[:-1]) <= entities
         ]
         if matches:
             return max(matches, key=lambda file: len(file.name))
@@ -77,12 +74,8 @@ def _rows(path: Path, required: str) -> tuple[Rows, bool]:
         rows = []
         for index, cells in lines:
             if any(cells[len(names) :]):
-                raise InputError(
-                    f"line {index + 1} of {path.name} has more cells than its header. Correct it."
-                )
-            rows.append(
-                {n: cell for n, cell in zip(names, cells, strict=False) if cell.lower() not in _ABSENT}
-            )
+                raise InputError(f"line {index + 1} of {path.name} has more cells than its header. Correct it.")
+            rows.append({n: cell for n, cell in zip(names, cells, strict=False) if cell.lower() not in _ABSENT})
         return rows, guessed
     raise InputError(f"{path.name} has no column {required}. Add it, as BIDS requires.")
 
@@ -110,9 +103,7 @@ def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         tidy = Path(folder, "events.tsv")
         with tidy.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(
-                file, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_NONE, quotechar=None
-            )
+            writer = csv.writer(file, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_NONE, quotechar=None)
             writer.writerow(["onset", "duration", *labels])
             for row in rows:
                 cells = [" ".join(marker_text(row.get(name, "n/a")).split("\t")) for name in labels]

@@ -22,9 +22,7 @@ def blaming(name: str) -> Iterator[None]:
             raise
         raise InputError(f"{name}: {error}") from error.__cause__
     except PermissionError as error:
-        raise InputError(
-            f"{name}: no permission to read {error.filename}. Change its permissions."
-        ) from error
+        raise InputError(f"{name}: no permission to read {error.filename}. Change its permissions.") from error
     except MemoryError as error:
         raise InputError(f"{name}: it does not fit in memory. Save it in shorter parts.") from error
     # Format libraries report damage with any class of exception, down to AssertionError and Exception itself.

@@ -44,9 +44,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
     rate, rate_warnings = choose_rate(stated or measured, sfreq)
     limits.check_sfreq(rate)
     if measured and abs(measured / rate - 1) > 0.01:
-        rate_warnings.append(
-            f"It states {rate:g} Hz, which is used, but its timestamps show {measured:g} Hz."
-        )
+        rate_warnings.append(f"It states {rate:g} Hz, which is used, but its timestamps show {measured:g} Hz.")
     elif seconds is not None:
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 

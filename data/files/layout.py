@@ -65,9 +65,7 @@ def _listing(root: Path, include: Sequence[str]) -> tuple[list[PurePosixPath], l
         found = [file for file in found if _in_raw_bids(root, file)]
     chosen = [file for file in found if not include or any(_matches(file, glob) for glob in include)]
     if found and not chosen:
-        raise InputError(
-            f"no file matches --include {', '.join(include)}. It has {_some(found)}. Widen the pattern."
-        )
+        raise InputError(f"no file matches --include {', '.join(include)}. It has {_some(found)}. Widen the pattern.")
     files = [file for file in chosen if kinds.is_recording(root / file)]
     if not files:
         only = f", only {_some(chosen)}" if chosen else ""
@@ -159,9 +157,7 @@ def _subject_folders(file: PurePosixPath) -> tuple[str, ...]:
     return tuple(parts[: depth + 1])
 
 
-def _load(
-    root: Path, files: list[PurePosixPath], strays: list[PurePosixPath], sfreq: float | None
-) -> list[Recording]:
+def _load(root: Path, files: list[PurePosixPath], strays: list[PurePosixPath], sfreq: float | None) -> list[Recording]:
     groups = defaultdict(list)
     for file in files:
         named = unicamp.parse_name(root / file)

@@ -86,9 +86,7 @@ def _check_matrix(body: memoryview, order: str, depth: int) -> None:
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
     array_class = flags & 0xFF
     container = array_class in _CONTAINER_CLASSES
-    if not container and len(parts) < (6 if array_class == _SPARSE_CLASS else 4) + bool(
-        flags & _COMPLEX_FLAG
-    ):
+    if not container and len(parts) < (6 if array_class == _SPARSE_CLASS else 4) + bool(flags & _COMPLEX_FLAG):
         raise InputError(_DAMAGED)
     if array_class not in (_SPARSE_CLASS, _OPAQUE_CLASS):
         shape = struct.unpack_from(f"{order}{len(parts[1][1]) // 4}I", parts[1][1])

@@ -127,9 +127,7 @@ def _check_tags(path: Path) -> None:
             file.seek(at)
             _, _, length, following = struct.unpack(">iiii", file.read(16))
             if length < 0 or 0 < following <= at:
-                raise InputError(
-                    "it is a damaged FIF file: its tags do not follow each other. Save it again."
-                )
+                raise InputError("it is a damaged FIF file: its tags do not follow each other. Save it again.")
             at = size if following < 0 else following or at + 16 + length
 
 
@@ -151,9 +149,7 @@ def _add_event_file(raw: mne.io.BaseRaw, path: Path) -> list[str]:
     # Event files count from the start of acquisition, as first_samp does.
     inside = (events[:, 0] >= raw.first_samp) & (events[:, 0] <= raw.last_samp)
     kept = events[inside & (events[:, 2] != 0)]
-    present = set(
-        zip(np.rint(raw.annotations.onset * raw.info["sfreq"]), raw.annotations.description, strict=True)
-    )
+    present = set(zip(np.rint(raw.annotations.onset * raw.info["sfreq"]), raw.annotations.description, strict=True))
     kept = kept[[(sample, str(code)) not in present for sample, _, code in kept]]
     raw.annotations.append(kept[:, 0] / raw.info["sfreq"], 0.0, kept[:, 2].astype(str))
     outside = f"Events of {source.name} that fall outside the signal are left out ({np.sum(~inside)})."

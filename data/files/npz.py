@@ -25,9 +25,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> np.ndarray:
     with archive.open(member) as file:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise InputError(
@@ -36,8 +34,6 @@ def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> np.n
             )
         # NumPy allocates what the header declares before it reads.
         if math.prod(shape) * max(1, dtype.itemsize) > member.file_size:
-            raise InputError(
-                f"{name} declares the shape {shape}, which is more than it holds. Save it again."
-            )
+            raise InputError(f"{name} declares the shape {shape}, which is more than it holds. Save it again.")
         file.seek(0)
         return npy.read_array(file, allow_pickle=False)

@@ -66,9 +66,7 @@ def to_numbers(cells: pa.ChunkedArray, name: str) -> NDArray[np.float64]:
 def is_numeric(cells: pa.ChunkedArray) -> bool:
     """Whether most filled cells look like numbers. A few that do not are faults in a numeric column."""
     filled = cells.drop_null()[:1000]
-    share = pc.mean(
-        pc.match_substring_regex(filled, r"(?i)^[+\-−]?([0-9.,'’ \x{a0}\x{202f}]+(e.?[0-9]+)?|inf)$")
-    )
+    share = pc.mean(pc.match_substring_regex(filled, r"(?i)^[+\-−]?([0-9.,'’ \x{a0}\x{202f}]+(e.?[0-9]+)?|inf)$"))
     return len(filled) == 0 or share.as_py() > 0.5
 
 

@@ -121,9 +121,7 @@ def gap_warnings(seconds: Times, sfreq: float) -> list[str]:
     lost = np.nansum(rises[np.abs(rises) > _SHORTEST_GAP_SECONDS])
     if lost <= _SHORTEST_GAP_SECONDS:
         return []
-    return [
-        f"Its timestamps skip {lost:.2f} s (gaps: {gaps.size}). An epoch across a gap lacks those samples."
-    ]
+    return [f"Its timestamps skip {lost:.2f} s (gaps: {gaps.size}). An epoch across a gap lacks those samples."]
 
 
 def _rough_step(stamps: Times) -> float:

@@ -139,9 +139,7 @@ def _channels(stream: Stream, count: int) -> tuple[list[str], list[Role]]:
     fallbacks = numbered_channels(count)
     names = [_field(one, "label") or name for one, name in zip(described, fallbacks, strict=True)]
     declared = [roles([_field(one, "type") or "EEG"])[0] for one in described]
-    return names, [
-        own if own is not Role.EEG else said for own, said in zip(roles(names), declared, strict=True)
-    ]
+    return names, [own if own is not Role.EEG else said for own, said in zip(roles(names), declared, strict=True)]
 
 
 def _without_jitter(stamps: timestamps.Times) -> timestamps.Times:

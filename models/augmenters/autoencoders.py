@@ -50,9 +50,7 @@ class AdversarialCode(Variational):
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         codes, error, _ = self.reconstruct(real, labels)
         with self.mixed():
-            on_prior, on_codes = self.discriminator(torch.cat([self.noise(len(real)), codes.detach()])).chunk(
-                2
-            )
+            on_prior, on_codes = self.discriminator(torch.cat([self.noise(len(real)), codes.detach()])).chunk(2)
         judging = descend(self.judging, called_real(on_prior.float()) + called_real(-on_codes.float()))
         with self.mixed():
             on_codes = self.discriminator(codes)

@@ -41,9 +41,7 @@ class Denoiser(nn.Module):
         n, n_values, n_channels = noisy.shape
         patches = functional.pad(noisy, (0, 0, 0, -n_values % _PATCH)).view(n, -1, _PATCH * n_channels)
         x = (self.read(patches) + self.place).transpose(1, 2)
-        level = self.level(
-            torch.cos(angle[:, None] * torch.arange(1, _NOISE_FEATURES + 1, device=angle.device))
-        )
+        level = self.level(torch.cos(angle[:, None] * torch.arange(1, _NOISE_FEATURES + 1, device=angle.device)))
         controls = self.modulate(functional.silu(level + self.label(labels))).view(n, -1, 2, x.shape[1], 1)
         for block, control in zip(self.blocks, controls.unbind(1), strict=True):
             x = x + block(functional.silu(x * (1 + control[:, 0]) + control[:, 1]))

@@ -103,9 +103,7 @@ class GeneratorNetwork(Augmenter):
 
     def batches_per_pass(self, class_sizes: Iterable[int]) -> int:
         sizes = list(class_sizes)
-        return sum(
-            math.ceil(size / self.batch_size) for size in ([sum(sizes)] if self.conditional else sizes)
-        )
+        return sum(math.ceil(size / self.batch_size) for size in ([sum(sizes)] if self.conditional else sizes))
 
     def shape(self, n_channels: int, n_values: int, n_classes: int) -> Shape:
         return Shape(n_channels, n_values, self.domain, self.latent_size, n_classes * self.conditional)
@@ -145,9 +143,7 @@ class GeneratorNetwork(Augmenter):
         with seeded(int(self.rng.integers(2**63)), "cpu"):
             for number, rows in enumerate(self._groups(y)):
                 prefix = f"{number}."
-                weights = {
-                    k.removeprefix(prefix): w for k, w in self.weights_.items() if k.startswith(prefix)
-                }
+                weights = {k.removeprefix(prefix): w for k, w in self.weights_.items() if k.startswith(prefix)}
                 decoder = with_weights(partial(self.decoder, self._fitted_shape()), weights)
                 for begin in range(0, len(rows), _SAMPLING_BATCH):
                     batch = rows[begin : begin + _SAMPLING_BATCH]

@@ -46,9 +46,7 @@ class PolyphaseUpsampling(nn.ConvTranspose1d):
     def forward(self, x: Tensor, output_size: list[int] | None = None) -> Tensor:
         (n_in, n_out, size), stride = self.weight.shape, self.stride[0]
         taps = math.ceil(size / stride)
-        phases = (
-            functional.pad(self.weight, (0, taps * stride - size)).view(n_in, n_out, taps, stride).flip(2)
-        )
+        phases = functional.pad(self.weight, (0, taps * stride - size)).view(n_in, n_out, taps, stride).flip(2)
         bias = None if self.bias is None else self.bias.repeat(stride)
         y = _convolve(x, phases.permute(3, 1, 2, 0).reshape(stride * n_out, taps, n_in), bias, 1, taps - 1)
         return y.permute(0, 2, 3, 1).reshape(len(x), -1, n_out)[:, : (x.shape[1] - 1) * stride + size]
@@ -81,9 +79,7 @@ class Decoder(nn.Module):
             width, channels, layers = 32, 16, ((22, 3), (18, 3), (5 * last, last))
         else:
             width = 128
-            channels, layers = _SPECTRAL_DECODERS[
-                min(_SPECTRAL_DECODERS, key=lambda n: abs(n - shape.n_values))
-            ]
+            channels, layers = _SPECTRAL_DECODERS[min(_SPECTRAL_DECODERS, key=lambda n: abs(n - shape.n_values))]
         steps = shape.n_values
         for size, stride in reversed(layers):
             steps = max(1, math.ceil((steps - size) / stride) + 1)
@@ -115,9 +111,7 @@ class Encoder(nn.Module):
         self.padding = max(0, math.ceil((16 - shape.n_values) / 2))
         pooled = ((shape.n_values + 2 * self.padding - 10) // 2 + 1) // 2
         self.classes = ClassChannels(shape.n_classes, shape.n_values) if shape.n_classes else None
-        self.convolution = nn.Conv1d(
-            shape.n_channels + _CLASS_CHANNELS * bool(shape.n_classes), 16, 10, stride=2
-        )
+        self.convolution = nn.Conv1d(shape.n_channels + _CLASS_CHANNELS * bool(shape.n_classes), 16, 10, stride=2)
         self.norm = nn.BatchNorm2d(16, track_running_stats=False)
         self.hidden = nn.Linear(16 * pooled, HIDDEN_UNITS)
         self.head = nn.Linear(HIDDEN_UNITS, n_outputs)

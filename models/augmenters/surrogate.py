@@ -13,9 +13,7 @@ from models.augmenters.base import Variation, Windows
 from models.method import Space
 
 
-def with_random_phases(
-    windows: NDArray[np.floating], strength: float, rng: Generator
-) -> NDArray[np.floating]:
+def with_random_phases(windows: NDArray[np.floating], strength: float, rng: Generator) -> NDArray[np.floating]:
     """Turns every frequency of each window by up to `strength` of half a circle, all channels alike."""
     spectra, n_times = fft.rfft(windows), windows.shape[-1]
     angles = rng.uniform(-np.pi, np.pi, (len(windows), 1, spectra.shape[-1])) * strength

@@ -104,14 +104,10 @@ class DomainClassifier(Classifier):
         return magnitude_spectra(X) if self.domain == "frequency" else X
 
 
-def logistic(
-    features: Array, y: Array, weights: Array, C: float, *, standardise: bool
-) -> tuple[Array, Array]:
+def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise: bool) -> tuple[Array, Array]:
     """Fits a logistic regression. Its logits are `features @ coefficients + intercepts`, one per class."""
     mean = np.average(features, axis=0, weights=weights)
-    spread = (
-        np.sqrt(np.average((features - mean) ** 2, axis=0, weights=weights)) if standardise else np.ones(1)
-    )
+    spread = np.sqrt(np.average((features - mean) ** 2, axis=0, weights=weights)) if standardise else np.ones(1)
     spread = np.where(spread > 1e-12, spread, 1)
     model = LogisticRegression(C=C, max_iter=1000).fit((features - mean) / spread, y, sample_weight=weights)
     coefficients, intercepts = model.coef_ / spread, model.intercept_

@@ -71,9 +71,7 @@ class Cnn1d(DomainClassifier):
         stages = [(self._scaled(features), y, weights)]
         if pretraining := vars(self).pop("_pretraining", None):
             first, labels = pretraining
-            stages.insert(
-                0, (self._scaled(first), np.searchsorted(self.classes_, labels), np.ones(len(labels)))
-            )
+            stages.insert(0, (self._scaled(first), np.searchsorted(self.classes_, labels), np.ones(len(labels))))
         count = max(1, round(self.initialisations * self.training_scale))
         tries = (self._train(stages, self.first_initialisation + number) for number in range(count))
         self.weights_ = min(tries, key=lambda tried: tried[0])[1]

@@ -58,7 +58,7 @@ def _images(series: Tensor, recurrence: bool, dimension: int, threshold: float) 
 
 
 @cache
-def _backbone() -> Any:
+def backbone() -> Any:
     if find_spec("transformers") is None:
         raise InputError(f"recurrence_resnet: {_MISSING}.")
     import transformers
@@ -80,13 +80,13 @@ def _frozen_features(series: bytes, recurrence: bool, dimension: int, threshold:
     check_time()
     image = _images(torch.tensor(np.frombuffer(series, np.float32))[None], recurrence, dimension, threshold)
     with torch.no_grad():
-        return _backbone()(image).pooler_output.flatten().numpy()
+        return backbone()(image).pooler_output.flatten().numpy()
 
 
 class _FineTuned(nn.Module):
     def __init__(self, n_classes: int) -> None:
         super().__init__()
-        self.backbone = copy.deepcopy(_backbone())
+        self.backbone = copy.deepcopy(backbone())
         self.head = nn.Linear(self.backbone.config.hidden_sizes[-1], n_classes)
 
     def forward(self, images: Tensor) -> Tensor:
@@ -163,9 +163,7 @@ class RecurrenceResnet(FlickerClassifier):
     def scores(self, features: Array) -> Array:
         if not self.fine_tune:
             return features @ self.coefficients_ + self.intercepts_
-        return torch.cat(
-            [self._trained(self._draw(batch)) for batch in torch.tensor(features).split(16)]
-        ).numpy()
+        return torch.cat([self._trained(self._draw(batch)) for batch in torch.tensor(features).split(16)]).numpy()
 
     def _draw(self, series: Tensor) -> Tensor:
         return _images(series, self.recurrence, self.dimension, self.threshold)

@@ -23,14 +23,10 @@ class Tangent(FilterBankClassifier):
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         bands = self.learn_covariances(features, weights)
         self.centres_ = np.stack([riemannian_mean(band, weights) for band in bands])
-        self.coefficients_, self.intercepts_ = logistic(
-            self._vectors(bands), y, weights, self.C, standardise=False
-        )
+        self.coefficients_, self.intercepts_ = logistic(self._vectors(bands), y, weights, self.C, standardise=False)
 
     def scores(self, features: Array) -> Array:
         return self._vectors(self.covariances(features)) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, bands: list[Array]) -> Array:
-        return np.hstack(
-            [tangent_space(band, centre) for band, centre in zip(bands, self.centres_, strict=True)]
-        )
+        return np.hstack([tangent_space(band, centre) for band, centre in zip(bands, self.centres_, strict=True)])

@@ -37,23 +37,26 @@ def plain_networks(n_channels, n_times):
     return xavier(generator), xavier(discriminator)
 
 
-def train_and_sample(X, passes, learning_rate, count, seed):
+def train_and_sample(X, passes, count, seed, *, learning_rate, momentum, instance_noise):
     """`X` is one batch of one class, as (n_windows, n_channels, n_times)."""
     torch.manual_seed(seed)
     low, high = X.min(), X.max()
     real = torch.tensor(2 * (X - low) / (high - low) - 1)
     generator, discriminator = plain_networks(*X.shape[1:])
-    making, judging = (
-        torch.optim.Adam(net.parameters(), learning_rate) for net in (generator, discriminator)
-    )
+    making = torch.optim.Adam(generator.parameters(), learning_rate, (momentum, 0.999))
+    judging = torch.optim.Adam(discriminator.parameters(), learning_rate, (momentum, 0.999))
     loss, ones, zeros = nn.BCELoss(), torch.ones(len(X), 1), torch.zeros(len(X), 1)
+
+    def judge(x):
+        return discriminator(x + instance_noise * real.std() * torch.randn_like(x))
+
     for _ in range(passes):
         judging.zero_grad()
         fake = generator(torch.randn(len(X), 64)).detach()
-        (loss(discriminator(real), ones) + loss(discriminator(fake), zeros)).backward()
+        (loss(judge(real), ones) + loss(judge(fake), zeros)).backward()
         judging.step()
         making.zero_grad()
-        loss(discriminator(generator(torch.randn(len(X), 64))), ones).backward()
+        loss(judge(generator(torch.randn(len(X), 64))), ones).backward()
         making.step()
     with torch.no_grad():
         return (generator(torch.randn(count, 64)).numpy() + 1) / 2 * (high - low) + low

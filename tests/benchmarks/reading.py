@@ -23,9 +23,7 @@ def write(stem, seconds):
     samples = np.arange(signal.shape[1])
     codes = (samples % SFREQ == 0) * 1.0
     header = ",".join(["time", *CHANNELS, "marker"])
-    np.savetxt(
-        f"{stem}.csv", np.c_[samples / SFREQ, signal.T, codes], "%.3f", ",", header=header, comments=""
-    )
+    np.savetxt(f"{stem}.csv", np.c_[samples / SFREQ, signal.T, codes], "%.3f", ",", header=header, comments="")
     Path(f"{stem}.csv.gz").write_bytes(gzip.compress(Path(f"{stem}.csv").read_bytes(), 1))
     epochs = signal.reshape(len(CHANNELS), seconds, SFREQ).swapaxes(0, 1)
     np.savez(f"{stem}.npz", X=epochs, y=np.arange(seconds) % 2, sfreq=SFREQ)

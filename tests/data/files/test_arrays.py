@@ -23,9 +23,7 @@ VARIABLES = {"X": EPOCHS, "y": LABELS, "sfreq": 256, "tmin": -0.125, "ch_names":
 def save_version_7_3(path, variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
-            file.create_dataset(name, data=np.atleast_2d(value).T * 1.0).attrs["MATLAB_class"] = np.bytes_(
-                "double"
-            )
+            file.create_dataset(name, data=np.atleast_2d(value).T * 1.0).attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 

@@ -99,9 +99,7 @@ def test_numbers_may_name_the_channels(read):
     assert_planted(read(table("time,1,2,3,marker")), channels=("1", "2", "3"))
 
 
-@pytest.mark.parametrize(
-    "text", [table("Oz,O1,O2,marker", "{eeg},{code}"), table(template="{i},{eeg},{code}")]
-)
+@pytest.mark.parametrize("text", [table("Oz,O1,O2,marker", "{eeg},{code}"), table(template="{i},{eeg},{code}")])
 def test_a_rate_that_nothing_settles_must_be_given(read, text):
     with pytest.raises(InputError, match=r"^run\.csv: .*--sfreq"):
         read(text)

@@ -38,14 +38,10 @@ SAMPLES = {
     "plain.csv": lambda _: short(planted.table()),
     "european.csv": lambda _: short(planted.table().replace(",", ";").replace(".", ",")),
     "clock.csv": lambda _: short(planted.table(template="2024-03-05 {clock},{eeg},{code}")),
-    "openbci.txt": lambda _: short(
-        planted.table("%OpenBCI\n%Sample Rate = 256 Hz", "{i},{eeg},1,{ms}", 1.7e9)
-    ),
+    "openbci.txt": lambda _: short(planted.table("%OpenBCI\n%Sample Rate = 256 Hz", "{i},{eeg},1,{ms}", 1.7e9)),
     "run.csv.gz": lambda _: gzip.compress(short(planted.table()), mtime=0),
     "run.npz": lambda _: saved(lambda file: np.savez(file, **VARIABLES)),
-    "run.mat": lambda _: saved(
-        lambda file: savemat(file, {"data": VARIABLES | {"X": planted.EPOCHS[..., :4]}})
-    ),
+    "run.mat": lambda _: saved(lambda file: savemat(file, {"data": VARIABLES | {"X": planted.EPOCHS[..., :4]}})),
     "run.xdf": lambda _: planted.xdf(),
     "run.vhdr": lambda folder: export(folder / "run.vhdr").read_bytes(),
     "run.edf": lambda folder: export(folder / "run.edf").read_bytes(),

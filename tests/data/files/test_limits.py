@@ -42,9 +42,7 @@ def test_a_zip_bomb_is_refused(tmp_path):
 def test_an_array_that_declares_more_than_it_holds_is_refused(read):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive, archive.open("X.npy", "w") as member:
-        np.lib.format.write_array_header_1_0(
-            member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
-        )
+        np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     with pytest.raises(InputError, match="declares the shape"):
         read(content.getvalue(), "run.npz")
 

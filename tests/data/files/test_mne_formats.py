@@ -67,9 +67,7 @@ def test_a_cut_off_edf_says_so(tmp_path, read):
 
 @pytest.mark.parametrize("date", [None, 1.7e9])
 def test_an_event_file_counts_from_the_start_of_acquisition(tmp_path, date):
-    planted.raw(first_samp=1000, date=date).set_annotations(None).save(
-        tmp_path / "a_raw.fif", verbose="error"
-    )
+    planted.raw(first_samp=1000, date=date).set_annotations(None).save(tmp_path / "a_raw.fif", verbose="error")
     mne.write_events(tmp_path / "a-eve.fif", np.c_[np.add(planted.ONSETS, 1000), [0, 0, 0], [1, 2, 1]])
     ((recording,),) = [subject.load() for subject in find_subjects(tmp_path)]
     assert_planted(recording, atol=1e-4)
@@ -117,9 +115,7 @@ def test_a_missing_signal_file_is_named(tmp_path):
         read_recording(tmp_path / "run.vhdr")
 
 
-@pytest.mark.parametrize(
-    "suffix", ["edf", "bdf", "gdf", "fif", "set", "vhdr", "xdf", "npz", "mat", "eeg", "abc"]
-)
+@pytest.mark.parametrize("suffix", ["edf", "bdf", "gdf", "fif", "set", "vhdr", "xdf", "npz", "mat", "eeg", "abc"])
 def test_a_file_that_is_not_what_it_says_is_named_once(read, suffix):
     with pytest.raises(InputError) as caught:
         read("<html>Not found</html>" * 30, f"run.{suffix}")

@@ -1,0 +1,41 @@
+PYTHON ?= python3.11
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: install install-resnet run test lint bench bench-quick
+
+install: .venv/installed
+
+# PyTorch goes first and alone, so that no other package chooses its build.
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) torch
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+install-resnet: install
+	$(INSTALL) --editable '.[resnet]'
+	$(BIN)/python -c 'from models.classifiers.recurrence_resnet import backbone; backbone()'
+
+run: install
+	$(BIN)/python -m search.ssvep
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench-quick: install
+	$(BIN)/python -m tests.benchmarks.generators
+	$(BIN)/python -m tests.benchmarks.latency
+	$(BIN)/python -m tests.benchmarks.reading
+	$(BIN)/python -m tests.benchmarks.preparing
+
+# Takes 32 minutes more, and needs Kalunga2016 in MNE_DATA or a network to fetch it.
+bench: bench-quick
+	$(BIN)/python -m tests.benchmarks.study --dataset Kalunga2016 --subjects 1-7,10 --interval 1,5 \
+		--window 2 --step 1 --time-budget 32m --out studies/bench-$$(date +%Y%m%d-%H%M%S)

@@ -1,0 +1,44 @@
+"""Checks, preprocessing and the split: time and peak memory for ten times the epochs, or the subjects.
+
+python -m tests.benchmarks.preparing
+"""
+
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import pyarrow as pa
+
+from data.prepare import prepare
+from data.recording import Subject
+from tests.signals import SETTINGS, simulated
+
+
+def measure(n_subjects, epochs):
+    loaded = [simulated(number, epochs=epochs) for number in range(n_subjects)]
+    subjects = [Subject(str(number), recordings.copy) for number, recordings in enumerate(loaded)]
+
+    def run():
+        with tempfile.TemporaryDirectory() as cache:
+            began = time.perf_counter()
+            prepare(subjects, SETTINGS, Path(cache))
+            return time.perf_counter() - began
+
+    seconds = min(run() for _ in range(3))
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1] + pa.default_memory_pool().max_memory()
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def main():
+    print("Ten times the input, against 2 subjects of 96 epochs. Target: at most 12.")
+    usual = measure(2, 8)
+    for name, larger in (("subjects", measure(20, 8)), ("epochs", measure(2, 80))):
+        print(f"{name:9} time {larger[0] / usual[0]:.1f}, peak memory {larger[1] / usual[1]:.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""The tables in the docs that come from the code. `python -m tests.doc_tables` rewrites them."""
+
+import inspect
+import re
+from pathlib import Path
+
+from optuna.distributions import CategoricalDistribution
+
+from models.method import Method
+from models.registry import AUGMENTERS, CLASSIFIERS, TRANSFER
+from search.config import StudyConfig
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def _setting(name, distribution, default):
+    if isinstance(distribution, CategoricalDistribution):
+        values = ", ".join(map(str, distribution.choices))
+    else:
+        values = f"{distribution.low:g} to {distribution.high:g}"
+    return f"`{name}` **{default}** ({values})"
+
+
+def _methods(names):
+    lines = ["| Name | What it is | Settings searched: **default** (space) |", "| --- | --- | --- |"]
+    for method in map(Method.built_in, names):
+        summary = " ".join(inspect.getdoc(method.kind).split("\n\n")[0].split())
+        settings = "; ".join(_setting(name, space, method.defaults()[name]) for name, space in method.space.items())
+        lines.append(f"| `{method.name}` | {summary} | {settings} |")
+    return lines
+
+
+def _options():
+    lines = ["| Option | Example | Meaning |", "| --- | --- | --- |"]
+    for name, field in StudyConfig.model_fields.items():
+        if field.description:
+            choices = re.findall(r"'(\w+)'", str(field.annotation)) if "Literal" in str(field.annotation) else []
+            example = ", ".join(f"`{one}`" for one in choices or [field.json_schema_extra["example"]] if one)
+            default = (
+                field.default if not isinstance(field.default, tuple) else ",".join(f"{v:g}" for v in field.default)
+            )
+            suffix = "" if field.default is None or field.default is False else f"; default {default}"
+            lines.append(f"| `--{name.replace('_', '-')}` | {example} | {field.description}{suffix} |")
+    return lines
+
+
+def refreshed(text):
+    tables = {"classifiers": _methods(CLASSIFIERS), "augmenters": _methods(AUGMENTERS), "transfer": _methods(TRANSFER)}
+    tables["options"] = _options()
+    return re.sub(
+        r"(<!-- table: (\w+) -->\n)(\|.*\n)*", lambda match: match[1] + "\n".join(tables[match[2]]) + "\n", text
+    )
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(refreshed(page.read_text()))

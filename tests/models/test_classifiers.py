@@ -1,0 +1,126 @@
+"""One contract for every registered classifier."""
+
+import pkgutil
+from dataclasses import is_dataclass, replace
+from importlib import import_module
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
+
+import models
+from models.classifiers.cca import Cca, FilterBankCca
+from models.classifiers.cnn1d import Cnn1d, cnn1d_network
+from models.method import Method, Traits
+from models.registry import BUILT_IN, CLASSIFIERS
+from models.storage import restore, store
+from tests.signals import TASK, flicker
+
+# recurrence_resnet needs its extra, and has a file of its own.
+NAMES = [name for name in CLASSIFIERS if Method.built_in(name).kind.affordable]
+CASES = [(name, {}) for name in NAMES]
+CASES += [(name, {"domain": "frequency"}) for name in NAMES if "domain" in Method.built_in(name).space]
+CASES += [
+    ("mdm", {"delay": 3}),
+    ("tangent", {"delay": 10, "normalise": True}),
+    ("kernel_svm", {"kernel": "poly"}),
+]
+every_classifier = pytest.mark.parametrize(("name", "settings"), CASES, ids=str)
+
+
+def build(name, settings, task=TASK):
+    return Method.built_in(name).build(settings, task)
+
+
+def test_every_method_is_registered():
+    defined = {
+        kind
+        for package in ("classifiers", "augmenters")
+        for module in pkgutil.iter_modules([f"{models.__path__[0]}/{package}"])
+        for kind in vars(import_module(f"models.{package}.{module.name}")).values()
+        if isinstance(kind, type) and issubclass(kind, Traits) and is_dataclass(kind) and not kind.__subclasses__()
+    }
+    assert len(defined) > 20
+    assert defined <= {Method.built_in(name).kind for name in BUILT_IN}
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_space_holds_settings_that_the_method_takes_and_its_defaults(name):
+    method = Method.built_in(name)
+    for settings in ({key: method.defaults()[key] for key in method.space}, *method.kind.known_good):
+        for key, value in settings.items():
+            assert method.space[key]._contains(method.space[key].to_internal_repr(value))
+
+
+@every_classifier
+def test_it_decodes_flicker_as_a_scikit_learn_estimator(name, settings):
+    X, y = flicker(60, noise=0.5, locked=True)
+    assert cross_val_score(clone(build(name, settings)), X, np.array(["a8", "b14"])[y], cv=2).mean() > 0.9
+
+
+@every_classifier
+def test_it_stays_at_chance_on_noise(name, settings):
+    fitted = build(name, settings).fit(*flicker(40, strength=0))
+    assert abs(fitted.score(*flicker(400, seed=1, strength=0)) - 0.5) < 0.09
+
+
+@every_classifier
+def test_it_is_stored_and_restored_exactly(name, settings):
+    X, y = flicker(20, noise=2)
+    fitted = build(name, settings).fit(X, y)
+    np.testing.assert_array_equal(restore(*store(name, fitted)).predict_proba(X), fitted.predict_proba(X))
+
+
+@every_classifier
+def test_a_prediction_does_not_depend_on_the_other_windows(name, settings):
+    X, y = flicker(20, noise=2)
+    fitted = build(name, settings).fit(X, y)
+    np.testing.assert_allclose(fitted.predict_proba(X[:1]), fitted.predict_proba(X)[:1], atol=1e-5)
+
+
+@every_classifier
+@pytest.mark.parametrize("fault", ["average reference", "flat and duplicated", "one channel"])
+def test_it_survives_lost_rank(name, settings, fault):
+    X, y = flicker(40, locked=True)
+    X = {
+        "average reference": X - X.mean(1, keepdims=True),
+        "flat and duplicated": np.concatenate([X, X[:, :1], 0 * X[:, :1]], axis=1),
+        "one channel": X[:, :1],
+    }[fault]
+    fitted = build(name, settings, replace(TASK, n_channels=X.shape[1])).fit(X[:30], y[:30])
+    assert fitted.score(X[30:], y[30:]) >= 0.8
+    assert np.isfinite(fitted.predict_proba(0 * X[:1])).all()
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if Method.built_in(name).kind.pools])
+def test_windows_of_little_weight_count_for_little(name):
+    X, y = flicker(40, noise=0.5, locked=True)
+    wrong, _ = flicker(80, seed=1, noise=0.5, locked=True)
+    labels, weights = np.r_[y, 1 - np.arange(80) % 2], np.r_[np.ones(40), np.full(80, 0.02)]
+    fitted = build(name, {}).fit(np.concatenate([X, wrong]), labels, weights)
+    assert fitted.score(*flicker(40, seed=2, noise=0.5, locked=True)) > 0.9
+
+
+@pytest.mark.parametrize("kind", [Cca, FilterBankCca])
+def test_cca_answers_rest_where_nothing_flickers(kind):
+    X = np.concatenate([flicker(40, noise=0.5)[0], flicker(20, strength=0)[0]])
+    y = np.r_[np.arange(40) % 2, np.full(20, 2)]
+    assert cross_val_score(kind(sfreq=128, frequencies=(8, 14, None)), X, y, cv=2).mean() > 0.9
+
+
+@pytest.mark.parametrize(("n_values", "inputs"), [(512, 2032), (768, 3056), (1024, 4080)])
+def test_cnn1d_has_the_published_shapes(n_values, inputs):
+    weights = [tuple(p.shape) for p in cnn1d_network(1, n_values, 2, 0.9).parameters() if p.ndim > 1]
+    assert weights == [(16, 1, 5), (100, inputs), (2, 100)]
+
+
+def test_pretraining_carries_over_into_fine_tuning():
+    test = flicker(100, seed=2, locked=True)
+    uninformative = flicker(4, strength=0, noise=0.7)
+
+    def network():
+        return Cnn1d(initialisations=1, training_epochs=5)
+
+    assert network().pretrained_on(*flicker(200, seed=1, locked=True)).fit(*uninformative).score(*test) > 0.95
+    assert network().fit(*uninformative).predict_proba(test[0])[np.arange(100), test[1]].mean() < 0.7

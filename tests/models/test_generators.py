@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from models.augmenters.networks import Decoder, Encoder, Shape
+from models.classifiers.svm import LinearSvm
+from models.method import Method
+from models.registry import AUGMENTERS
+from models.runtime import Diverged, OutOfTime, best_precision, time_limit
+from models.spectra import magnitude_spectra
+from models.storage import restore, store
+from tests.signals import TASK, flicker, peaks
+
+GENERATORS = [name for name in AUGMENTERS if Method.built_in(name).kind.network]
+every_generator = pytest.mark.parametrize("name", GENERATORS)
+
+
+def build(name, **settings):
+    method = Method.built_in(name)
+    task = replace(TASK, training_scale=1, precision=best_precision("cpu"))
+    return method.build({**method.kind.known_good[0], "training_epochs": 1, **settings}, task)
+
+
+@every_generator
+def test_a_classifier_trained_on_its_output_alone_decodes_real_windows(name):
+    X, y = flicker(18, noise=0.1)
+    labels = np.arange(100) % 2
+    made = build(name, training_epochs=300 if name in ("acgan", "cdcgan", "caae") else 150).fit(X, y).sample(labels)
+    assert LinearSvm(domain="frequency").fit(made, labels).score(*flicker(100, seed=1)) > 0.85
+    assert peaks(made, labels) == (8, 14)
+
+
+@pytest.mark.parametrize("name", ["cvae", "ddpm"])
+def test_generated_spectra_peak_at_the_flicker(name):
+    X, y = flicker(18)
+    made = build(name, training_epochs=80, domain="frequency").fit(magnitude_spectra(X), y).sample(y)
+    assert [made[y == label].mean((0, 1)).argmax() for label in (0, 1)] == [8, 14]
+    assert made.min() >= 0
+
+
+@every_generator
+@pytest.mark.parametrize(("domain", "n_channels", "n_values"), [("time", 5, 301), ("frequency", 1, 9)])
+def test_it_takes_any_channels_classes_and_length(name, domain, n_channels, n_values):
+    X = 100 + np.random.default_rng(0).random((4, n_channels, n_values))
+    made = build(name, domain=domain).fit(X, ["a", "b", "c", "a"]).sample(["c", "a"])
+    assert made.shape == (2, n_channels, n_values)
+    assert 98 < made.min() <= made.max() < 103
+
+
+@pytest.mark.parametrize(
+    ("domain", "n_values", "start", "layers", "flat"),
+    [
+        ("time", 512, (16, 20), [(32, 22, 3), (32, 18, 3), (1, 10, 2)], 2016),
+        ("time", 768, (16, 20), [(32, 22, 3), (32, 18, 3), (1, 15, 3)], 3040),
+        ("time", 1024, (16, 20), [(32, 22, 3), (32, 18, 3), (1, 20, 4)], 4064),
+        ("frequency", 257, (16, 10), [(128, 10, 3), (128, 14, 3), (1, 15, 2)], 992),
+        ("frequency", 385, (16, 10), [(128, 10, 3), (128, 16, 3), (1, 16, 3)], 1504),
+        ("frequency", 513, (10, 16), [(128, 8, 3), (128, 12, 3), (1, 12, 3)], 2016),
+    ],
+)
+@pytest.mark.parametrize("n_classes", [0, 2])
+def test_the_layers_are_the_published_ones(domain, n_values, start, layers, flat, n_classes):
+    shape, extra = Shape(1, n_values, domain, 64, n_classes), 4 * bool(n_classes)
+    decoder, encoder = Decoder(shape), Encoder(shape, 1)
+    assert decoder.linear[0].weight.shape == (start[0] * start[1], 64)
+    assert [(layer.out_channels, *layer.kernel_size, *layer.stride) for layer in decoder.layers[::2]] == layers
+    assert decoder.layers(torch.zeros(1, start[1], start[0] + extra)).shape == (1, n_values, 1)
+    assert (encoder.convolution.weight.shape, encoder.hidden.weight.shape) == (
+        (16, 1 + extra, 10),
+        (600, flat),
+    )
+
+
+def test_the_defaults_are_the_published_training():
+    found = {
+        name: Method.built_in(name).build({}, replace(TASK, training_scale=1)) for name in GENERATORS if name != "ddpm"
+    }
+    assert {name: (one.passes(), one.learning_rate, one.lowest_output) for name, one in found.items()} == {
+        **dict.fromkeys(["dcgan", "cdcgan"], (400, 1e-3, -1)),
+        **dict.fromkeys(["wgan", "cwgan"], (1000, 5e-5, 0)),
+        **dict.fromkeys(["vae", "cvae"], (3000, 1e-3, 0)),
+        **dict.fromkeys(["aae", "caae", "acgan"], (1000, 1e-3, 0)),
+    }
+
+
+@every_generator
+def test_divergence_is_an_error_with_a_reason(name):
+    X, y = flicker(6)
+    with pytest.raises(Diverged, match="diverged"):
+        build(name, learning_rate=1e30, training_epochs=20).fit(X, y).sample(y)
+
+
+@pytest.mark.parametrize("name", ["dcgan", "cvae", "ddpm"])
+def test_the_seed_alone_decides_and_storing_loses_nothing(name):
+    X, y = flicker(6)
+    first = build(name, training_epochs=2).fit(X, y)
+    torch.rand(3)
+    second = restore(*store(name, build(name, training_epochs=2).fit(X, y)))
+    second.rng = np.random.default_rng(0)
+    np.testing.assert_array_equal(first.sample(y), second.sample(y))
+
+
+def test_training_gives_way_at_the_deadline():
+    with time_limit(-1), pytest.raises(OutOfTime):
+        build("vae").fit(*flicker(6))

@@ -1,0 +1,37 @@
+"""What a user might bring: classifiers and augmenters that the search imports by path."""
+
+import os
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+
+class Oracle:
+    """Plants a gain: it knows how the simulator works, and makes fresh windows of the same kind."""
+
+    def __init__(self, sfreq, frequencies, seed):
+        self.sfreq, self.frequencies, self.rng = sfreq, frequencies, np.random.default_rng(seed)
+
+    def fit(self, X, y):
+        self.shape, self.size = X.shape[1:], X.std()
+
+    def sample(self, y):
+        times = np.arange(self.shape[1]) / self.sfreq
+        cycles = np.array(self.frequencies)[y][:, None, None] * times + self.rng.random((len(y), 1, 1))
+        return self.size * (0.5 * np.sin(2 * np.pi * cycles) + 0.8 * self.rng.normal(size=(len(y), *self.shape)))
+
+
+class Fragile(ClassifierMixin, BaseEstimator):
+    def __init__(self, fault="raises"):
+        self.fault = fault
+
+    def fit(self, X, y):
+        if self.fault == "dies":
+            os._exit(1)
+        if self.fault == "raises":
+            raise RuntimeError("<b>no luck</b>")
+        self.classes_ = np.unique(y)
+        return self
+
+    def predict_proba(self, X):
+        return np.full((len(X), len(self.classes_)), np.nan)

@@ -1,0 +1,65 @@
+import os
+import socket
+import subprocess
+import sys
+from unittest import mock
+
+import psutil
+import pytest
+import ray
+
+from data.errors import InputError
+from search.cluster import _gpu_share, connect
+
+
+def test_a_local_ray_has_usage_reports_off_and_no_process_that_probes_cloud_metadata():
+    # The probe lives in the API server. Should Ray try to start that, this stops it before it exists.
+    with mock.patch("ray._private.services.start_api_server", side_effect=AssertionError) as server, connect(None, 1):
+        commands = [" ".join(child.cmdline()) for child in psutil.Process().children(recursive=True)]
+        assert ray.get(ray.remote(lambda: os.environ["RAY_USAGE_STATS_ENABLED"]).remote()) == "0"
+    server.assert_not_called()
+    assert any("raylet" in command for command in commands)
+    assert not any("dashboard/dashboard.py" in command for command in commands)
+    assert not ray.is_initialized()
+
+
+def test_the_guard_sets_the_usage_switch_itself(monkeypatch):
+    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "1")
+    seen = []
+    monkeypatch.setattr(ray, "init", lambda **options: seen.append(os.environ["RAY_USAGE_STATS_ENABLED"]))
+    monkeypatch.setattr(ray, "cluster_resources", lambda: {"CPU": 8, "GPU": 2})
+    with connect(None, None) as cluster:
+        assert (seen, cluster.workers, cluster.gpus_per_worker) == (["0"], 8, 0.25)
+    assert os.environ["RAY_USAGE_STATS_ENABLED"] == "1"
+
+
+@pytest.mark.parametrize(("gpus", "workers", "share"), [(0, 4, 0), (4, 2, 1), (2, 3, 0.5), (1, 3, 0.3333)])
+def test_every_worker_gets_a_share_of_one_gpu(gpus, workers, share):
+    assert _gpu_share(gpus, workers) == share
+
+
+def test_an_address_that_does_not_answer_is_an_error():
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"--address {address}: no Ray cluster answers"), connect(address, None):
+            pass
+    assert not ray.is_initialized()
+
+
+def test_help_imports_nothing_heavy_and_lists_the_methods():
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "search.ssvep", "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "pydantic" in imported
+    assert not imported & {"numpy", "ray", "torch", "pandas", "mne", "optuna"}
+    assert all(word in result.stdout for word in ("--time-budget", "cdcgan", "cca_logistic"))
+
+
+@pytest.mark.parametrize("name", ["models", "data"])
+def test_python_m_says_which_file_hides_a_package(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("raise SystemExit('mine')")
+    result = subprocess.run([sys.executable, "-m", "search.ssvep"], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert result.stderr.startswith(f"{tmp_path / name}.py hides bci-search's own package")

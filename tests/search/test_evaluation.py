@@ -1,0 +1,118 @@
+"""Real trials, in this process."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import balanced_accuracy_score
+
+from data.parts import Windows
+from models.augmenters.noise import Noise
+from models.classifiers.cca_logistic import CcaLogistic
+from models.recipe import Recipe
+from search.evaluation import Evaluation
+from search.records import Group, Proposal, Record, pack
+from search.scoring import calibrate
+from search.shelf import WAIT, YOURS, Shelf
+from search.winners import _ensemble
+from tests.search.in_process import SMALL, InProcess
+from tests.signals import simulated
+
+GROUP = Group("1", 2.0)
+NOISY = Recipe(classifier="cca_logistic", augmenter="noise", ratio=2)
+
+
+def evaluate(study, recipe, folds=4, **proposal):
+    evaluation = Evaluation(study.bench, GROUP, Proposal(recipe=recipe, **proposal), "")
+    return [evaluation.advance() for _ in range(folds)][-1]
+
+
+def test_validation_is_the_balanced_accuracy_of_real_held_out_windows(tmp_path):
+    study = InProcess(tmp_path, simulator={**SMALL, "strength": 1})
+    windows = study.bench.windows(GROUP)
+    predicted = np.empty_like(windows.y)
+    for fold in range(4):
+        held = (windows.index["fold"] == fold).to_numpy()
+        fitted = CcaLogistic(sfreq=64, frequencies=(7, 11, None)).fit(windows.X[~held], windows.y[~held])
+        predicted[held] = fitted.predict(windows.X[held])
+    expected = balanced_accuracy_score(windows.y, predicted)
+    assert 0.4 < expected < 1
+    assert evaluate(study, NOISY.twin()).validation == pytest.approx(expected)
+    assert evaluate(study, NOISY).twin_validation == pytest.approx(expected)
+
+
+def test_an_augmenter_learns_from_each_folds_training_part_once(tmp_path, monkeypatch):
+    study, seen, learn = InProcess(tmp_path), [], Noise.learn
+    monkeypatch.setattr(Noise, "learn", lambda self, X, y: (seen.append(X), learn(self, X, y)))
+    evaluate(study, NOISY)
+    windows = study.bench.windows(GROUP)
+    assert len(seen) == 4
+    for fold, X in enumerate(seen):
+        np.testing.assert_array_equal(X, windows.X[windows.index["fold"] != fold])
+
+
+def test_a_sweep_keeps_its_best_setting(tmp_path):
+    study, recipe = InProcess(tmp_path), Recipe(classifier="linear_svm")
+    best = evaluate(study, recipe, sweep=({"domain": "time"}, {"domain": "frequency"}))
+    assert best.recipe.classifier_settings == {"domain": "frequency"}
+    assert best.validation == evaluate(study, best.recipe).validation > evaluate(study, recipe).validation
+
+
+def test_a_generator_that_diverges_fails_its_trial_and_the_study_goes_on(tmp_path):
+    space = {"dcgan": {"learning_rate": 1e30, "training_epochs": 5000}}
+    records = InProcess(tmp_path, trials=3, augmenters="dcgan,noise", classifiers="cca_logistic", space=space).run()
+    outcomes = [(r.recipe.augmenter, r.state) for r in records if r.arm == "augmented"]
+    assert outcomes[:2] == [("noise", "complete"), ("dcgan", "failed")]
+    assert len(outcomes) == 3
+    assert all("the generator diverged" in r.error for r in records if r.state == "failed")
+
+
+def test_pooling_lends_only_training_windows_and_no_copy_of_the_subjects_own(tmp_path):
+    def arrays(recording):
+        X = np.stack([recording.signal[:, onset : onset + 128] for onset in recording.onsets])
+        return {"X": X, "y": np.array(recording.markers), "sfreq": 64}
+
+    own, other = ([arrays(r) for r in simulated(n, **SMALL)] for n in (1, 2))
+    study = InProcess(tmp_path, data={"1": own, "2": [own[0], *other]}, subjects=None)
+    ((X, _),) = study.bench._others(GROUP)
+    lender = Windows.of(study.plans[1].subject.training_table(), 2.0)
+    assert set(lender.index["recording"]) == {0, 1, 2}
+    np.testing.assert_array_equal(X, lender.X[lender.index["recording"] > 0])
+
+
+def test_the_smooth_score_is_zero_at_chance_and_blind_to_overconfidence():
+    rng, y = np.random.default_rng(0), np.arange(2000) % 2
+    evidence = rng.normal(2 * y - 1, 1)
+    honest = np.stack([-evidence, evidence], axis=1)
+    (plain_temperature, plain), (bold_temperature, bold) = calibrate(honest, y), calibrate(20 * honest, y)
+    assert (plain_temperature, bold_temperature) == pytest.approx((1, 20), rel=0.1)
+    assert bold == pytest.approx(plain)
+    assert plain == pytest.approx(0.486, abs=0.04)  # the capacity of this binary channel, in bits
+    assert abs(calibrate(rng.normal(size=(2000, 2)), y)[1]) < 0.01
+
+
+def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_useless_one():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+
+    def record(trial, skill):
+        evidence = skill * rng.normal(skill * (2 * y - 1), 1) + 0.1 * rng.normal(size=600)
+        log_p = pack(np.stack([-evidence, evidence], axis=1))
+        return Record.model_construct(trial=trial, recipe=NOISY, log_p=log_p, temperature=1.0)
+
+    choice = _ensemble([record(0, 0.8), record(1, 0), record(2, 0.8)], y)
+    assert set(choice.trials) == {0, 2}
+    assert choice.validation > 0.84
+
+
+def test_the_shelf_is_bounded_and_drops_the_least_recently_used():
+    shelf = Shelf(capacity=3000)
+    for key in "ab":
+        shelf.put(key, key.encode() * 1000)
+    shelf.claim("a", "x")
+    shelf.put("c", b"c" * 1000)
+    assert [shelf.claim(key, "x")[:1] for key in "abc"] == [b"a", YOURS[:1], b"c"]
+
+
+def test_only_one_worker_computes_an_entry_unless_it_dies():
+    shelf = Shelf()
+    assert [shelf.claim("k", owner) for owner in "ab"] == [YOURS, WAIT]
+    shelf.release("a")
+    assert shelf.claim("k", "b") == YOURS

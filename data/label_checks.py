@@ -29,8 +29,8 @@ def swapped_labels(windows: Windows, classes: Sequence[str], recordings: Sequenc
     recording, y = (epochs.index.get_level_values(level).to_numpy() for level in (0, 2))
     pairs = [(a, b) for a, b in permutations(range(len(classes)), 2) if _tells_apart(frequency[a], frequency[b])]
 
-    numbers = np.unique(recording)
-    groups = [numbers, *([number] for number in numbers if len(numbers) > 1)]
+    numbers = np.unique(recording).tolist()
+    groups: list[list[int]] = [numbers, *([number] for number in numbers if len(numbers) > 1)]
     level = _FALSE_ALARM_RATE / max(1, len(pairs))
     warnings: list[str] = []
     for position, group in enumerate(groups):

@@ -62,7 +62,7 @@ def default_events(dataset: Any) -> dict[str, str] | None:
     if any(map(is_flicker_class, dataset.event_id)):
         return None
     details = getattr(getattr(dataset, "METADATA", None), "paradigm_specific", None)
-    frequencies = getattr(details, "stimulus_frequencies_hz", None) or ()
+    frequencies = list(getattr(details, "stimulus_frequencies_hz", None) or [])
     return {name: f"{frequencies[0]:g}Hz_{name}" for name in dataset.event_id} if len(frequencies) == 1 else None
 
 

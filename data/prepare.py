@@ -143,13 +143,18 @@ def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
 def _drop_own_copies(one: Prepared, patterns: Sequence[str] | None) -> None:
     """Keeps the first of two copies, or the one that --test names."""
     names, index = one.recording_names, one.usable
-    sketches = [copies.decode(recording.sketches) for recording in one.shard.info.recordings]
+    recordings = one.shard.info.recordings
     first_epoch = index.groupby("recording")["epoch"].min()
     order = sorted(first_epoch.index, key=lambda n: not named_by(patterns or (), names[n]))
     gone: set[int] = set()
     for kept, copy in combinations(order, 2):
-        same = set() if gone & {kept, copy} else {j for _, j in copies.matching(sketches[kept], sketches[copy])}
-        if 2 * len(same) > len(sketches[copy]):
+        if gone & {kept, copy}:
+            continue
+        first, second = recordings[kept], recordings[copy]
+        same = copies.repeated(first.sketches, second.sketches)
+        # With its markers elsewhere, a copy shares no epoch, and only its landmarks give it away.
+        shifted = not same and len(copies.repeated(first.landmarks, second.landmarks)) > 1
+        if shifted or 2 * len(same) > len(copies.decode(second.sketches)):
             gone.add(copy)
             index = index[index["recording"] != copy]
             one.warnings.append(f"{names[copy]}: it is a duplicate of {names[kept]}, and is left out.")
@@ -161,7 +166,9 @@ def _drop_own_copies(one: Prepared, patterns: Sequence[str] | None) -> None:
 
 def _drop_copies_of_test_data(prepared: Sequence[Prepared], patterns: Sequence[str] | None) -> None:
     """Notes recordings that two subjects share. Nobody trains on a copy of another's test recording."""
-    sketches = {one.name: copies.Sketches([r.sketches for r in one.shard.info.recordings]) for one in prepared}
+    sketches = {
+        one.name: copies.Sketches([(r.sketches, r.landmarks) for r in one.shard.info.recordings]) for one in prepared
+    }
     for first, second in combinations(prepared, 2):
         for a, b in sketches[first.name].shared_with(sketches[second.name]):
             for one, own, other, theirs in ((first, a, second, b), (second, b, first, a)):

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from data import checks
 from data.channels import find_channels
-from data.copies import sketch
+from data.copies import landmarks, sketch
 from data.errors import InputError
 from data.labels import assign_classes
 from data.preprocessing import Preprocessing
@@ -53,6 +53,7 @@ class RecordingInfo(BaseModel):
     """Within an epoch, so that slow drift does not count."""
     sketches: str
     """Of its epochs, in order; see `data.copies`."""
+    landmarks: str
 
 
 class ShardInfo(BaseModel):
@@ -125,6 +126,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
                 fingerprint=fingerprint,
                 amplitude=_epoch_amplitude(recording, rows, starts, end - first),
                 sketches=sketch(recording.signal, rows, starts, end - first),
+                landmarks=landmarks(recording.signal, rows),
             )
         )
     info.warnings += [f"{', '.join(files)}: {warning}" for warning, files in files_with.items()]

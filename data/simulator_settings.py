@@ -6,12 +6,12 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegative
 class SimulatorSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    frequencies: tuple[PositiveFloat, ...] = Field((10.0, 12.0, 15.0), min_length=1)
+    frequencies: tuple[PositiveFloat, ...] = Field(default=(10.0, 12.0, 15.0), min_length=1)
     rest: bool = True
-    recordings: int = Field(3, ge=1, le=100)
-    epochs: int = Field(8, ge=1, le=1000)
+    recordings: int = Field(default=3, ge=1, le=100)
+    epochs: int = Field(default=8, ge=1, le=1000)
     """Per class and recording."""
-    sfreq: float = Field(256.0, ge=32, le=8192)
+    sfreq: float = Field(default=256.0, ge=32, le=8192)
     strength: NonNegativeFloat = 1.0
     """Of the response; 0 leaves pure noise."""
     drift: NonNegativeFloat = 0.1

@@ -32,7 +32,7 @@ def store(name: str, fitted: Any) -> tuple[Stored, bytes]:
         settings = {"flatten": fitted.flatten, "n_classes": len(fitted.classes_)}
         return Stored(method=name, settings=settings), skops.io.dumps(fitted.estimator)
     settings = {field.name: getattr(fitted, field.name) for field in fields(fitted) if field.name != "device"}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for attribute, value in vars(fitted).items():
         if attribute.endswith("_"):
             inner = {f"/{key}": array for key, array in value.items()} if isinstance(value, dict) else {"": value}

@@ -57,7 +57,7 @@ def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int
         channels = [name.casefold() for name in info.preprocessing.channels]
         return channels, info.preprocessing.sfreq, info.windowing.lengths
 
-    donors = {}
+    donors: dict[str, list[int]] = {}
     for other in others:
         copies = subject.shared.get(other.name, set())
         if len(donors) < _MOST_DONORS and form(other) == form(subject) and set(other.training["recording"]) - copies:

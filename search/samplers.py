@@ -169,7 +169,7 @@ def _prefixed(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
     names = space.classifiers_for(NONE)
-    wishes = [
+    wishes: list[tuple[float, dict[str, Any]]] = [
         (place, {"classifier": name, **_prefixed(name, settings)})
         for name in names
         for place, settings in enumerate(space.methods[name].kind.known_good)

@@ -17,6 +17,7 @@ from search.scoring import balanced_accuracy, calibrate
 _MOST_MEMBERS = 4
 # A member must add this much information to be worth its cost at prediction time.
 _SMALLEST_GAIN = 0.002
+_LEAST_INFORMATION = 0.01
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ def _ensemble(pool: list[Record], y: NDArray[np.int64]) -> Choice:
     def mean(records: list[Record]) -> NDArray[np.float64]:
         return np.mean([probabilities[record.trial] for record in records], axis=0)
 
+    # A trial at chance adds nothing, though its flat probabilities can seem to by reshaping the mean.
+    pool = [record for record in pool if record.scores[-1] > _LEAST_INFORMATION] or pool
     members: list[Record] = []
     reached = -np.inf
     while len(members) < min(_MOST_MEMBERS, len(pool)):

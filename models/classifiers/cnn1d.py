@@ -69,13 +69,13 @@ class Cnn1d(DomainClassifier):
         self.spread_ = np.where(spread > 0, spread, 1)
         self.shape_ = np.array(features.shape[1:])
         stages = [(self._scaled(features), y, weights)]
-        if pretraining := vars(self).pop("_pretraining", None):
+        if pretraining := self.__dict__.pop("_pretraining", None):
             first, labels = pretraining
             stages.insert(0, (self._scaled(first), np.searchsorted(self.classes_, labels), np.ones(len(labels))))
         count = max(1, round(self.initialisations * self.training_scale))
         tries = (self._train(stages, self.first_initialisation + number) for number in range(count))
         self.weights_ = min(tries, key=lambda tried: tried[0])[1]
-        vars(self).pop("_trained", None)
+        self.__dict__.pop("_trained", None)
 
     def _train(self, stages: list[tuple[Array, Array, Array]], number: int) -> tuple[float, dict[str, Array]]:
         with seeded(self.seed + number, self.device):

@@ -19,7 +19,7 @@ class Mdm(FilterBankClassifier):
         for label in range(len(self.classes_)):
             check_time()
             means.append([riemannian_mean(band[y == label], weights[y == label]) for band in bands])
-        self.means_ = np.array(means)
+        self.means_: Array = np.array(means)
 
     def scores(self, features: Array) -> Array:
         bands = np.stack(self.covariances(features), axis=1)

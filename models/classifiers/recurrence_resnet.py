@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from importlib.util import find_spec
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -89,6 +89,12 @@ class _FineTuned(nn.Module):
         self.backbone = copy.deepcopy(backbone())
         self.head = nn.Linear(self.backbone.config.hidden_sizes[-1], n_classes)
 
+    def train(self, mode: bool = True) -> Self:
+        """Batch norm keeps ImageNet's statistics, which a few small batches could not replace."""
+        super().train(mode)
+        self.backbone.eval()
+        return self
+
     def forward(self, images: Tensor) -> Tensor:
         return self.head(self.backbone(images).pooler_output.flatten(1))
 
@@ -158,7 +164,7 @@ class RecurrenceResnet(FlickerClassifier):
                 encode=self._draw,
             )
         self.weights_ = weights_of(network)
-        vars(self).pop("_trained", None)
+        self.__dict__.pop("_trained", None)
 
     def scores(self, features: Array) -> Array:
         if not self.fine_tune:

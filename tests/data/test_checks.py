@@ -108,6 +108,21 @@ def test_nobody_trains_on_a_copy_of_anothers_test_recording(tmp_path, order):
     assert subjects["a"].shared == {"b": {0, 1}}
 
 
+def test_a_copy_with_its_markers_elsewhere_is_found(tmp_path):
+    first, second = simulated(epochs=3, recordings=2)
+    shifted = replace(disguised(first, "copy"), onsets=first.onsets + 50)
+    assert warned(prepared(tmp_path, [first, second, shifted]), "copy: it is a duplicate of simulated-1")
+    subjects = prepared(tmp_path, {"a": [first, second], "b": [shifted, *simulated(2, epochs=3)]})
+    assert subjects[1].shared == {"a": {0}}
+
+
+def test_an_artefact_in_every_epoch_does_not_make_them_copies(tmp_path):
+    recordings = simulated(epochs=3)
+    for recording in recordings:
+        recording.signal[:, recording.onsets + 60] += 5000
+    assert not warned(prepared(tmp_path, recordings), "duplicate")
+
+
 def test_mains_hum_does_not_make_recordings_copies(tmp_path):
     recordings = simulated(epochs=3)
     for recording in recordings:

@@ -39,7 +39,7 @@ def test_a_raw_is_decoded_at_its_markers(model, recording):
     table = model.predict_windows(as_raw(recording))
     assert list(table) == ["onset", "predicted", "p_10", "p_12", "p_15", "p_rest"]
     assert table["onset"].tolist() == (recording.onsets / 256).tolist()
-    assert (table["predicted"] == recording.markers).mean() > 0.8
+    assert (table["predicted"] == list(recording.markers)).mean() > 0.8
 
 
 @pytest.mark.parametrize("unit", [1, 1e-6], ids=["microvolts", "volts"])

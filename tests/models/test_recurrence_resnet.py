@@ -49,7 +49,7 @@ def test_the_frozen_backbone_decodes_flicker_and_not_noise(build, recurrence):
 def test_fine_tuning_learns_and_leaves_the_shared_backbone_alone(build):
     before = [parameter.clone() for parameter in recurrence_resnet.backbone().parameters()]
     X, y = flicker(8)
-    fitted = build(fine_tune=True, training_scale=1, training_epochs=15, learning_rate=3e-4).fit(X, y)
+    fitted = build(fine_tune=True, training_scale=1, training_epochs=10).fit(X, y)
     assert fitted.score(*flicker(16, seed=1)) > 0.8
     np.testing.assert_array_equal(
         restore(*store("recurrence_resnet", fitted)).predict_proba(X), fitted.predict_proba(X)

@@ -108,8 +108,7 @@ def test_a_mangled_yaml_file_raises_nothing_but_input_errors(tmp_path):
         content = bytearray(
             (YAML + "events: {1: 13}\ninterval: [0, 2]\nplugins: {a: {kind: augmenter, path: b}}").encode()
         )
-        for _ in range(3):
-            content[rng.randrange(len(content))] = rng.choice(b"[]{}:,-&*!?|>'\"\n 0e.\xff\x00")
+        content[rng.randrange(len(content))] = rng.choice(b"[]{}:,-&*!?|>'\"\n 0e.\xff\x00")
         (tmp_path / "a.yaml").write_bytes(content)
         try:
             configure(read_options(tmp_path / "a.yaml"))

@@ -94,8 +94,10 @@ def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_useless
 
     def record(trial, skill):
         evidence = skill * rng.normal(skill * (2 * y - 1), 1) + 0.1 * rng.normal(size=600)
-        log_p = pack(np.stack([-evidence, evidence], axis=1))
-        return Record.model_construct(trial=trial, recipe=NOISY, log_p=log_p, temperature=1.0)
+        log_p = np.stack([-evidence, evidence], axis=1)
+        temperature, score = calibrate(log_p, y)
+        found = {"log_p": pack(log_p), "temperature": temperature, "scores": [score]}
+        return Record.model_construct(trial=trial, recipe=NOISY, **found)
 
     choice = _ensemble([record(0, 0.8), record(1, 0), record(2, 0.8)], y)
     assert set(choice.trials) == {0, 2}

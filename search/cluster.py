@@ -124,7 +124,9 @@ def _quiet() -> Iterator[None]:
     """Keeps Ray's log lines and warnings out of the terminal, and restores the caller's settings after."""
     loggers = [logging.getLogger(name) for name in ("ray", "ray.tune")]
     levels = [logger.level for logger in loggers]
-    with mock.patch.dict(os.environ, _ENVIRONMENT), warnings.catch_warnings():
+    # Ray prints a lost worker's notice whatever the log level. The trial's record says so instead.
+    no_notices = mock.patch("ray._private.worker.print_to_stdstream", lambda data, ignore_prefix: None)
+    with mock.patch.dict(os.environ, _ENVIRONMENT), no_notices, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"ray(\.|$)")
         try:
             for logger in loggers:

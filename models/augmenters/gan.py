@@ -53,11 +53,16 @@ class Adversarial(Objective):
 class AuxiliaryClassifier(Adversarial):
     """The discriminator is not told the class, and has a second head that must find it."""
 
+    owner: "Acgan"
+
     def judge(self) -> Encoder:
         return Encoder(replace(self.shape, n_classes=0), 1 + self.shape.n_classes)
 
     def loss(self, outputs: Tensor, labels: Tensor, *, real: bool) -> Tensor:
-        return super().loss(outputs, labels, real=real) + functional.cross_entropy(outputs[:, 1:], labels)
+        source = super().loss(outputs, labels, real=real)
+        if real or self.owner.classify_fakes:
+            return source + functional.cross_entropy(outputs[:, 1:], labels)
+        return source
 
 
 @dataclass(kw_only=True, eq=False)
@@ -94,8 +99,14 @@ class Cdcgan(Dcgan):
     conditional: ClassVar[bool] = True
 
 
+@dataclass(kw_only=True, eq=False)
 class Acgan(Gan):
     """One GAN, told the class, whose discriminator also classifies."""
 
+    space: ClassVar[Space] = {**Gan.space, "classify_fakes": CategoricalDistribution([False, True])}
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({**Gan.known_good[0], "classify_fakes": False},)
     objective: ClassVar[type[Objective]] = AuxiliaryClassifier
     conditional: ClassVar[bool] = True
+
+    classify_fakes: bool = True
+    """Whether the class head learns from fakes too. It can then come to accept a decoder that swaps the classes."""

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from optuna.distributions import IntDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from data.flicker import whitener
+from data.flicker import harmonics_of, orthonormal, sinusoids, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.method import Space, Task
 from models.spectra import high_passed, sub_bands
 
 _SHARPNESS = 20.0
+_HARMONICS = 5
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -22,11 +23,19 @@ class Trca(FlickerClassifier):
     It needs flicker that is phase-locked to the marker.
     """
 
-    space: ClassVar[Space] = {"bands": IntDistribution(1, 5)}
+    space: ClassVar[Space] = {
+        "bands": IntDistribution(1, 5),
+        "latency": CategoricalDistribution([0.0, 0.07, 0.14]),
+        "smoothing": FloatDistribution(0.0, 0.75, step=0.25),
+    }
     needs_phase: ClassVar[bool] = True
     pools: ClassVar[bool] = False
 
     bands: int = 5
+    latency: float = 0.14
+    """Seconds skipped while the response reaches the cortex; at most a quarter of the window."""
+    smoothing: float = 0.5
+    """How far each class's mean, which a few windows leave noisy, is drawn to its harmonics. 0 is plain TRCA."""
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -35,13 +44,22 @@ class Trca(FlickerClassifier):
 
     def features(self, X: Array) -> Array:
         """(n_windows, n_bands, n_channels, n_times)."""
+        X = X[..., min(round(self.latency * self.sfreq), X.shape[-1] // 4) :]
+        spread = X.std(axis=(1, 2), keepdims=True, dtype=np.float64)
+        # A window with an artefact must not outweigh the others in a mean.
+        X = X / np.where(spread > 0, spread, 1)
         bank = np.stack([high_passed(X, cutoff, self.sfreq) for cutoff, _ in self._bank()], axis=1)
         return bank - bank.mean(-1, keepdims=True)
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         members = [features[y == label] for label in range(len(self.classes_))]
         self.means_ = np.stack([windows.mean(0) for windows in members])
-        self.filters_ = np.stack([_task_related_filter(windows) for windows in members], axis=1)
+        for mean, frequency in zip(self.means_, self.frequencies, strict=True):
+            if frequency:
+                lines = harmonics_of(frequency, _HARMONICS, self.sfreq)
+                basis = orthonormal(sinusoids(lines, self.sfreq, mean.shape[-1]))
+                mean += self.smoothing * (mean @ basis.T @ basis - mean)
+        self.filters_ = np.stack(list(map(_task_related_filter, members, self.means_)), axis=1)
 
     def scores(self, features: Array) -> Array:
         # Through the filters' Gram matrix, the work grows with the channels and not with the classes.
@@ -56,9 +74,9 @@ class Trca(FlickerClassifier):
         return sub_bands(self.flickers[0], self.bands, self.sfreq)
 
 
-def _task_related_filter(windows: Array) -> Array:
-    """For (n_windows, n_bands, n_channels, n_times) of one class, returns (n_bands, n_channels)."""
+def _task_related_filter(windows: Array, mean: Array) -> Array:
+    """For (n_windows, n_bands, n_channels, n_times) of one class and their mean, returns (n_bands, n_channels)."""
     white = whitener((windows @ windows.swapaxes(-1, -2)).mean(0))
-    total = white @ windows.sum(0)
+    total = white @ mean
     leading = np.linalg.eigh(total @ total.swapaxes(-1, -2))[1][..., -1]
     return np.einsum("bw,bwc->bc", leading, white)

@@ -34,8 +34,8 @@ def test_a_classifier_trained_on_its_output_alone_decodes_real_windows(name):
 
 @pytest.mark.parametrize("name", ["cvae", "ddpm"])
 def test_generated_spectra_peak_at_the_flicker(name):
-    X, y = flicker(18)
-    made = build(name, training_epochs=80, domain="frequency").fit(magnitude_spectra(X), y).sample(y)
+    X, y = flicker(18, noise=1)
+    made = build(name, training_epochs=100, domain="frequency").fit(magnitude_spectra(X), y).sample(y)
     assert [made[y == label].mean((0, 1)).argmax() for label in (0, 1)] == [8, 14]
     assert made.min() >= 0
 

@@ -33,5 +33,8 @@ class Fragile(ClassifierMixin, BaseEstimator):
         self.classes_ = np.unique(y)
         return self
 
+    def predict(self, X):
+        return self.predict_proba(X).argmax(1)
+
     def predict_proba(self, X):
         return np.full((len(X), len(self.classes_)), np.nan)

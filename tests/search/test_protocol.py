@@ -168,10 +168,11 @@ def test_on_pure_noise_the_test_score_stays_at_chance_and_no_gain_is_claimed(tmp
 
 def test_a_planted_gain_is_found(tmp_path):
     study = search.run(
-        simulator={**SMALL, "rest": False, "epochs": 24, "recordings": 1, "strength": 8},
+        simulator={**SMALL, "rest": False, "epochs": 4, "recordings": 6, "strength": 5},
         subjects="1,2",
-        interval="0,5",
-        window=1,
+        interval="0,4.5",
+        window=0.75,
+        test="*[2-6]",
         channels="Oz",
         plugins={"oracle": {"kind": "augmenter", "path": "tests.search.own_methods:Oracle"}},
         augmenters="oracle",
@@ -188,19 +189,21 @@ def test_a_planted_gain_is_found(tmp_path):
     assert study.gains.query("heatmap == 'subject_generator'")["gain_points"].min() > 0
 
 
-def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path):
+def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path, capsys):
     fragile = {
         "kind": "classifier",
         "path": "tests.search.own_methods:Fragile",
         "space": {"fault": ["raises", "nan", "dies"]},
     }
-    Path(fragile_options := tmp_path / "options.yaml").write_text(json.dumps({"plugins": {"fragile": fragile}}))
+    fragile_options = tmp_path / "options.yaml"
+    fragile_options.write_text(json.dumps({"plugins": {"fragile": fragile}}))
     options = {"simulator": SMALL, "subjects": "1", "augmenters": "none", "sampler": "grid", "trials": 9}
     study = search.run(fragile_options, classifiers="fragile,cca", out=tmp_path / "study", **options)
     errors = sorted(study.trials.query("state == 'failed'")["error"])
     assert [error.split(":")[0] for error in errors] == ["Diverged", "RuntimeError", "The worker was lost"]
     assert study.results.query("arm == 'plain'")["description"].item() == "cca"
     assert study.verdicts[0]["outcome"] == "untested"
+    assert "raylet" not in capsys.readouterr().out
     assert "&lt;b&gt;no luck" in (study.folder / "report.html").read_text()
 
 

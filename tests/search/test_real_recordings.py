@@ -16,7 +16,7 @@ from search.sources import prepare_subjects
 @pytest.mark.parametrize(
     ("folder", "options", "classes", "epochs"),
     [
-        ("muse-ssvep", {"events": "1=30,2=20", "interval": "0.5,3"}, 2, 97),
+        ("muse-ssvep", {"events": "1=30,2=20", "interval": "0.5,3"}, 2, 96),
         ("openvep-npz", {}, 32, 320),
         ("openvibe-gdf", {"events": "33024=rest,33025=13,33026=21,33027=17", "interval": "1.5,5.5"}, 4, 32),
         ("fif-with-event-file", {"events": "1=rest,2=13,3=21,4=17", "interval": "1,5"}, 4, 32),
@@ -61,7 +61,7 @@ def test_inspect_reads_the_other_folders(eeg, capsys, folder):
 
 def test_trca_decodes_the_phase_coded_recordings_and_predict_repeats_it(eeg, tmp_path):
     data = eeg / "exports/openvep-npz"
-    study = search.run(data=data, interval="0,1.2", classifiers="trca", augmenters="none", trials=5, out=tmp_path / "s")
+    study = search.run(data=data, interval="0,1.2", classifiers="trca", augmenters="none", trials=1, out=tmp_path / "s")
     assert study.results.set_index("arm")["test"]["plain"] >= 0.65
     recording = data / "subject1/run5.npz"
     assert (

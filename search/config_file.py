@@ -56,10 +56,10 @@ def read_options(path: Path) -> dict[str, Any]:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML ({cause}).") from error
-    if options is not None and not isinstance(options, dict):
+    if not isinstance(options, dict):
         raise InputError(f"{path}: it must hold lines of the form `option: value`.")
-    named = {str(key).strip().lower().replace("-", "_"): value for key, value in (options or {}).items()}
-    if len(named) < len(options or {}):
+    named = {str(key).strip().lower().replace("-", "_"): value for key, value in options.items()}
+    if len(named) < len(options):
         raise InputError(f"{path}: an option is given twice, in two spellings. Keep one.")
     return {name: value for name, value in named.items() if value is not None}
 

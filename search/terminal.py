@@ -9,6 +9,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
@@ -84,22 +85,8 @@ class Terminal:
             yield show
 
     def closing(self, study: Study) -> None:
-        info, results = study.info, study.results
-        arms = [arm for arm in ARMS if arm in set(results["arm"])]
-        title = f"Test {info['metric'].replace('_', ' ')}, chance {1 / len(info['classes']):.2f}"
-        table = Table(title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False)
-        for heading in ("subject", "window", *arms):
-            table.add_column(heading, justify="right", no_wrap=True)
-        table.add_column("95% interval", no_wrap=True)
-        for window, block in results.groupby("window"):
-            for subject, rows in block.groupby("subject", sort=False):
-                scores = rows.set_index("arm").reindex(ARMS)
-                cells = [f"{value:.3f}" if value == value else "-" for value in scores["test"][arms]]
-                low, high = scores.loc["exported", ["test_low", "test_high"]]
-                table.add_row(subject, f"{window:g} s", *cells, f"{low:.2f}-{high:.2f}" if low == low else "-")
-            means = block.groupby("arm")["test"].mean().reindex(arms)
-            table.add_row("mean", f"{window:g} s", *(f"{value:.3f}" for value in means), style="bold", end_section=True)
-        self._console.print(table)
+        for window, results in study.results.groupby("window"):
+            self._console.print(_score_table(results, window, study.info))
         for line in study.remarks:
             self.say(line, "yellow")
         for verdict in study.verdicts:
@@ -107,3 +94,21 @@ class Terminal:
         self.say(f"Report: {study.folder / 'report.html'}")
         self.say(f"Models: {study.folder / 'models'}")
         self.say(f"Tables: results.csv, gains.csv, trials.parquet and predictions.parquet in {study.folder}")
+
+
+def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) -> Table:
+    """Fits 80 columns; a long subject name folds rather than cutting a number short."""
+    arms = [arm for arm in ARMS if arm in set(results["arm"])]
+    title = f"Test {info['metric'].replace('_', ' ')} at {window:g} s, chance {1 / len(info['classes']):.2f}"
+    table = Table(title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("subject", overflow="fold")
+    for heading in (*arms, "95% interval"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for subject, rows in results.groupby("subject", sort=False):
+        scores = rows.set_index("arm").reindex(ARMS)
+        cells = ["-" if math.isnan(value) else f"{value:.3f}" for value in scores["test"][arms]]
+        low, high = scores.loc["exported", ["test_low", "test_high"]]
+        table.add_row(subject, *cells, "-" if math.isnan(low) else f"{low:.2f}-{high:.2f}")
+    means = results.groupby("arm")["test"].mean().reindex(arms)
+    table.add_row("mean", *(f"{value:.3f}" for value in means), style="bold")
+    return table

@@ -87,6 +87,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         (b"trials: 1\ntrials: 2", "line 2: .*trials is given twice"),
         (b"trails: 1", "no option trails. Did you mean trials"),
         (b"- 1", "option: value"),
+        (b"", "option: value"),
         (b"a: [", "not valid YAML"),
         (b"a: !!python/object/apply:os.getcwd []", "not valid YAML"),
         (b"seed: 1\nsubjects: S\xe3o", "line 2: it is not in UTF-8"),
@@ -94,7 +95,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" f
         (ALIASES.encode(), "expands past"),
         (b"#" * 2_000_000, "larger than the limit"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_yaml_file_is_refused(tmp_path, content, message):
     (tmp_path / "a.yaml").write_bytes(content)

@@ -71,7 +71,7 @@ def test_an_install_from_git_searches_real_eeg_and_predicts_its_test_file(tmp_pa
 
     recording = next(eeg.glob("mne_data/MNE-ssvepexo-data/**/subject03_run2_raw.fif"))
     run([*python, "search.predict", "s/models/3", recording, "--out", "p.csv"], tmp_path, [site])
-    found = pd.read_csv(tmp_path / "p.csv", float_precision="round_trip")
+    found = pd.read_csv(tmp_path / "p.csv")
     expected = pd.read_parquet(tmp_path / "s/predictions.parquet").query("arm == 'exported'").reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected[list(found)], check_exact=True)
     assert "Report: s/report.html" in run([*python, "reports", "s"], tmp_path, [site]).stdout

@@ -68,7 +68,7 @@ def test_trca_decodes_the_phase_coded_recordings_and_predict_repeats_it(eeg, tmp
         dispatch(["predict", str(tmp_path / "s/models/subject1"), str(recording), "--out", str(tmp_path / "p.csv")])
         == 0
     )
-    found = pd.read_csv(tmp_path / "p.csv", float_precision="round_trip")
+    found = pd.read_csv(tmp_path / "p.csv")
     expected = study.predictions.query("arm == 'exported'").reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected[list(found)], check_exact=True)
     assert models.load(tmp_path / "s/models/subject1").sfreq == read_recording(recording).sfreq

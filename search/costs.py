@@ -20,7 +20,7 @@ from search.samplers import PROTECTED_GENERATORS
 from search.workbench import use_one_thread
 
 _PROBE_WINDOWS = 36
-_PROBE_STEPS = 4
+_PROBE_STEPS = 5
 # Without timing, a generator's step on 512 values is taken to last this long.
 _NOMINAL_STEP = {"time": 0.015, "frequency": 0.03}
 _SECONDS_PER_TRIAL = 0.15
@@ -76,21 +76,21 @@ def _time(methods: Catalogue, task: Task, name: str, domain: str) -> float:
     y = np.arange(len(X)) % n_classes
     method = methods[name].build({}, task)
     if not hasattr(method, "objective"):
-        return _fastest(lambda: method.fit(X, y), 2) / len(X)
+        return _mean_seconds(lambda: method.fit(X, y), 2) / len(X)
     method.domain = domain
     objective = method.objective(method, method.shape(task.n_channels, n_values, n_classes))
     batch = [torch.tensor(array[: method.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)]
-    return _fastest(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS)
+    return _mean_seconds(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS)
 
 
-def _fastest(work: Callable[[], object], repeats: int) -> float:
-    """The first run pays for warming up."""
+def _mean_seconds(work: Callable[[], object], repeats: int) -> float:
+    """Leaves out the first run, which pays for warming up."""
     times = []
     for _ in range(repeats):
         began = time.monotonic()
         work()
         times.append(time.monotonic() - began)
-    return min(times)
+    return fmean(times[1:])
 
 
 def _training_seconds(plan: Plan, speeds: Speeds, name: str, domain: str) -> float:

@@ -15,7 +15,7 @@ from data.recording import Subject
 from tests.signals import SETTINGS, simulated
 
 
-def measure(n_subjects, epochs):
+def measure(n_subjects, epochs, repeats):
     loaded = [simulated(number, epochs=epochs) for number in range(n_subjects)]
     subjects = [Subject(str(number), recordings.copy) for number, recordings in enumerate(loaded)]
 
@@ -25,7 +25,7 @@ def measure(n_subjects, epochs):
             prepare(subjects, SETTINGS, Path(cache))
             return time.perf_counter() - began
 
-    seconds = min(run() for _ in range(3))
+    seconds = sum(run() for _ in range(repeats)) / repeats
     tracemalloc.start()
     run()
     peak = tracemalloc.get_traced_memory()[1] + pa.default_memory_pool().max_memory()
@@ -35,8 +35,10 @@ def measure(n_subjects, epochs):
 
 def main():
     print("Ten times the input, against 2 subjects of 96 epochs. Target: at most 12.")
-    usual = measure(2, 8)
-    for name, larger in (("subjects", measure(20, 8)), ("epochs", measure(2, 80))):
+    measure(2, 8, 1)
+    # Each size is timed for about as long: the best of a few short runs would flatter the small one.
+    usual = measure(2, 8, 30)
+    for name, larger in (("subjects", measure(20, 8, 3)), ("epochs", measure(2, 80, 3))):
         print(f"{name:9} time {larger[0] / usual[0]:.1f}, peak memory {larger[1] / usual[1]:.1f}")
 
 

@@ -31,7 +31,8 @@ def sketch(signal: NDArray[np.float32], rows: Sequence[int], starts: Sequence[in
 
 def landmarks(signal: NDArray[np.float32], rows: Sequence[int]) -> str:
     """Sketches what follows the recording's steepest changes, which a copy has wherever its markers are."""
-    energy, starts = _energy(signal, rows)[:-_SIZE], []
+    energy = _energy(signal, rows)[:-_SIZE]
+    starts: list[int] = []
     while len(starts) < _LANDMARKS and energy.any():
         starts.append(int(energy.argmax()))
         energy[max(0, starts[-1] - _SIZE) : starts[-1] + _SIZE] = 0

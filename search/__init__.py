@@ -30,6 +30,7 @@ def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None
     folder = None
     if isinstance(config, StudyConfig):
         config = {name: getattr(config, name) for name in config.model_fields_set}
-    elif config is not None and not isinstance(config, dict):
-        config, folder = read_options(Path(config)), Path(config).parent
+    elif isinstance(config, str | PathLike):
+        folder = Path(config).parent
+        config = read_options(Path(config))
     return run_study(configure({**(config or {}), **options}), plugin_folder=folder)

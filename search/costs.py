@@ -12,6 +12,7 @@ import torch
 
 from models.method import Catalogue, Task
 from models.recipe import Recipe
+from models.registry import CLASSIFIERS
 from models.runtime import best_device, best_precision
 from search.cluster import Cluster
 from search.plan import Plan
@@ -21,8 +22,9 @@ from search.workbench import use_one_thread
 
 _PROBE_WINDOWS = 36
 _PROBE_STEPS = 5
-# Without timing, a generator's step on 512 values is taken to last this long.
+# Without timing, seconds on 512 samples: of a generator's step, and of fitting a classifier to a window.
 _NOMINAL_STEP = {"time": 0.015, "frequency": 0.03}
+_NOMINAL_WINDOW = 0.0005
 _SECONDS_PER_TRIAL = 0.15
 _SMALLEST_SCALE = 0.001
 
@@ -35,10 +37,14 @@ class Speeds:
     seconds: Mapping[tuple[str, str], float]
     """By method and domain: of one step of a generator, or of fitting a classifier to one window."""
 
-    def of(self, method: str, domain: str, n_times: int) -> float:
-        if (method, domain) in self.seconds:
-            return self.seconds[method, domain] * n_times / self.n_times
-        return _NOMINAL_STEP[domain] * n_times / 512
+    def step(self, generator: str, domain: str, n_times: int) -> float:
+        return self._scaled((generator, domain), _NOMINAL_STEP[domain], n_times)
+
+    def window(self, classifier: str, n_times: int) -> float:
+        return self._scaled((classifier, "time"), _NOMINAL_WINDOW, n_times)
+
+    def _scaled(self, probe: tuple[str, str], nominal: float, n_times: int) -> float:
+        return n_times * (self.seconds[probe] / self.n_times if probe in self.seconds else nominal / 512)
 
 
 def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: bool, grid: bool) -> Speeds:
@@ -47,7 +53,8 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
     space, probes = plan.space, []
     if timed:
         probes = [(name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]]
-        probes += [(name, "time") for name in space.classifiers if grid]
+        # A user's classifier may fail, and should do so in a trial, where that is recorded.
+        probes += [(name, "time") for name in space.classifiers if grid and name in CLASSIFIERS]
     remote = cluster.task(_probe)
     shares = min(cluster.workers, 4)
     answers = ray.get([remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)])
@@ -98,7 +105,7 @@ def _training_seconds(plan: Plan, speeds: Speeds, name: str, domain: str) -> flo
     generator = plan.space.methods[name].build({}, replace(plan.task, training_scale=1))
     sizes = [math.ceil(size * (1 - 1 / plan.n_folds)) for size in plan.class_sizes]
     steps = plan.n_folds * generator.passes() * generator.batches_per_pass(sizes)
-    return steps * speeds.of(name, domain, plan.task.n_times)
+    return steps * speeds.step(name, domain, plan.task.n_times)
 
 
 def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
@@ -125,7 +132,7 @@ def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scal
     training = sum(_training_seconds(plan, speeds, name, domain) for name, domain, _ in generators)
     windows = sum(plan.class_sizes) * (plan.n_folds - 1)
     fitting = sum(
-        len(p.sweep) * windows * (1 + p.recipe.ratio) * speeds.of(p.recipe.classifier, "time", plan.task.n_times)
+        len(p.sweep) * windows * (1 + p.recipe.ratio) * speeds.window(p.recipe.classifier, plan.task.n_times)
         for p in proposals
     )
     return training * scale * (1 + 1 / (plan.n_folds - 1)) + fitting + _SECONDS_PER_TRIAL * len(proposals)

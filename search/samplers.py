@@ -59,13 +59,8 @@ class Adaptive:
     ) -> None:
         """`leader` gives the best plain recipe so far, with which each augmenter is first tried."""
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        self._space, self._augmented, self._tpe, self._seed, self._leader = (
-            space,
-            augmented,
-            tpe,
-            seed,
-            leader,
-        )
+        self._space, self._augmented, self._leader = space, augmented, leader
+        self._tpe, self._seed = tpe, seed
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
         self._untried = _first_augmenters(space, rotation) if augmented else []

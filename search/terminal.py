@@ -65,7 +65,8 @@ class Terminal:
         """Yields what to call with each finished trial."""
         states, last_line = Counter(record.state for record in earlier), -math.inf
         limited = math.isfinite(clock.limit)
-        live = self._console.is_terminal
+        # A notebook asks for colour, but cannot redraw a line.
+        live = self._console.is_terminal and self._console.file.isatty()
         columns = SpinnerColumn(), BarColumn(bar_width=20), TextColumn("{task.description}", markup=False)
         with Progress(*columns, console=self._console, transient=True, disable=not live, refresh_per_second=4) as bar:
             task = bar.add_task("Starting workers", total=clock.limit if limited else None)

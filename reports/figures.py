@@ -25,7 +25,7 @@ STYLE: Any = {
 }
 _COLOURS = dict(zip(ARMS, ["#777777", "#0072B2", "#D55E00", "#E69F00", "#000000"], strict=True))
 _SPLITS = {"validation": "validation", "test": "test data, exploratory"}
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 30
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,7 @@ def _side_by_side(tables: dict[str, pd.DataFrame], name: str, title: str, simula
     for axes, (split, table) in zip(figure.subplots(1, 2, sharey=True), tables.items(), strict=True):
         mesh = paint(axes, table.set_axis(_named(table.index)).set_axis(_named(table.columns), axis=1), limit)
         axes.set_title(SPLITS[split])
+    figure.axes[0].set_ylabel(", ".join(tables["test"].index.names))
     figure.colorbar(mesh, ax=figure.axes, label="points", extend="both")
     return finish(figure, f"published_{name}", title, simulated)
 

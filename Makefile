@@ -21,7 +21,7 @@ run: install
 	$(BIN)/python -m search.ssvep
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -34,6 +34,8 @@ bench-quick: install
 	$(BIN)/python -m tests.benchmarks.latency
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.preparing
+	$(BIN)/python -m tests.benchmarks.delays
+	$(BIN)/python -m tests.benchmarks.report
 
 # Takes 32 minutes more, and needs Kalunga2016 in MNE_DATA or a network to fetch it.
 bench: bench-quick

@@ -6,7 +6,7 @@ import numpy as np
 
 from data.channels import channel_key
 from data.errors import InputError
-from data.labels import assign_classes, describe_markers, is_flicker_class, matches
+from data.labels import assign_classes, class_named, describe_markers, matches
 from data.preprocessing import Preprocessing
 from data.recording import Recording
 from data.units import amplitude
@@ -17,6 +17,16 @@ _FLAT = 1e-4
 _LARGEST_PLAUSIBLE_MICROVOLTS = 2000.0
 _COPY_CORRELATION = 0.99999
 _SAMPLES_COMPARED = 5000
+# By paradigm: what it means to find no class, what a class is, and an example of --events.
+_CLASS_RULES = {
+    "ssvep": (
+        "no marker starts with a frequency",
+        "an SSVEP class starts with its frequency or is rest",
+        "1=13,2=17,3=rest",
+    ),
+    "mi": ("no marker starts an epoch", "a class has a name", "T1=left,T2=right"),
+    "p300": ("no marker is Target or NonTarget", "a P300 class is Target or NonTarget", "1=NonTarget,2=Target"),
+}
 
 
 def listed(items: Sequence[str]) -> str:
@@ -28,26 +38,30 @@ def names(recordings: Sequence[Recording]) -> str:
     return listed([recording.name for recording in recordings])
 
 
-def require_markers(subject: str, recordings: Sequence[Recording], events: Mapping[str, str] | None) -> None:
-    """Refuses a subject that has no marker for a class, or markers that do not name SSVEP classes."""
+def require_markers(
+    subject: str, recordings: Sequence[Recording], events: Mapping[str, str] | None, paradigm: str
+) -> None:
+    """Refuses a subject that has no marker for a class, or markers that do not name the paradigm's classes."""
     markers = [marker for recording in recordings for marker in recording.markers]
     where, has = f"Subject {subject} ({names(recordings)})", f"It has {describe_markers(markers)}."
-    assigned = assign_classes(markers, events)
+    assigned = assign_classes(markers, events, paradigm)
     for pattern, label in (events or {}).items():
-        if label not in assigned.values() and not any(matches(marker, pattern) for marker in assigned):
+        named = class_named(label, paradigm) or label
+        if named not in assigned.values() and not any(matches(marker, pattern) for marker in assigned):
             raise InputError(f"{where}: no marker {pattern}, which --events asks for. {has}")
-    remedy = "Say what each marker means, as in --events 1=13,2=17,3=rest."
+    lacking, rule, example = _CLASS_RULES[paradigm]
+    remedy = f"Say what each marker means, as in --events {example}."
     if not assigned:
-        raise InputError(f"{where}: no marker starts with a frequency. {has} {remedy}")
-    if wrong := [label for label in assigned.values() if not is_flicker_class(label)]:
-        raise InputError(f"{where}: an SSVEP class starts with its frequency or is rest, unlike {wrong[0]}. {remedy}")
+        raise InputError(f"{where}: {lacking}. {has} {remedy}")
+    if wrong := [label for label in assigned.values() if not class_named(label, paradigm)]:
+        raise InputError(f"{where}: {rule}, unlike {wrong[0]}. {remedy}")
 
 
 def differences(recordings: Sequence[Recording], chosen: Preprocessing, channels_given: bool) -> list[str]:
     """How each recording is changed to agree with the others."""
     warnings = []
     for recording in recordings:
-        if recording.sfreq != chosen.sfreq:
+        if recording.sfreq != min(other.sfreq for other in recordings):
             warnings.append(
                 f"{recording.name}: its rate of {recording.sfreq:g} Hz differs from that of other recordings; "
                 f"it is resampled to {chosen.sfreq:g} Hz."
@@ -104,13 +118,13 @@ def _duplicated(recording: Recording, rows: list[int]) -> list[str]:
     return [f"{label[j]} (same as {label[alike[:, j].argmax()]})" for j in np.flatnonzero(alike.any(0))]
 
 
-def epoch_faults(onsets: Sequence[int], n_samples: int, dropped: int) -> list[str]:
+def epoch_faults(onsets: Sequence[int], n_samples: int, dropped: int, *, overlap_expected: bool) -> list[str]:
     warnings = []
     if dropped:
         warnings.append(f"{dropped} of {len(onsets) + dropped} epochs run off the end and are dropped.")
     elif not onsets:
         warnings.append("it has none of the markers in use, and is left out.")
-    if overlapping := int(np.sum(np.diff(onsets) < n_samples)):
+    if not overlap_expected and (overlapping := int(np.sum(np.diff(onsets) < n_samples))):
         warnings.append(
             f"{overlapping} of {len(onsets)} epochs overlap the one before. None is dropped for that, but a "
             "window that shares samples with a validation or test window is not trained on."

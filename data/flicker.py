@@ -37,6 +37,12 @@ def harmonics_of(frequency: float, count: int, sfreq: float) -> list[float]:
     return [k * frequency for k in range(1, count + 1) if k * frequency < sfreq / 2]
 
 
+def on_harmonics(signals: NDArray[np.floating], frequency: float, count: int, sfreq: float) -> NDArray[np.float64]:
+    """The projection of (..., n_times) on the first `count` harmonics of a flicker."""
+    basis = orthonormal(sinusoids(harmonics_of(frequency, count, sfreq), sfreq, signals.shape[-1]))
+    return signals @ basis.T @ basis
+
+
 def canonical_correlations(
     windows: NDArray[np.floating], groups: Sequence[Sequence[float]], sfreq: float
 ) -> NDArray[np.float64]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
@@ -13,14 +14,24 @@ from data import limits
 from data.errors import InputError
 from data.files.assembly import continuous, epoched
 from data.files.blame import blaming
-from data.files.markers import Event, bci2000_events, code_events, marker_text, merge_sources, without_spans
+from data.files.markers import (
+    FLASH_STATES,
+    Event,
+    bci2000_events,
+    bci2000_flashes,
+    code_events,
+    marker_text,
+    merge_sources,
+    without_spans,
+)
 from data.files.roles import Role, roles, state_key
+from data.flashes import Flashes, Grid
 from data.recording import Recording
 
 if TYPE_CHECKING:
     import mne
 
-_FLASH_STATES = ("stimuluscode", "stimulustype", "stimulusbegin")
+_KEY_CHANNEL = re.compile(r"(.+)_([0-9]{1,2})_([0-9]{1,2})")
 # Neuromag systems record each trigger line, and their sum under one of these names.
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
 
@@ -36,7 +47,8 @@ def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
         picks, channels, warnings = _eeg(raw.info)
         limits.check_shape(len(picks), raw.n_times)
         annotated, annotation_warnings = _annotation_events(raw)
-        triggers, trigger_warnings = _channel_events(raw)
+        states = _flash_states(raw)
+        triggers, trigger_warnings = ({"states": bci2000_events(states)}, []) if states else _channel_events(raw)
         # Beside BCI2000's flashes, annotations only say when recording began.
         sources = triggers if triggers.get("states") else {**triggers, "annotations": annotated}
         events, merge_warnings = merge_sources(sources)
@@ -49,7 +61,8 @@ def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
             date=date and date + timedelta(seconds=raw.first_time),
             warnings=warnings + annotation_warnings + trigger_warnings + merge_warnings,
         )
-    return replace(recording, name=name)
+        flashes = bci2000_flashes(states) if states else None
+        return replace(recording, name=name, flashes=flashes and replace(flashes, grid=_grid(raw, flashes)))
 
 
 def from_epochs(epochs: mne.BaseEpochs, name: str) -> Recording:
@@ -99,11 +112,28 @@ def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
     return without_spans(zip(map(int, samples), map(marker_text, raw.annotations.description), strict=True))
 
 
+def _flash_states(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
+    """BCI2000's, if the recording has them."""
+    states = {state_key(name): index for index, name in enumerate(raw.ch_names) if state_key(name) in FLASH_STATES}
+    return {key: _codes(raw, index) for key, index in states.items()} if "stimuluscode" in states else {}
+
+
+def _grid(raw: mne.io.BaseRaw, flashes: Flashes) -> Grid | None:
+    """From channels named like A_1_1, each of which is high while its key is lit."""
+    named = [match for name in raw.ch_names if (match := _KEY_CHANNEL.fullmatch(name))]
+    keys = {(int(match[2]), int(match[3])): match for match in named}
+    rows, columns = (sorted({place[axis] for place in keys}) for axis in (0, 1))
+    if min(len(rows), len(columns)) < 2 or len(keys) != len(rows) * len(columns):
+        return None
+    labels = tuple(tuple("_" if keys[r, c][1] == "Sp" else keys[r, c][1] for c in columns) for r in rows)
+    first = int(flashes.onsets[0])
+    levels = raw.get_data([keys[place][0] for place in sorted(keys)], first, first + 1, verbose="error")[:, 0]
+    orders = (Grid(rows=labels, columns_first=order) for order in (False, True))
+    return next((grid for grid in orders if (grid.lit(flashes.codes[:1])[0] == (levels > levels.mean())).all()), None)
+
+
 def _channel_events(raw: mne.io.BaseRaw) -> tuple[dict[str, list[Event]], list[str]]:
     names = raw.ch_names
-    states = {state_key(name): index for index, name in enumerate(names) if state_key(name) in _FLASH_STATES}
-    if "stimuluscode" in states:
-        return {"states": bci2000_events({key: _codes(raw, index) for key, index in states.items()})}, []
     kinds = zip(raw.get_channel_types(), roles(names), strict=True)
     triggers = [index for index, (kind, role) in enumerate(kinds) if kind == "stim" or role is Role.MARKER]
     sources, warnings = {}, []

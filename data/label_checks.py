@@ -1,4 +1,4 @@
-"""Checks SSVEP labels against the signal, on the training data alone."""
+"""Checks for swapped labels, on the training data alone."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -47,6 +47,13 @@ def swapped_labels(windows: Windows, classes: Sequence[str], recordings: Sequenc
             if position == 0:
                 break
     return warnings
+
+
+def common_targets(windows: Windows, recordings: Sequence[str]) -> list[str]:
+    """A P300 answers a rare event, so more targets than non-targets is suspect."""
+    if (share := windows.y.mean()) <= 0.6:
+        return []
+    return [f"{listed(recordings)}: {share:.0%} of the flashes are targets. The labels may be swapped; check --events."]
 
 
 def _tells_apart(own: float | None, other: float | None) -> bool:

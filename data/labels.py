@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 
 from data.errors import InputError
 from data.files.markers import spellings
+from data.flashes import NON_TARGET, TARGET
 from data.recording import natural_key
 
 REST = "rest"
@@ -21,6 +22,15 @@ def frequency_of(label: str) -> float | None:
 
 def is_flicker_class(label: str) -> bool:
     return frequency_of(label) is not None or label.casefold() == REST
+
+
+def class_named(name: str, paradigm: str) -> str | None:
+    """The paradigm's class of this name, in its usual spelling; None if it can have no such class."""
+    if paradigm == "p300":
+        return {"nontarget": NON_TARGET, "target": TARGET}.get(re.sub(r"[\s_-]", "", name.casefold()))
+    if name.casefold() == REST:
+        return REST
+    return name if paradigm == "mi" or is_flicker_class(name) else None
 
 
 def in_order(classes: Iterable[str]) -> tuple[str, ...]:
@@ -43,7 +53,7 @@ def _same(marker: str, pattern: str) -> bool:
     return marker == pattern or fnmatchcase(marker, pattern)
 
 
-def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None) -> dict[str, str]:
+def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None, paradigm: str = "ssvep") -> dict[str, str]:
     """Maps each marker that starts an epoch to its class.
 
     `events` maps patterns to classes, where an empty class keeps the marker's own name. Without it, every
@@ -52,11 +62,14 @@ def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None) -> 
     assigned = {}
     for marker in dict.fromkeys(markers):
         if events is None:
-            found = {marker} if is_flicker_class(marker) else set()
+            found = {marker} if class_named(marker, paradigm) else set()
         else:
             hits = [pattern for pattern in events if matches(marker, pattern)]
             literal = [pattern for pattern in hits if _plain(pattern) == _plain(marker)]
             found = {events[pattern] or marker for pattern in literal or hits}
+            # A speller's reader has already named the markers that its file holds as numbers.
+            if not found and paradigm == "p300" and class_named(marker, paradigm):
+                found = {marker}
         if len(found) > 1:
             raise InputError(
                 f"--events gives marker {marker} more than one class ({', '.join(in_order(found))}). "
@@ -64,7 +77,7 @@ def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None) -> 
             )
         if found:
             label = found.pop()
-            assigned[marker] = REST if label.casefold() == REST else label
+            assigned[marker] = class_named(label, paradigm) or label
     return assigned
 
 

@@ -17,9 +17,14 @@ from moabb.datasets.preprocessing import RawToEvents
 from moabb.datasets.utils import dataset_list
 
 from data.errors import InputError
+from data.flashes import Flashes
 from data.from_mne import from_raw
 from data.labels import is_flicker_class
 from data.recording import Recording, Subject, natural_key
+
+_PARADIGM_NAMES = {"mi": "imagery"}
+# Where MOABB puts the row and column codes of the BNCI spellers, after the two that say the class.
+_FLASH_CHANNEL, _FIRST_FLASH_CODE = "Flash stim", 3
 
 
 @contextlib.contextmanager
@@ -38,7 +43,7 @@ def _quiet() -> Iterator[None]:
 
 def open_dataset(name: str, paradigm: str) -> Any:
     """The MOABB dataset with this class name or code, in any letter case."""
-    offered = {}
+    offered, paradigm = {}, _PARADIGM_NAMES.get(paradigm, paradigm)
     with _quiet():
         for kind in dataset_list:
             with contextlib.suppress(Exception):  # abstract classes, and datasets that lack an optional package
@@ -59,7 +64,7 @@ def moabb_subjects(dataset: Any) -> list[Subject]:
 
 def default_events(dataset: Any) -> dict[str, str] | None:
     """Where every target flickers alike and is named for its place, puts the frequency before each name."""
-    if any(map(is_flicker_class, dataset.event_id)):
+    if dataset.paradigm != "ssvep" or any(map(is_flicker_class, dataset.event_id)):
         return None
     details = getattr(getattr(dataset, "METADATA", None), "paradigm_specific", None)
     frequencies = list(getattr(details, "stimulus_frequencies_hz", None) or [])
@@ -82,15 +87,23 @@ def _recordings(dataset: Any, number: int) -> list[Recording]:
                 raw = sessions[session][run]
                 # MOABB moves its annotations to the start of its own interval; this undoes that.
                 events = RawToEvents(dataset.event_id, dataset.interval).transform(raw)
+                onsets = events[:, 0].astype(np.int64) - raw.first_samp
                 recordings.append(
                     replace(
                         from_raw(raw, f"session-{session}/run-{run}"),
-                        onsets=events[:, 0].astype(np.int64) - raw.first_samp,
+                        onsets=onsets,
                         markers=tuple(names[str(code)] for code in events[:, 2]),
                         day=session,
+                        flashes=_flashes(raw, onsets),
                     )
                 )
     return recordings
+
+
+def _flashes(raw: mne.io.BaseRaw, onsets: np.ndarray) -> Flashes | None:
+    if _FLASH_CHANNEL not in raw.ch_names:
+        return None
+    return Flashes.of(onsets, raw.get_data([_FLASH_CHANNEL])[0, onsets] - _FIRST_FLASH_CODE + 1)
 
 
 def _failure(dataset: Any, number: int, error: BaseException) -> str:

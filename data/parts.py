@@ -18,6 +18,8 @@ def part_table(shard: Shard, rows: pd.DataFrame, classes: Sequence[str]) -> pa.T
     labels = rows["label"].map({label: number for number, label in enumerate(classes)})
     table = shard.table().take(rows.index.to_numpy()).drop_columns("label")
     table = table.append_column("y", pa.array(labels, pa.int64()))
+    days = pd.factorize(np.array([recording.day or "" for recording in shard.info.recordings]))[0]
+    table = table.append_column("day", pa.array(days[rows["recording"]], pa.int64()))
     if "fold" in rows:
         table = table.append_column("fold", pa.array(rows["fold"], pa.int32()))
     shape = {"n_channels": json.dumps(len(shard.info.preprocessing.channels))}
@@ -41,6 +43,13 @@ class Windows:
         X = values.reshape(len(rows), json.loads(table.schema.metadata[b"n_channels"]), -1)
         index = piece.drop_columns("signal").to_pandas()
         return cls(X, index["y"].to_numpy(), index)
+
+    def take(self, rows: NDArray[np.intp]) -> "Windows":
+        return Windows(self.X[rows], self.y[rows], self.index.iloc[rows])
+
+    def followed_by(self, other: "Windows") -> "Windows":
+        X, y = np.concatenate([self.X, other.X]), np.concatenate([self.y, other.y])
+        return Windows(X, y, pd.concat([self.index, other.index]))
 
     def fold(self, number: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The rows to train on and those to validate on. No sample is on both sides."""

@@ -12,7 +12,7 @@ import pyarrow as pa
 from data import copies
 from data.checks import listed
 from data.errors import InputError
-from data.label_checks import swapped_labels
+from data.label_checks import common_targets, swapped_labels
 from data.labels import frequency_of, in_order
 from data.parts import Windows, part_table
 from data.recording import Recording, Subject
@@ -43,6 +43,15 @@ class Prepared:
     @property
     def n_folds(self) -> int:
         return int(self.training["fold"].max()) + 1
+
+    @property
+    def paradigm(self) -> str:
+        return self.shard.info.paradigm
+
+    @property
+    def frequencies(self) -> tuple[float | None, ...]:
+        """Of each class; None for one that does not flicker."""
+        return tuple(frequency_of(label) if self.paradigm == "ssvep" else None for label in self.classes)
 
     @property
     def recording_names(self) -> list[str]:
@@ -84,7 +93,7 @@ def prepare(
             _reject(one, reject)
         _require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
-        folds, one.fold_rule = assign_folds(one.training)
+        folds, one.fold_rule = assign_folds(one.training, by_block=one.paradigm == "p300")
         one.training = one.training.assign(fold=folds)
         _check_training_part(one)
     return prepared
@@ -108,8 +117,7 @@ def _require_decodable(one: Prepared) -> None:
     _require_epochs(one, one.usable, 1, "recordings", "Leave the subject out with --subjects")
     chosen = one.shard.info.preprocessing
     low, high = chosen.band[0], min(chosen.band[1], chosen.sfreq / 2)
-    for label in one.classes:
-        frequency = frequency_of(label)
+    for label, frequency in zip(one.classes, one.frequencies, strict=True):
         if frequency is not None and not (low <= frequency <= high and 0 < frequency < chosen.sfreq / 2):
             raise InputError(
                 f"{where}: class {label} reads as a flicker of {frequency:g} Hz, outside the {low:g} to "
@@ -135,7 +143,7 @@ def _require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, r
 
 
 def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
-    held, one.test_rule = set_aside(one.usable, one.shard.info.recordings, patterns)
+    held, one.test_rule = set_aside(one.usable, one.shard.info.recordings, patterns, by_block=one.paradigm == "p300")
     one.test = one.usable[held]
     one.training = one.usable[~held & ~sharing_samples(one.usable, one.test)]
 
@@ -208,4 +216,7 @@ def _check_training_part(one: Prepared) -> None:
                     "those that overlap are kept apart. Shorten --interval, or add recordings."
                 )
     longest = Windows.of(table, max(lengths))
-    one.warnings += swapped_labels(longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq)
+    if one.paradigm == "ssvep":
+        one.warnings += swapped_labels(longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq)
+    elif one.paradigm == "p300":
+        one.warnings += common_targets(longest, one.files(one.training))

@@ -10,6 +10,8 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from data.flashes import Flashes
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
@@ -33,12 +35,23 @@ class Recording:
     day: str | None = None
     """Equal for recordings of one day or session; None where the source does not say."""
     interval: tuple[float, float] | None = None
+    flashes: Flashes | None = None
+    """Where it is of a speller, and says which row or column flashed."""
     warnings: tuple[str, ...] = ()
     """What the reader had to assume or leave out. Each is a sentence, without the file's name."""
 
     def fingerprint(self) -> str:
         """A hash of everything in the recording that can change a result."""
-        header = [self.name, self.sfreq, self.channels, self.markers, self.day, self.interval, self.warnings]
+        header: list[object] = [
+            self.name,
+            self.sfreq,
+            self.channels,
+            self.markers,
+            self.day,
+            self.interval,
+            self.warnings,
+        ]
+        header += [self.flashes.content()] if self.flashes else []
         digest = hashlib.sha256(json.dumps([*header, self.onsets.tolist()]).encode())
         digest.update(np.ascontiguousarray(self.signal).data)
         return digest.hexdigest()

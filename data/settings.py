@@ -1,5 +1,6 @@
 """The settings that turn recordings into windows, and what they come to for one subject's recordings."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -19,10 +20,13 @@ class DataSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    paradigm: str = "ssvep"
     events: dict[str, str] | None = None
     codes: dict[str, str] = {}
     """The numbers under which a public dataset's own files hold the markers that MOABB names."""
     interval: tuple[float, float] | None = None
+    usual_interval: tuple[float, float] | None = None
+    """Without `interval`, for recordings that do not state their own."""
     window: tuple[float, ...] | None = None
     preferred_window: tuple[float, ...] = ()
     """Without `window`, those of these lengths that fit in an epoch."""
@@ -30,6 +34,7 @@ class DataSettings(BaseModel):
     channels: tuple[str, ...] | None = None
     band: tuple[float, float]
     notch: float | None = None
+    resample: float | None = None
     reference: tuple[str, ...] | None = None
 
     def windowing(self, recordings: Sequence[Recording]) -> Windowing:
@@ -41,7 +46,7 @@ class DataSettings(BaseModel):
                 f"--window {max(lengths):g} is longer than the {duration:g} s of --interval {start:g},{stop:g}. "
                 "Widen the interval or shorten the window."
             )
-        sfreq = min(recording.sfreq for recording in recordings)
+        sfreq = self._rate(recordings)
         if min(lengths) * sfreq < _FEWEST_SAMPLES:
             raise InputError(
                 f"A window of {min(lengths):g} s holds fewer than {_FEWEST_SAMPLES} samples at {sfreq:g} Hz. "
@@ -51,11 +56,16 @@ class DataSettings(BaseModel):
             raise InputError(f"--step {self.step:g} is less than one sample at {sfreq:g} Hz. Lengthen it.")
         return Windowing(interval=(start, stop), lengths=lengths, step=self.step)
 
+    def _rate(self, recordings: Sequence[Recording]) -> float:
+        return min(self.resample or math.inf, *(recording.sfreq for recording in recordings))
+
     def _interval(self, recordings: Sequence[Recording]) -> tuple[float, float]:
         if self.interval is not None:
             return self.interval
         for recording in recordings:
             if recording.interval is None:
+                if self.usual_interval is not None:
+                    return self.usual_interval
                 raise InputError(
                     f"{recording.name} does not say where its epochs start and end. "
                     "Give the seconds after each marker, as in --interval 0.5,3."
@@ -83,16 +93,18 @@ class DataSettings(BaseModel):
                 "Leave it out."
             )
         slowest = min(recordings, key=lambda recording: recording.sfreq)
-        if self.band[0] >= slowest.sfreq / 2:
+        sfreq = self._rate(recordings)
+        if self.band[0] >= sfreq / 2:
+            remedy = "correct --sfreq" if sfreq == slowest.sfreq else "raise --resample"
             raise InputError(
-                f"{slowest.name}: at {slowest.sfreq:g} Hz it holds nothing above {slowest.sfreq / 2:g} Hz, but "
-                f"--band starts at {self.band[0]:g} Hz. Lower the band, or correct --sfreq."
+                f"{slowest.name}: at {sfreq:g} Hz it holds nothing above {sfreq / 2:g} Hz, but "
+                f"--band starts at {self.band[0]:g} Hz. Lower the band, or {remedy}."
             )
         return Preprocessing(
             inputs=tuple(name for name in shared if name in channels or name in reference),
             channels=channels,
             reference=reference,
-            sfreq=slowest.sfreq,
+            sfreq=sfreq,
             band=self.band,
             notch=self.notch,
         )

@@ -18,6 +18,7 @@ from data import checks
 from data.channels import find_channels
 from data.copies import landmarks, sketch
 from data.errors import InputError
+from data.flashes import Grid, flash_columns
 from data.labels import assign_classes
 from data.preprocessing import Preprocessing
 from data.recording import Recording
@@ -26,13 +27,18 @@ from data.units import amplitude
 from data.windows import Windowing, cut
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 1
+SHARD_VERSION = 2
 _EPOCHS_MEASURED = 9
 _VALUES_PER_BATCH = 2_000_000
 _SCHEMA = pa.schema(
     {
         "recording": pa.int32(),
         "epoch": pa.int32(),
+        # What a split or a bootstrap keeps together: the epoch; for P300, its character or block of time.
+        "block": pa.int32(),
+        # Of a speller's flash; see `data.flashes`.
+        "code": pa.int32(),
+        "key": pa.int32(),
         "label": pa.string(),
         "window": pa.float64(),
         # Samples of the recording, at its own rate: the window is start <= sample < stop.
@@ -57,6 +63,9 @@ class RecordingInfo(BaseModel):
 
 
 class ShardInfo(BaseModel):
+    paradigm: str
+    grid: Grid | None
+    """A speller's, where its files say."""
     events: dict[str, str] | None
     codes: dict[str, str]
     preprocessing: Preprocessing
@@ -95,9 +104,11 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
     except (OSError, ValueError, KeyError):
         pass
 
-    checks.require_markers(subject, recordings, settings.events)
+    checks.require_markers(subject, recordings, settings.events, settings.paradigm)
     preprocessing, windowing = settings.preprocessing(recordings), settings.windowing(recordings)
     info = ShardInfo(
+        paradigm=settings.paradigm,
+        grid=next((one.flashes.grid for one in recordings if one.flashes and one.flashes.grid), None),
         events=settings.events,
         codes=settings.codes,
         preprocessing=preprocessing,
@@ -107,7 +118,8 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
     )
     epochs, files_with = [], dict[str, list[str]]()
     for recording, fingerprint in zip(recordings, fingerprints, strict=True):
-        onsets, labels, dropped = windowing.epochs(recording, assign_classes(recording.markers, settings.events))
+        classes = assign_classes(recording.markers, settings.events, settings.paradigm)
+        onsets, labels, dropped = windowing.epochs(recording, classes)
         rows = find_channels(preprocessing.inputs, recording.channels, recording.name)
         epochs.append((onsets, labels))
         first, end = windowing.span(recording.sfreq)
@@ -115,7 +127,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
         found = [
             *recording.warnings,
             *checks.channel_faults(recording, rows),
-            *checks.epoch_faults(onsets, end - first, dropped),
+            *checks.epoch_faults(onsets, end - first, dropped, overlap_expected=settings.paradigm == "p300"),
         ]
         for warning in found:
             files_with.setdefault(warning, []).append(recording.name)
@@ -149,12 +161,15 @@ def _batches(
 ) -> Iterator[pa.RecordBatch]:
     """Yields the windows by length, then in time order."""
     for length in info.windowing.lengths:
-        first_epoch = 0
+        first_epoch = first_block = 0
         for number, (recording, (onsets, labels)) in enumerate(zip(recordings, epochs, strict=True)):
             rows = find_channels(info.preprocessing.inputs, recording.channels, recording.name)
             offsets = info.windowing.offsets(length, recording.sfreq)
             n_raw, n_times = round(length * recording.sfreq), round(length * info.preprocessing.sfreq)
             all_starts = (np.array(onsets, np.int64)[:, None] + offsets).ravel()
+            of_epochs = flash_columns(onsets, recording.flashes, recording.sfreq)
+            blocks = of_epochs["block"] if info.paradigm == "p300" else np.arange(len(onsets))
+            of_epochs["block"] = first_block + np.unique(blocks, return_inverse=True)[1]
             size = max(1, _VALUES_PER_BATCH // (len(rows) * n_raw))
             for begin in range(0, len(all_starts), size):
                 starts = all_starts[begin : begin + size]
@@ -164,6 +179,7 @@ def _batches(
                 columns = {
                     "recording": np.full(len(starts), number),
                     "epoch": first_epoch + epoch,
+                    **{name: values[epoch] for name, values in of_epochs.items()},
                     "label": [labels[i] for i in epoch],
                     "window": np.full(len(starts), length),
                     "start": starts,
@@ -176,6 +192,7 @@ def _batches(
                 }
                 yield pa.RecordBatch.from_pydict(columns, _SCHEMA)
             first_epoch += len(onsets)
+            first_block += len(np.unique(blocks))
 
 
 def _read(path: Path) -> pa.Table:

@@ -9,11 +9,14 @@ class SimulatorSettings(BaseModel):
     frequencies: tuple[PositiveFloat, ...] = Field(default=(10.0, 12.0, 15.0), min_length=1)
     rest: bool = True
     recordings: int = Field(default=3, ge=1, le=100)
-    epochs: int = Field(default=8, ge=1, le=1000)
-    """Per class and recording."""
-    sfreq: float = Field(default=256.0, ge=32, le=8192)
+    epochs: int | None = Field(default=None, ge=1, le=1000)
+    """Per class and recording; for the speller, characters per recording. The default is the paradigm's."""
+    repetitions: int = Field(default=6, ge=1, le=100)
+    sfreq: float | None = Field(default=None, ge=32, le=8192)
     strength: NonNegativeFloat = 1.0
-    """Of the response; 0 leaves pure noise."""
+    """Of the response; for motor imagery, of the change in band power."""
+    coupling: NonNegativeFloat = 1.0
+    """Of the activity that one hemisphere passes to the other, in motor imagery."""
     drift: NonNegativeFloat = 0.1
     phase_locked: bool = False
     seed: NonNegativeInt = 0

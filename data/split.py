@@ -26,7 +26,7 @@ def named_by(patterns: Sequence[str], name: str) -> bool:
 
 
 def set_aside(
-    index: pd.DataFrame, recordings: Sequence[RecordingInfo], patterns: Sequence[str] | None
+    index: pd.DataFrame, recordings: Sequence[RecordingInfo], patterns: Sequence[str] | None, *, by_block: bool = False
 ) -> tuple[NDArray[np.bool_], str]:
     """Marks the test windows, and says by which rule."""
     numbers = sorted(set(index["recording"]))
@@ -50,19 +50,38 @@ def set_aside(
         test = within(numbers[-count:])
         if set(index["label"][test]) == classes == set(index["label"][~test]):
             return test, "the last recording" if count == 1 else f"the last {count} recordings"
-    place, size = _place_in_class(index)
-    return place >= size - np.maximum(1, np.round(size / 4)), "the last quarter of each class"
+    place, size = _place_in_time(index) if by_block else _place_in_class(index)
+    rule = f"the last quarter of {_blocks(index) if by_block else 'each class'}"
+    return place >= size - np.maximum(1, np.round(size / 4)), rule
 
 
-def assign_folds(index: pd.DataFrame) -> tuple[NDArray[np.int64], str]:
+def assign_folds(index: pd.DataFrame, *, by_block: bool = False) -> tuple[NDArray[np.int64], str]:
     """Numbers each training window's fold, and says by which rule. Every fold holds every class."""
     numbers = np.unique(index["recording"])
     for n_folds in range(min(MOST_FOLDS, len(numbers)), _RECORDINGS_FOR_FOLDS - 1, -1):
         folds = np.searchsorted(numbers, index["recording"]) * n_folds // len(numbers)
-        if (index["label"].groupby(folds).nunique() == index["label"].nunique()).all():
+        if _hold_every_class(index, folds):
             return folds, "whole recordings"
+    if by_block:
+        place, size = _place_in_time(index)
+        tries = [place * n_folds // size for n_folds in range(min(MOST_FOLDS, size.min()), 0, -1)]
+        return next(folds for folds in tries if _hold_every_class(index, folds)), f"runs of {_blocks(index)}"
     place, size = _place_in_class(index)
     return place * min(MOST_FOLDS, size.min()) // size, "runs of consecutive epochs within each class"
+
+
+def _hold_every_class(index: pd.DataFrame, folds: NDArray[np.int64]) -> bool:
+    return bool((index["label"].groupby(folds).nunique() == index["label"].nunique()).all())
+
+
+def _blocks(index: pd.DataFrame) -> str:
+    return "the characters" if index["code"].all() else "the blocks of time"
+
+
+def _place_in_time(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For each window: how many blocks come before its own, and how many there are."""
+    blocks, place = np.unique(index["block"], return_inverse=True)
+    return place, np.full(len(place), len(blocks))
 
 
 def _place_in_class(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from data.labels import frequency_of, is_flicker_class
+from data.flashes import NON_TARGET, TARGET
+from data.labels import class_named, frequency_of, is_flicker_class
 from data.recording import Recording, natural_key
 
 PLACEHOLDER = "FREQUENCY"
@@ -16,6 +17,7 @@ _FLICKER_HZ = (4.0, 60.0)
 _NUMBER_IN_NAME = re.compile(r"(?<![0-9])([0-9]{1,2})(?:[.p]([0-9]+))?\s*(?:hz)?$", re.IGNORECASE)
 _MOST_MARKERS = 12
 _FEWEST_EPOCHS = 3
+_SLOWEST_FLASHES = 1.5
 _CLEAR_PEAK = 3.0
 _RESOLUTION_HZ = 0.25
 
@@ -31,6 +33,18 @@ def suggest_events(recordings: Sequence[Recording]) -> dict[str, str]:
         if len(set(guess.values())) > 1:
             return {_typeable(marker): label for marker, label in guess.items()}
     return {_typeable(marker): PLACEHOLDER for marker in markers}
+
+
+def suggest_flash_events(recordings: Sequence[Recording]) -> dict[str, str] | None:
+    """None unless the markers look like P300 flashes: named so, or one rare and one common in quick succession."""
+    counts = Counter(marker for recording in recordings for marker in recording.markers)
+    if {class_named(marker, "p300") for marker in counts} >= {NON_TARGET, TARGET}:
+        return {}
+    gaps = np.concatenate([np.diff(recording.onsets) / recording.sfreq for recording in recordings])
+    if len(counts) != 2 or not len(gaps) or np.median(gaps) > _SLOWEST_FLASHES:
+        return None
+    (common, many), (rare, few) = counts.most_common()
+    return {_typeable(common): NON_TARGET, _typeable(rare): TARGET} if many > 2 * few else None
 
 
 def suggest_interval(recordings: Sequence[Recording], markers: Collection[str] = ()) -> tuple[float, float]:

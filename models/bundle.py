@@ -92,8 +92,9 @@ def _literal(text: str) -> str:
 def _model_card(manifest: Manifest) -> str:
     steps, scores = manifest.preprocessing, manifest.scores
     if manifest.scored:
+        metric = scores["metric"].replace("_", " ").replace("auc", "AUC")
         score = (
-            f"{scores['metric'].replace('_', ' ')} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
+            f"{metric} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
             f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows; "
             f"chance is {1 / len(manifest.classes):.3f}"
         )

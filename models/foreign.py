@@ -20,6 +20,9 @@ class ForeignClassifier(Classifier):
     estimator: Any
     flatten: bool
     """Whether it takes (n_windows, n_channels * n_times)."""
+    centred: bool = False
+    """Puts the threshold halfway between two classes, where an estimator would favour the common one."""
+    offset: float = 0.0
 
     def features(self, X: Array) -> Array:
         return np.array(X.reshape(len(X), -1) if self.flatten else X, np.float64)
@@ -30,8 +33,13 @@ class ForeignClassifier(Classifier):
         self.estimator.fit(features, y)
         # A model that cannot be exported must fail its trial now, not win and fail at the end.
         skops.io.dumps(self.estimator)
+        if self.centred:
+            self.offset = float(np.average(np.diff(self._own_scores(features))[:, 0], weights=weights))
 
     def scores(self, features: Array) -> Array:
+        return self._own_scores(features) + self.offset * (np.arange(len(self.classes_)) == 0)
+
+    def _own_scores(self, features: Array) -> Array:
         if hasattr(self.estimator, "predict_proba"):
             return np.log(np.maximum(self.estimator.predict_proba(features), 1e-12))
         if hasattr(self.estimator, "decision_function"):
@@ -57,4 +65,5 @@ class ForeignMethod(Method):
             return built
         first_step = built.steps[0][1] if hasattr(built, "steps") else built
         tabular = type(first_step).__module__.startswith("sklearn.") and not hasattr(first_step, "func")
-        return ForeignClassifier(estimator=built, flatten=tabular if self.flatten is None else self.flatten)
+        flatten = tabular if self.flatten is None else self.flatten
+        return ForeignClassifier(estimator=built, flatten=flatten, centred=task.paradigm == "p300")

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
+from data.flashes import Grid
 from data.preprocessing import Preprocessing
 from data.windows import Windowing
 from models.recipe import Recipe
@@ -33,6 +34,8 @@ class Manifest(BaseModel):
     events: dict[str, str] | None
     codes: dict[str, str]
     """For a model of a public dataset: the class of each marker number in its original files."""
+    grid: Grid | None = None
+    """A speller's."""
     preprocessing: Preprocessing
     windowing: Windowing
     amplitude: PositiveFloat

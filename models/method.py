@@ -18,11 +18,14 @@ Space = Mapping[str, BaseDistribution]
 class Task:
     """The decoding problem and how to run it. A method gets those fields that its constructor names."""
 
+    paradigm: str = "ssvep"
     sfreq: float
     frequencies: tuple[float | None, ...]
-    """Of each class, in order; None for rest."""
+    """Of each class, in order; None for one that does not flicker."""
     n_channels: int
     n_times: int
+    channel_names: tuple[str, ...] = ()
+    adapt: bool = False
     windows_per_epoch: int = 1
     seed: int = 0
     training_scale: float = 1.0
@@ -31,9 +34,9 @@ class Task:
 
     @property
     def phase_coded(self) -> bool:
-        """Whether some classes differ in nothing but phase."""
+        """Whether some classes differ in nothing but phase, or in a response locked to the marker."""
         flickers = [frequency for frequency in self.frequencies if frequency]
-        return len(set(flickers)) < len(flickers)
+        return self.paradigm == "p300" or len(set(flickers)) < len(flickers)
 
 
 class Traits:
@@ -71,10 +74,11 @@ class Method:
     space: Space
 
     @classmethod
-    def built_in(cls, name: str) -> "Method":
-        if name not in BUILT_IN:
-            raise InputError(f"There is no method {name}. There are {', '.join(BUILT_IN)}.")
-        kind = pkgutil.resolve_name(BUILT_IN[name])
+    def built_in(cls, name: str, paradigm: str = "ssvep") -> "Method":
+        known = BUILT_IN[paradigm]
+        if name not in known:
+            raise InputError(f"There is no method {name}. There are {', '.join(known)}.")
+        kind = pkgutil.resolve_name(known[name])
         return cls(name, kind, kind.space)
 
     @property

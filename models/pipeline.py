@@ -2,16 +2,17 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from models.classifiers.base import Classifier
+from models.classifiers.base import SYNTHETIC, Classifier
+from models.classifiers.network import Network
 from models.method import Catalogue, Task
-from models.recipe import Recipe
+from models.recipe import NONE, Recipe
 from models.runtime import Diverged
 from models.spectra import magnitude_spectra
 from models.transfer import Labelled
@@ -35,6 +36,11 @@ class Pipeline:
     others: Callable[[], Sequence[Labelled]] = tuple
     """Fetches other subjects' training windows."""
     recall: Recall = _always_compute
+    days: NDArray[np.int64] | None = None
+    """Of each window, counted from 0."""
+    recall_for_subject: Recall = _always_compute
+    """For what does not depend on these windows, and so serves every fold."""
+    subject_seed: int = 0
 
     def augmenter(self, recipe: Recipe) -> Any:
         """The fitted augmenter. Recipes that differ only in ratio or classifier share a generator."""
@@ -42,18 +48,31 @@ class Pipeline:
 
         def fit() -> Any:
             augmenter = method.build(recipe.augmenter_settings, self.task)
-            augmenter.fit(magnitude_spectra(self.X) if recipe.route == "frequency" else self.X, self.y)
+            rows = self.generator_rows() if method.kind.network else slice(None)
+            X, y = self.X[rows], self.y[rows]
+            augmenter.fit(magnitude_spectra(X) if recipe.route == "frequency" else X, y)
             return augmenter
 
         key = json.dumps([recipe.augmenter, recipe.augmenter_settings], sort_keys=True)
         return self.recall(key, fit) if method.kind.network else fit()
 
+    def generator_rows(self) -> NDArray[np.intp]:
+        """What a generator learns from. For P300, non-targets would else take five sixths of its training."""
+        if self.task.paradigm != "p300":
+            return np.arange(len(self.y))
+        targets, others = np.flatnonzero(self.y == 1), np.flatnonzero(self.y == 0)
+        return np.union1d(targets, np.random.default_rng(self.task.seed).permutation(others)[: len(targets)])
+
     def synthesise(self, recipe: Recipe) -> Labelled | None:
-        """`ratio` synthetic windows per real one, class by class; spectra on the frequency route."""
+        """`ratio` synthetic windows per real one, class by class; for P300, of the targets alone.
+
+        On the frequency route they are spectra.
+        """
         if not recipe.augmented:
             return None
         counts = np.bincount(self.y)
         y = np.repeat(np.arange(len(counts)), np.maximum(1, np.round(recipe.ratio * counts)).astype(int))
+        y = y[y == 1] if self.task.paradigm == "p300" else y
         X = np.asarray(self.augmenter(recipe).sample(y), np.float32)
         expected = (len(y), self.X.shape[1], self.X.shape[2])
         if recipe.route != "frequency" and X.shape != expected:
@@ -62,25 +81,46 @@ class Pipeline:
             raise Diverged(f"{recipe.augmenter} returned windows that are not finite")
         return X, y
 
-    def fit(self, recipe: Recipe, synthetic: Labelled | None = None) -> Classifier:
-        """Pass `synthetic` to use one result of `synthesise` for several classifiers."""
+    def pretrained(self, recipe: Recipe) -> Any:
+        """The recipe's network after the other subjects alone. Folds, and trials of one architecture, share it."""
+        method, sequential = self.methods[recipe.classifier], self.methods[recipe.transfer].kind.sequential
+        settings = {k: v for k, v in recipe.classifier_settings.items() if k not in method.kind.fine_tuning}
+
+        def pretrain() -> Any:
+            network = method.build(settings, replace(self.task, seed=self.subject_seed))
+            return network.pretrain(self.others(), len(self.task.frequencies), sequential=sequential)
+
+        key = json.dumps([recipe.transfer, recipe.classifier, settings], sort_keys=True)
+        return self.recall_for_subject(key, pretrain)
+
+    def fit(self, recipe: Recipe, synthetic: Labelled | None = None, watched: Labelled | None = None) -> Classifier:
+        """Pass `synthetic` to use one result of `synthesise` for several classifiers.
+
+        A network notes its loss on `watched` as it learns.
+        """
         classifier = self.methods[recipe.classifier].build(recipe.classifier_settings, self.task)
-        parts = [(classifier.features(self.X), self.y, 1.0)]
+        parts = [(classifier.features(self.X), self.y, 1.0, 0 if self.days is None else self.days)]
         if synthetic := synthetic or self.synthesise(recipe):
             X, y = synthetic
             features = X if recipe.route == "frequency" else classifier.features(X)
             if recipe.synthetic_use == "pretrain":
                 classifier.pretrained_on(features, y)
             else:
-                parts.append((features, y, 1.0))
+                parts.append((features, y, 1.0, SYNTHETIC))
         if recipe.transfer == "pooled":
-            pooled = self.methods[recipe.transfer].build(recipe.transfer_settings, self.task)
-            X, y = pooled.adapt(self.X, self.others())
-            parts.append((classifier.features(X), y, pooled.weight))
+            pooled, others = self.methods[recipe.transfer].build(recipe.transfer_settings, self.task), self.others()
+            X, y = pooled.adapt(self.X, others)
+            days = np.repeat(SYNTHETIC - 1 - np.arange(len(others)), [len(labels) for _, labels in others])
+            parts.append((classifier.features(X), y, pooled.weight, days))
+        elif recipe.transfer != NONE:
+            classifier.starting_from(self.pretrained(recipe))
+        if watched and isinstance(classifier, Network):
+            classifier.watching(*watched)
         return classifier.fit_features(
-            np.concatenate([features for features, _, _ in parts]),
-            np.concatenate([y for _, y, _ in parts]),
-            np.concatenate([np.full(len(y), weight) for _, y, weight in parts]),
+            np.concatenate([features for features, *_ in parts]),
+            np.concatenate([y for _, y, *_ in parts]),
+            np.concatenate([np.full(len(y), weight) for _, y, weight, _ in parts]),
+            np.concatenate([np.full(len(y), days) for _, y, _, days in parts]),
         )
 
 
@@ -91,14 +131,29 @@ def log_probabilities(classifier: Classifier, X: NDArray[np.float32]) -> NDArray
     return np.log(np.maximum(probabilities, 1e-300))
 
 
+def one_at_a_time(classifier: Classifier, X: NDArray[np.float32]) -> NDArray[np.float64]:
+    """Log-probabilities as a live system gets them, so that a study has the very same numbers."""
+    return np.concatenate([log_probabilities(classifier, window[None]) for window in X])
+
+
+def by_recording(
+    predict: Callable[[Classifier, NDArray[np.float32]], NDArray[np.float64]],
+    classifier: Classifier,
+    X: NDArray[np.float32],
+    recordings: NDArray[np.integer],
+) -> NDArray[np.float64]:
+    """Predicts windows that are in time order. A classifier that adapts starts afresh with each recording."""
+    results = []
+    for windows in np.split(X, np.flatnonzero(np.diff(recordings)) + 1):
+        classifier.restart()
+        results.append(predict(classifier, windows))
+    return np.concatenate(results)
+
+
 def calibrated(log_p: NDArray[np.floating], temperature: float) -> NDArray[np.float64]:
     return softmax(np.asarray(log_p, np.float64) / temperature, axis=1)
 
 
-def ensemble_probabilities(members: Sequence[tuple[Classifier, float]], X: NDArray[np.float32]) -> NDArray[np.float64]:
-    """The mean over (classifier, temperature) pairs, as (n_windows, n_classes).
-
-    Windows go through one at a time, so that a study and a live system get the very same numbers.
-    """
-    rows = [np.mean([calibrated(log_probabilities(c, x[None]), t)[0] for c, t in members], axis=0) for x in X]
-    return np.reshape(rows, (len(X), len(members[0][0].classes_)))
+def blended(members: Sequence[tuple[NDArray[np.floating], float]]) -> NDArray[np.float64]:
+    """An ensemble's probabilities, from each member's log-probabilities and temperature."""
+    return np.mean([calibrated(log_p, temperature) for log_p, temperature in members], axis=0)

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from data.channels import find_channels
 from data.errors import InputError
+from data.flashes import TARGET, chosen_grid
 from data.labels import assign_classes
 from data.recording import Recording
 from data.units import to_microvolts
 from data.windows import cut
 from models.classifiers.base import Classifier
 from models.manifest import Manifest
-from models.pipeline import ensemble_probabilities
+from models.pipeline import blended, one_at_a_time
+from models.spelling import spelled
 
 
 class Predictor:
@@ -77,6 +79,7 @@ class Predictor:
         with `slide`. For Epochs, the table also says each window's `epoch`.
         """
         recording = data if isinstance(data, Recording) else _recording(data)
+        self.restart()
         rows = find_channels(self.channels, recording.channels, recording.name)
         n_times = round(self.window * recording.sfreq)
         windowing = self._manifest.windowing.model_copy(update={"step": step} if step else {})
@@ -101,14 +104,44 @@ class Predictor:
             return table
         return self._of_known_classes(table, recording, events)
 
+    def spell(self, data: Any, *, grid: Sequence[str] | None = None, flash_order: str | None = None) -> str:
+        """The text that a P300 model reads from an MNE Raw whose flashes have row and column codes.
+
+        `grid` lists the rows of keys, and `flash_order` says whether codes start with `rows` or `columns`.
+        """
+        recording = data if isinstance(data, Recording) else _recording(data)
+        return self.text_of(self.predict_windows(recording), recording, grid, flash_order)
+
+    def text_of(
+        self, table: pd.DataFrame, recording: Recording, rows: Sequence[str] | None, flash_order: str | None
+    ) -> str:
+        flashes = recording.flashes
+        if self._manifest.paradigm != "p300" or flashes is None:
+            raise InputError(f"{recording.name}: spelling needs a P300 model, and flashes with row and column codes.")
+        grid = chosen_grid(rows, flash_order, self._manifest.grid or flashes.grid)
+        if flashes.codes.max() > grid.n_codes:
+            raise InputError(f"{recording.name}: {grid.mismatch(flashes.codes.max())}")
+        offsets = self._manifest.windowing.offsets(self.window, recording.sfreq)
+        onsets = np.rint(table["onset"].to_numpy() * recording.sfreq) - np.resize(offsets, len(table))
+        coded = np.isin(onsets, flashes.onsets)
+        at = np.searchsorted(flashes.onsets, onsets[coded])
+        return spelled(table[f"p_{TARGET}"].to_numpy()[coded], flashes.codes[at], flashes.characters[at], grid)
+
+    def restart(self) -> None:
+        """Makes a model of a study with --adapt forget the windows that it has seen."""
+        for classifier, _ in self._members:
+            classifier.restart()
+
     def marked(self, recording: Recording, events: Mapping[str, str] | None = None) -> dict[str, str]:
         """The recording's markers that start an epoch of one of the model's classes."""
-        assigned = assign_classes(recording.markers, events or self._manifest.events)
+        assigned = assign_classes(recording.markers, events or self._manifest.events, self._manifest.paradigm)
         if events:
             return assigned
         named = {marker: label for marker, label in assigned.items() if label in self.classes}
         coded = {marker: label for marker, label in self._manifest.codes.items() if marker in recording.markers}
-        return max(named, coded, key=len)
+        # A speller in use cannot label its flashes, whose markers are then their codes.
+        flashed = recording.markers if recording.flashes and self._manifest.paradigm == "p300" else ()
+        return dict.fromkeys(flashed, self.classes[0]) or max(named, coded, key=len)
 
     def _of_known_classes(
         self, table: pd.DataFrame, recording: Recording, events: Mapping[str, str] | None
@@ -136,7 +169,8 @@ class Predictor:
             out[:] = to_microvolts(window, self._manifest.amplitude)
         if not len(scaled):
             return np.empty((0, len(self.classes)))
-        return ensemble_probabilities(self._members, self._manifest.preprocessing.apply(scaled, sfreq, self.n_times))
+        X = self._manifest.preprocessing.apply(scaled, sfreq, self.n_times)
+        return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
 
 
 def _recording(data: Any) -> Recording:

@@ -16,7 +16,7 @@ class Recipe(BaseModel):
     augmenter_settings: dict[str, Any] = {}
     ratio: float = 0.0
     synthetic_use: Literal["mix", "pretrain"] = "mix"
-    transfer: Literal["none", "pooled"] = "none"
+    transfer: Literal["none", "pooled", "pretrain_pooled", "pretrain_sequential"] = "none"
     transfer_settings: dict[str, Any] = {}
 
     @property
@@ -36,6 +36,10 @@ class Recipe(BaseModel):
         """The same with its augmenter switched off."""
         kept = {"classifier", "classifier_settings", "transfer", "transfer_settings"}
         return Recipe(**self.model_dump(include=kept))
+
+    def alone(self) -> "Recipe":
+        """The same without other subjects' data."""
+        return self.model_copy(update={"transfer": NONE, "transfer_settings": {}})
 
     def params(self) -> dict[str, Any]:
         """Every choice under a flat name, such as `dcgan.latent_size`. Equal recipes give equal dicts."""

@@ -1,16 +1,37 @@
 """Every built-in method, by its name on the command line. A method is imported only when it is used."""
 
+# A paradigm's first classifier is its reference pipeline.
 CLASSIFIERS = {
-    "cca_logistic": "models.classifiers.cca_logistic:CcaLogistic",
-    "tangent": "models.classifiers.tangent:Tangent",
-    "mdm": "models.classifiers.mdm:Mdm",
-    "fbcca": "models.classifiers.cca:FilterBankCca",
-    "cca": "models.classifiers.cca:Cca",
-    "trca": "models.classifiers.trca:Trca",
-    "linear_svm": "models.classifiers.svm:LinearSvm",
-    "kernel_svm": "models.classifiers.svm:KernelSvm",
-    "cnn1d": "models.classifiers.cnn1d:Cnn1d",
-    "recurrence_resnet": "models.classifiers.recurrence_resnet:RecurrenceResnet",
+    "ssvep": {
+        "cca_logistic": "models.classifiers.cca_logistic:CcaLogistic",
+        "tangent": "models.classifiers.tangent:Tangent",
+        "mdm": "models.classifiers.mdm:Mdm",
+        "fbcca": "models.classifiers.cca:FilterBankCca",
+        "cca": "models.classifiers.cca:Cca",
+        "trca": "models.classifiers.trca:Trca",
+        "linear_svm": "models.classifiers.svm:LinearSvm",
+        "kernel_svm": "models.classifiers.svm:KernelSvm",
+        "cnn1d": "models.classifiers.cnn1d:Cnn1d",
+        "recurrence_resnet": "models.classifiers.recurrence_resnet:RecurrenceResnet",
+    },
+    "mi": {
+        "tangent": "models.classifiers.imagery.tangent:ImageryTangent",
+        "csp_lda": "models.classifiers.imagery.csp_lda:CspLda",
+        "mdm": "models.classifiers.imagery.mdm:ImageryMdm",
+        "spdnet": "models.classifiers.imagery.spdnet:SpdNet",
+        "spdnet_par": "models.classifiers.imagery.spdnet:ParallelSpdNet",
+        "eegnet": "models.classifiers.imagery.eegnet:ImageryEegNet",
+        "eeg_spdnet": "models.classifiers.imagery.eeg_spdnet:EegSpdNet",
+        "tsmnet": "models.classifiers.imagery.tsmnet:TsmNet",
+    },
+    "p300": {
+        "shrinkage_lda": "models.classifiers.p300.shrinkage_lda:ShrinkageLda",
+        "xdawn": "models.classifiers.p300.xdawn:Xdawn",
+        "matched_filter": "models.classifiers.p300.matched_filter:MatchedFilter",
+        "cnn2d": "models.classifiers.p300.cnn:Cnn2d",
+        "eegnet": "models.classifiers.p300.eegnet:EvokedEegNet",
+        "tiny_cnn": "models.classifiers.p300.cnn:TinyCnn",
+    },
 }
 
 AUGMENTERS = {
@@ -33,12 +54,15 @@ AUGMENTERS = {
     "caae": "models.augmenters.autoencoders:Caae",
     "wgan": "models.augmenters.wgan:Wgan",
     "ddpm": "models.augmenters.ddpm:Ddpm",
+    "cdcgan2d": "models.augmenters.cdcgan2d:Cdcgan2d",
     "copy": "models.augmenters.controls:Copy",
     "placebo": "models.augmenters.controls:Placebo",
 }
 
 TRANSFER = {
     "pooled": "models.transfer:Pooled",
+    "pretrain_pooled": "models.transfer:PretrainPooled",
+    "pretrain_sequential": "models.transfer:PretrainSequential",
 }
 
-BUILT_IN = {**CLASSIFIERS, **AUGMENTERS, **TRANSFER}
+BUILT_IN = {paradigm: {**classifiers, **AUGMENTERS, **TRANSFER} for paradigm, classifiers in CLASSIFIERS.items()}

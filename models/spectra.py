@@ -18,6 +18,18 @@ def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> N
     return fft.irfft(fft.rfft(windows.astype(np.float64), n_padded) * ratio / (1 + ratio), n_padded)[..., :n_times]
 
 
+def band_passed(windows: NDArray[np.floating], band: tuple[float, float] | None, sfreq: float) -> NDArray[np.float64]:
+    """Zero-phase, with the squared gain of fourth-order Butterworth edges, inside each window. None only centres."""
+    centred = windows - windows.mean(-1, keepdims=True, dtype=np.float64)
+    if band is None:
+        return centred
+    # A quarter of a second of zeros keeps the filter's tail from wrapping round.
+    n_padded = fft.next_fast_len(windows.shape[-1] + round(sfreq / 4), real=True)
+    hertz = np.maximum(fft.rfftfreq(n_padded, 1 / sfreq), 1e-9)
+    gain = 1 / (1 + (band[0] / hertz) ** 8) / (1 + (hertz / band[1]) ** 8)
+    return np.ascontiguousarray(fft.irfft(fft.rfft(centred, n_padded) * gain, n_padded)[..., : windows.shape[-1]])
+
+
 def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:
     """The cut-off and weight of each band of an SSVEP filter bank: band m starts just below harmonic m.
 

@@ -17,33 +17,34 @@ class Stored(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     method: str
+    paradigm: str = "ssvep"
     settings: dict[str, Any]
     """All of the constructor's, so that a later change of defaults cannot alter the model."""
 
     @property
     def suffix(self) -> str:
-        return ".safetensors" if self.method in BUILT_IN else ".skops"
+        return ".safetensors" if self.method in BUILT_IN[self.paradigm] else ".skops"
 
 
-def store(name: str, fitted: Any) -> tuple[Stored, bytes]:
-    if name not in BUILT_IN:
+def store(name: str, fitted: Any, paradigm: str = "ssvep") -> tuple[Stored, bytes]:
+    if name not in BUILT_IN[paradigm]:
         import skops.io
 
-        settings = {"flatten": fitted.flatten, "n_classes": len(fitted.classes_)}
-        return Stored(method=name, settings=settings), skops.io.dumps(fitted.estimator)
+        settings = {"flatten": fitted.flatten, "n_classes": len(fitted.classes_), "offset": fitted.offset}
+        return Stored(method=name, paradigm=paradigm, settings=settings), skops.io.dumps(fitted.estimator)
     settings = {field.name: getattr(fitted, field.name) for field in fields(fitted) if field.name != "device"}
     arrays: dict[str, np.ndarray] = {}
     for attribute, value in vars(fitted).items():
         if attribute.endswith("_"):
             inner = {f"/{key}": array for key, array in value.items()} if isinstance(value, dict) else {"": value}
             arrays |= {attribute + key: np.array(array, order="C") for key, array in inner.items()}
-    return Stored(method=name, settings=settings), safetensors.numpy.save(arrays)
+    return Stored(method=name, paradigm=paradigm, settings=settings), safetensors.numpy.save(arrays)
 
 
 def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: Sequence[str] = ()) -> Any:
     if foreign:
         return _restore_foreign(stored, content, trusted)
-    fitted = Method.built_in(stored.method).kind(**stored.settings)
+    fitted = Method.built_in(stored.method, stored.paradigm).kind(**stored.settings)
     for name, array in safetensors.numpy.load(content).items():
         attribute, _, key = name.partition("/")
         if key:
@@ -68,5 +69,6 @@ def _restore_foreign(stored: Stored, content: bytes, trusted: Sequence[str]) -> 
     except ImportError as error:
         raise InputError(f"its classifier {stored.method} needs module {error.name} on PYTHONPATH") from error
     fitted = ForeignClassifier(estimator=estimator, flatten=stored.settings["flatten"])
+    fitted.offset = stored.settings.get("offset", 0.0)
     fitted.classes_ = np.arange(stored.settings["n_classes"])
     return fitted

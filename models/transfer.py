@@ -1,4 +1,4 @@
-"""`pooled` transfer: other people's training windows, down-weighted and brought to the subject's scale."""
+"""Transfer: other people's training windows, mixed in at a lower weight or used to pretrain a network."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,9 +39,21 @@ class Pooled(Traits):
         return np.concatenate(adapted), np.concatenate([y for _, y in others])
 
 
+@dataclass(kw_only=True)
+class PretrainPooled(Traits):
+    """Pretrains a network on the other subjects together, and then fine-tunes it."""
+
+    sequential: ClassVar[bool] = False
+
+
+class PretrainSequential(PretrainPooled):
+    """Pretrains a network on the other subjects one after another, and then fine-tunes it."""
+
+    sequential: ClassVar[bool] = True
+
+
 def _mean_covariance(X: NDArray[np.float32]) -> NDArray[np.float64]:
-    values = X.astype(np.float64)
-    return (values @ values.swapaxes(1, 2)).mean(0)
+    return np.mean([window @ window.T for window in (x.astype(np.float64) for x in X)], axis=0)
 
 
 def _inverse_root(covariance: NDArray[np.float64]) -> NDArray[np.float64]:

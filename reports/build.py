@@ -1,71 +1,81 @@
 """Writes everything that follows from a study's records: its CSV files, figures and report.html."""
 
-import base64
 import json
+import re
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import matplotlib
 
-from reports import published
-from reports.effort import effort
-from reports.figures import gain_heatmaps, score_chart
-from reports.results import ARMS
+from reports.figures import generator, heatmaps, scores, search, speller, transfer, winners
+from reports.figures.drawing import STYLE, Drawing
+from reports.page import render
+from reports.presets import ia376, matias2025, rosa2024
 from reports.study import Study
 from reports.text import csv_text
 
+# By section of the page.
+FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
+    "scores": [scores.score_charts],
+    "spelling": [speller.spelling, speller.averaging],
+    "gains": [heatmaps.gain_heatmaps],
+    "winners": [winners.wins, winners.best_delays],
+    "transfer": [transfer.gains, transfer.curves],
+    "errors": [scores.confusion_matrices, scores.bit_rates],
+    "search": [search.progress, search.stopping, search.importance],
+    "generators": [generator.sheets],
+}
+_PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia376": ia376.section}
+# What an earlier build may have left. Anything else in the folder is the user's.
+_OURS = re.compile(
+    r"((scores|spelling|averaging|confusion|best_delay|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
+    r"bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
+)
+
 
 def build(folder: Path) -> Study:
-    study = Study(folder)
-    tables = {"results": study.results, "gains": study.gains, "comparisons": study.comparisons}
-    drawings = {"scores": score_chart(study), "gains": gain_heatmaps(study), "published": []}
-    dissertation: dict[str, Any] = {}
-    if study.info["config"]["preset"] and "best" in set((rows := published.scenarios(study))["contender"]):
-        tables["published"] = rows
-        drawings["published"] = published.heatmaps(rows, study.info["simulated"])
-        dissertation = {
-            "splits": published.SPLITS,
-            "means": published.accuracy_table(rows, ["window", "route", "classifier"]),
-            "subjects": published.accuracy_table(rows, ["window", "route", "classifier", "subject"]),
-            "wins": published.wins(rows),
-        }
-    for name, table in tables.items():
-        (folder / f"{name}.csv").write_text(csv_text(table), encoding="utf-8")
-    (folder / "verdict.json").write_text(json.dumps(study.verdicts, indent=1), encoding="utf-8")
-    (folder / "figures").mkdir(exist_ok=True)
-    for pattern in ("gain_*.png", "published_*.png", "scores_*.png"):
-        for outdated in (folder / "figures").glob(pattern):
-            outdated.unlink()
-    for drawing in (one for kind in drawings.values() for one in kind):
-        (folder / "figures" / f"{drawing.name}.png").write_bytes(drawing.png)
-
-    environment = Environment(loader=PackageLoader("reports", "."), autoescape=True, undefined=StrictUndefined)
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters["score"] = lambda value: f"{value:.3f}" if value == value else "–"
-    page = environment.get_template("report.html.jinja").render(
-        study=study,
-        info=study.info,
-        arms=ARMS,
-        subjects=_subject_rows(study),
-        drawings=drawings,
-        test_maps=[one.name for one in drawings["gains"] if one.name.endswith("_test")],
-        dissertation=dissertation,
-        effort=effort(study.trials, study.info),
-        failed=study.trials[study.trials["state"] == "failed"].groupby("error").size().nlargest(20),
+    study, preset = Study(folder), None
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A name in another script is a box in the PNG, and right in the SVG and the page.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        drawings = {part: [one for draw in family for one in draw(study)] for part, family in FIGURES.items()}
+        if study.tested and (section := _PRESETS.get(study.info["config"]["preset"])):
+            preset = section(study)
+    _write_tables(study)
+    if preset:
+        _write(folder / "published.csv", csv_text(preset.numbers))
+    _write_figures(
+        folder / "figures", [one for part in (*drawings.values(), preset.drawings if preset else ()) for one in part]
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    _write(folder / "report.html", render(study, drawings, preset))
     return study
 
 
-def _subject_rows(study: Study) -> list[dict[str, Any]]:
-    gains = study.comparisons[study.comparisons["against"] == "plain"].set_index(["window", "subject"])
-    return [
-        {
-            "subject": subject,
-            "window": window,
-            "arms": rows.set_index("arm").to_dict("index"),
-            "gain": gains.loc[window, subject].to_dict() if (window, subject) in gains.index else None,
-        }
-        for window, block in study.results.groupby("window")
-        for subject, rows in block.groupby("subject", sort=False)
-    ]
+def _write_tables(study: Study) -> None:
+    tables = {"gains": study.gains}
+    if study.tested:
+        optional = {"spelling": study.spelling, "transfer": study.transfer}
+        tables |= {"results": study.results, "comparisons": study.comparisons}
+        tables |= {name: table for name, table in optional.items() if len(table)}
+        _write(study.folder / "verdict.json", json.dumps(study.verdicts, indent=1))
+    for name, table in tables.items():
+        _write(study.folder / f"{name}.csv", csv_text(table))
+
+
+def _write_figures(folder: Path, drawings: list[Drawing]) -> None:
+    folder.mkdir(exist_ok=True)
+    written = set()
+    for drawing in drawings:
+        for suffix, content in (("png", drawing.png), ("svg", drawing.svg), ("csv", csv_text(drawing.table))):
+            written.add(_write(folder / f"{drawing.name}.{suffix}", content))
+    for path in set(folder.iterdir()) - written:
+        if _OURS.fullmatch(path.name):
+            path.unlink()
+
+
+def _write(path: Path, content: str | bytes) -> Path:
+    """Whole or not at all."""
+    partial = path.with_name(".partial-report")
+    partial.write_bytes(content.encode() if isinstance(content, str) else content)
+    return partial.replace(path)

@@ -4,27 +4,35 @@ import argparse
 import sys
 from pathlib import Path
 
+_PATIENCE_SECONDS = 600.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", type=Path, metavar="STUDY")
     parser.add_argument(
         "--wandb", choices=["online", "offline", "disabled"], default="disabled", help="also send it to W&B"
     )
+    parser.add_argument("--wandb-models", action="store_true", help="send the bundles too, which can contain EEG")
 
 
-def rebuild(study: Path, wandb: str) -> int:
-    """Rebuild a study's tables, figures and report.html."""
+def rebuild(study: Path, wandb: str, wandb_models: bool = False) -> int:
+    """Rebuild a finished or interrupted study's tables, figures and report.html."""
     from reports.build import build
     from reports.study import StudyError
-    from reports.tracking import publish
+    from reports.tracking import tracked
 
     try:
         built = build(study)
     except StudyError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    for line in (*(verdict["text"] for verdict in built.verdicts), publish(built, wandb)):
-        if line:
-            print(line)
-    print(f"Report: {study / 'report.html'}")
-    return 0
+    except OSError as error:
+        print(f"error: {error}. The report is written into the study's folder.", file=sys.stderr)
+        return 1
+    for line in [verdict["text"] for verdict in built.verdicts] + ["The study is not finished."] * (not built.finished):
+        print(line)
+    print(f"Report: {study / 'report.html'}", flush=True)
+    with tracked(study, wandb, models=wandb_models) as tracker:
+        if outcome := tracker.finish(_PATIENCE_SECONDS):
+            print(outcome)
+    return int(tracker.failed)

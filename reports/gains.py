@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from reports.statistics import LEVEL, percent_gain
+from reports.trials import best_of
 
 # By name: the columns of trials.parquet that make a heatmap's rows and columns.
 HEATMAPS = {
@@ -17,16 +18,14 @@ HEATMAPS = {
     "generator_window": ("augmenter", "window"),
     "generator_route": ("augmenter", "route"),
 }
+# By preset: the columns that make a cell of its published tables.
+PRESET_CELLS = {
+    "rosa2024": ["route", "classifier", "augmenter"],
+    "matias2025": ["arm", "classifier", "delay"],
+    "ia376": ["augmenter", "ratio"],
+}
 _ONLY_WHERE_THEY_VARY = ("window", "route")
 _COLUMNS = ["heatmap", "split", "row", "column", "gain_points", "gain_percent", "low", "high", "n"]
-
-
-def best_of(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """For each subject, window length and combination of `keys`, the best trial of the highest rung reached."""
-    ranked = trials.assign(rounded=trials["validation"].round(9)).sort_values(
-        ["budget", "rounded", "score", "number"], ascending=[False, False, False, True]
-    )
-    return ranked.drop_duplicates(list(dict.fromkeys(["subject", "window", *keys]))).drop(columns="rounded")
 
 
 def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -39,12 +38,12 @@ def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def cell_winners(trials: pd.DataFrame, *, published: bool) -> pd.DataFrame:
-    """The trials that --test-grid refits. `published` adds those of the dissertation's tables."""
+def cell_winners(trials: pd.DataFrame, preset: str | None) -> pd.DataFrame:
+    """The trials that --test-grid refits. A preset adds those of its tables."""
     chosen = [best_of(rows, list(HEATMAPS[name])) for name, rows in _heatmap_trials(trials).items()]
-    if published:
+    if preset:
         searched = trials[(trials["arm"] != "reference") & (trials["state"] != "failed")]
-        chosen.append(best_of(searched, ["route", "classifier", "augmenter"]))
+        chosen.append(best_of(searched, PRESET_CELLS[preset]))
     return pd.concat(chosen)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.statistics import balanced_accuracy, score_interval
+from reports.statistics import METRICS, score_interval
 
 ARMS = ["reference", "plain", "augmented", "twin", "exported"]
 _COLUMNS = [
@@ -32,9 +32,9 @@ def results_table(
     table = []
     for winner in winners:
         rows = by_arm.get((winner["subject"], winner["window"], winner["arm"]))
-        if rows is not None:
-            estimate, n_epochs = balanced_accuracy(rows), rows["epoch"].nunique()
-            low, high = score_interval(estimate, n_epochs)
+        if rows is not None and winner["arm"] in ARMS:
+            estimate, n_epochs = METRICS[info["metric"]](rows), rows["epoch"].nunique()
+            low, high = score_interval(estimate, rows.get("block", rows["epoch"]).nunique())
             scores = {"test": estimate.value, "test_low": low, "test_high": high, "n_test": len(rows)}
             table.append(
                 {

@@ -8,11 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from reports import speller, transfer
 from reports.gains import gains_table
 from reports.results import results_table
+from reports.text import safe_name
+from reports.trials import COLUMNS, trial_table
 from reports.verdict import comparisons_table, remarks, verdicts
 
 FORMAT_VERSION = 1
+GENERATORS, GENERATOR_CHECKS = "generators", "checks.json"
+_NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "arm", "label", "predicted", "epoch"])
+_NO_CELLS = pd.DataFrame({"trial": pd.Series(dtype=int), "test": [], "twin_test": []})
 
 
 class StudyError(ValueError):
@@ -23,38 +29,54 @@ def read_info(folder: Path) -> dict[str, Any]:
     path = folder / "study.json"
     if not path.is_file():
         raise StudyError(f"{folder} is not a study: it has no study.json. Give the --out folder of a search.")
+    damaged = StudyError(f"{path} is damaged. Restore it, or run the search again with another --out.")
     try:
         info = json.loads(path.read_bytes())
         version = int(info["format_version"])
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise StudyError(f"{path} is damaged. Restore it, or run the search again with another --out.") from error
+        raise damaged from error
     if version > FORMAT_VERSION:
         raise StudyError(
             f"{path} has format_version {version}, newer than the {FORMAT_VERSION} that this bci-search reads. "
             "Upgrade bci-search."
         )
+    if not {"config", "subjects", "classes", "windows", "space"} <= info.keys():
+        raise damaged
     return info
 
 
 class Study:
-    """A finished study's tables, as DataFrames with the columns of its files."""
+    """A study's tables, as DataFrames with the columns of its files. Until it is tested, only `trials` has rows."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self.info = read_info(self.folder)
-        if self.info.get("status") != "finished":
-            raise StudyError(f"{self.folder}: the study is not finished. Run its command again to resume it.")
-        self.trials: pd.DataFrame = self._read("trials.parquet")
-        self.predictions: pd.DataFrame = self._read("predictions.parquet")
-        self.test_grid: pd.DataFrame = self._read("test_grid.parquet")
-        self.winners: list[dict[str, Any]] = self._read("winners.json")
+        self.finished = self.info.get("status") == "finished"
+        # A study that is being extended still has the results of its last look at the test data.
+        self.tested = self.finished or (self.info.get("status") == "searching" and "refit_seconds" in self.info)
+        trials = self._read("trials.parquet") if self.finished else self._from_ledger()
+        self.trials: pd.DataFrame = trials.reindex(columns=list(COLUMNS))
+        self.predictions: pd.DataFrame = self._read("predictions.parquet") if self.tested else _NO_PREDICTIONS
+        self.test_grid: pd.DataFrame = self._read("test_grid.parquet") if self.tested else _NO_CELLS
+        self.winners: list[dict[str, Any]] = self._read("winners.json") if self.tested else []
 
-    def _read(self, name: str) -> Any:
+    def _read(self, name: str | Path) -> Any:
         path = self.folder / name
         try:
             return pd.read_parquet(path) if path.suffix == ".parquet" else json.loads(path.read_bytes())
         except (OSError, ValueError) as error:
             raise StudyError(f"{path} is missing or damaged. Restore it from a copy of the study.") from error
+
+    def _optional(self, name: str) -> pd.DataFrame | None:
+        return self._read(name) if self.tested and (self.folder / name).exists() else None
+
+    def _from_ledger(self) -> pd.DataFrame:
+        path = self.folder / "ledger.jsonl"
+        lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+        try:
+            return trial_table(map(json.loads, lines), self.info["simulated"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise StudyError(f"{path} is damaged. Run the search's command again, which names the line.") from error
 
     @cached_property
     def results(self) -> pd.DataFrame:
@@ -66,17 +88,49 @@ class Study:
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
-        return comparisons_table(self.predictions).assign(simulated=self.info["simulated"])
+        return comparisons_table(self.predictions, self.info["metric"]).assign(simulated=self.info["simulated"])
 
     @cached_property
     def verdicts(self) -> list[dict[str, Any]]:
         """One for each window length."""
-        return verdicts(self.predictions, self.info)
+        return verdicts(self.predictions, self.info) if self.tested else []
 
     @cached_property
     def remarks(self) -> list[str]:
         """What a reader must know before quoting the numbers."""
         return remarks(self.results, self.trials, self.info)
+
+    @cached_property
+    def characters(self) -> pd.DataFrame | None:
+        """What each arm spells for each test character, after each number of repetitions."""
+        return self._optional("spelling.parquet")
+
+    @cached_property
+    def spelling(self) -> pd.DataFrame:
+        return speller.spelling_table(self.characters).assign(simulated=self.info["simulated"])
+
+    @cached_property
+    def spelling_words(self) -> list[str]:
+        return speller.in_words(self.characters, len(self.info["windows"]) > 1)
+
+    @cached_property
+    def transfer_predictions(self) -> pd.DataFrame:
+        found = self._optional("transfer_predictions.parquet")
+        return _NO_PREDICTIONS if found is None else found
+
+    @cached_property
+    def transfer(self) -> pd.DataFrame:
+        table = transfer.transfer_table(self.transfer_predictions, self.winners, self.info)
+        return table.assign(simulated=self.info["simulated"])
+
+    @cached_property
+    def transfer_words(self) -> list[str]:
+        return transfer.in_words(self.transfer_predictions, self.info)
+
+    def generator_checks(self, subject: str) -> list[dict[str, Any]]:
+        """One for each window length at which the subject has a best generator."""
+        place = self.folder / GENERATORS / safe_name(subject)
+        return [self._read(path.relative_to(self.folder)) for path in sorted(place.rglob(GENERATOR_CHECKS))]
 
     def __repr__(self) -> str:
         return f"Study({str(self.folder)!r})"

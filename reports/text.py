@@ -1,7 +1,9 @@
-"""Keeps users' text as text: in file names, and in spreadsheets."""
+"""Text for readers. Users' own stays text, in file names and in spreadsheets."""
 
 import hashlib
 import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -21,4 +23,15 @@ def safe_name(name: str) -> str:
 def csv_text(table: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
     guarded = table.map(lambda cell: _FORMULA.sub("'", cell) if isinstance(cell, str) else cell)
+    guarded.columns = [_FORMULA.sub("'", str(name)) for name in table.columns]
     return guarded.to_csv(index=False, lineterminator="\n")
+
+
+def metric_name(info: Mapping[str, Any]) -> str:
+    return {"auc": "AUC", "balanced_accuracy": "balanced accuracy"}[info["metric"]]
+
+
+def listed(items: Sequence[str], most: int | None = None) -> str:
+    """`a, b and c`; past `most`, the rest are counted."""
+    shown = [*items[:most], f"{len(items) - most} more"] if most and len(items) > most else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

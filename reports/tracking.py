@@ -1,21 +1,22 @@
-"""Sends a finished study to Weights & Biases: its best configurations, trials and heatmaps."""
+"""Weights & Biases, kept in a process of its own so that no trouble with it can hold up or fail a search."""
 
 import contextlib
-import json
 import netrc
 import os
 import shlex
-from typing import Any
-from unittest import mock
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
 from urllib.parse import urlsplit
 
-import pandas as pd
-
-from reports.effort import effort
-from reports.study import Study
-
 _OFFLINE_NAMES = {"dryrun": "offline", "run": "online"}
-_PATIENCE_SECONDS = 20
+# What a finished search spares an online upload. One that has connected then goes on in the background.
+SEARCH_PATIENCE_SECONDS = 10.0
+_OFFLINE_SECONDS = 600.0
+_SECONDS_TO_STOP = 2.0
 
 
 def default_mode() -> str:
@@ -34,74 +35,91 @@ def _logged_in() -> bool:
     return False
 
 
-def publish(study: Study, mode: str | None) -> str:
-    """Returns a line for the user. Trouble with W&B never fails a study."""
-    mode = mode or default_mode()
-    if mode == "disabled":
-        return ""
-    note = ""
-    if mode == "online" and not _logged_in():
-        mode, note = "offline", " (you are not logged in)"
+class Tracker:
+    """Runs `reports.uploader`, which follows the study's ledger and answers in lines of `state text`."""
+
+    def __init__(self, folder: Path, mode: str | None, *, models: bool) -> None:
+        self._folder, self._mode, self._models, self._note = folder, mode or default_mode(), models, ""
+        self._again = shlex.join(
+            ["bci-search", "report", str(folder), "--wandb", self._mode, *["--wandb-models"] * models]
+        )
+        if self._mode == "online" and not _logged_in():
+            self._mode, self._note = "offline", " (you are not logged in)"
+        self._process: subprocess.Popen[str] | None = None
+        self.failed = False
+        self._said: dict[str, str] = {}
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+
+    def start(self) -> None:
+        """Call it once study.json exists."""
+        if self._mode == "disabled" or self._process or self._said:
+            return
+        home = str(Path(__file__).resolve().parent.parent)
+        environment = {"WANDB_ERROR_REPORTING": "false", "WANDB_SILENT": "true"}
+        # The package first, so that a user's reports.py cannot hide it.
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
+        arguments = [str(self._folder.resolve()), self._mode, *["models"] * self._models]
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "reports.uploader", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | environment,
+                text=True,
+                start_new_session=True,
+            )
+        except OSError as error:
+            self._said["failed"] = str(error)
+            return
+        self._listener.start()
+
+    def _listen(self) -> None:
+        assert self._process and self._process.stdout
+        with self._process.stdout as lines:
+            for line in lines:
+                state, _, text = line.rstrip("\n").partition(" ")
+                self._said[state] = text
+
+    def finish(self, patience: float) -> str:
+        """Sends the results, waiting at most `patience` seconds for a server. Returns a line for the user."""
+        self.start()
+        if self._process:
+            self._tell("finish\n")
+            deadline = time.monotonic() + (patience if self._mode == "online" else _OFFLINE_SECONDS)
+            while self._listener.is_alive() and time.monotonic() < deadline:
+                self._listener.join(0.1)
+        if self._mode == "disabled":
+            return ""
+        if "done" in self._said:
+            return f"W&B{self._note}: {self._said['done']}"
+        if "connected" in self._said and "failed" not in self._said and self._listener.is_alive():
+            self._process = None
+            return (
+                f"W&B is still uploading to {self._said['connected']}, in the background. To sync again: {self._again}"
+            )
+        self.failed = True
+        cause = self._said.get("failed", "it did not answer in time")
+        return f"W&B failed ({cause}). Nothing is lost. To sync afterwards: {self._again}"
+
+    def stop(self) -> None:
+        if self._process:
+            self._tell("")
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_SECONDS_TO_STOP)
+            self._process.kill()
+            self._process.wait()
+
+    def _tell(self, last_words: str) -> None:
+        assert self._process and self._process.stdin
+        with contextlib.suppress(OSError, ValueError), self._process.stdin as pipe:
+            pipe.write(last_words)
+
+
+@contextlib.contextmanager
+def tracked(folder: Path, mode: str | None, *, models: bool = False) -> Iterator[Tracker]:
+    tracker = Tracker(folder, mode, models=models)
     try:
-        with mock.patch.dict(os.environ, {"WANDB_ERROR_REPORTING": "false", "WANDB_SILENT": "true"}):
-            return f"W&B{note}: {_log(study, mode)}"
-    except Exception as error:
-        again = shlex.join(["bci-search", "report", str(study.folder), "--wandb", mode])
-        return f"W&B failed ({type(error).__name__}: {str(error)[:200]}). To try again: {again}"
-
-
-def _log(study: Study, mode: Any) -> str:
-    import wandb
-
-    info = study.info
-    best: dict[str, Any] = {}
-    for row in study.results.itertuples():
-        best.setdefault(f"{row.subject} at {row.window:g} s", {})[row.arm] = json.loads(row.config)
-    settings = wandb.Settings(
-        silent=True,
-        console="off",
-        disable_git=True,
-        save_code=False,
-        x_disable_stats=True,
-        x_disable_meta=True,
-        init_timeout=_PATIENCE_SECONDS,
-    )
-    name = study.folder.resolve().name
-    with wandb.init(
-        project=os.environ.get("WANDB_PROJECT", "bci-search"),
-        name=os.environ.get("WANDB_NAME", name),
-        group=os.environ.get("WANDB_RUN_GROUP", name),
-        dir=os.environ.get("WANDB_DIR", study.folder),
-        mode=mode,
-        tags=[info["paradigm"], *["simulated"] * info["simulated"]],
-        config={
-            "study": info["config"],
-            "simulated": info["simulated"],
-            "training_scale": info["training_scale"],
-            "best": best,
-        },
-        settings=settings,
-        reinit="create_new",
-    ) as run:
-        tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
-        figures = sorted((study.folder / "figures").glob("*.png"))
-        run.log(
-            {
-                **{key: wandb.Table(dataframe=_with_none(table)) for key, table in tables.items()},
-                **{f"figures/{path.stem}": wandb.Image(str(path)) for path in figures},
-            }
-        )
-        means = study.results.groupby("arm")["test"].mean()
-        run.summary.update({f"test/{arm}": float(value) for arm, value in means.items()})
-        run.summary.update({f"search/{key}": value for key, value in effort(study.trials, info).items()})
-        run.summary["verdict"] = " ".join(verdict["text"] for verdict in study.verdicts)
-        return (
-            run.url
-            if mode == "online"
-            else f"saved offline. To upload it: {shlex.join(['wandb', 'sync', run.settings.sync_dir])}"
-        )
-
-
-def _with_none(table: pd.DataFrame) -> pd.DataFrame:
-    """W&B refuses a column of text that has NaN in it."""
-    return table.astype(object).where(table.notna(), None)
+        yield tracker
+    finally:
+        tracker.stop()

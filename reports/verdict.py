@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from reports.statistics import LEVEL, Estimate, balanced_accuracy, holm, percent_gain
+from reports.statistics import LEVEL, METRICS, Estimate, holm, percent_gain
 
 NO_EVIDENCE = "No evidence that augmentation helps"
 _SUBJECTS_FOR_WILCOXON = 6
-_COMPARISONS = [("augmented", "plain"), ("augmented", "twin"), ("exported", "reference")]
+COMPARISONS = [("augmented", "plain"), ("augmented", "twin"), ("exported", "reference")]
 _COLUMNS = [
     "subject",
     "window",
@@ -26,41 +26,46 @@ _COLUMNS = [
 ]
 
 
-def _pairs(predictions: pd.DataFrame, arm: str, against: str) -> dict[str, tuple[Estimate, Estimate]]:
+def score_pairs(predictions: pd.DataFrame, arm: str, against: str, metric: str) -> dict[str, tuple[Estimate, Estimate]]:
     """For one window length, the subjects that have both arms."""
     pairs = {}
     for subject, rows in predictions.groupby("subject", sort=False):
         if {arm, against} <= set(rows["arm"]):
             pairs[subject] = (
-                balanced_accuracy(rows[rows["arm"] == arm]),
-                balanced_accuracy(rows[rows["arm"] == against]),
+                METRICS[metric](rows[rows["arm"] == arm]),
+                METRICS[metric](rows[rows["arm"] == against]),
             )
     return pairs
 
 
-def _gain(new: Estimate, old: Estimate) -> dict[str, Any]:
+def paired_gain(new: Estimate, old: Estimate) -> dict[str, Any]:
     difference = new - old
     low, high = difference.interval
     points = {"gain_points": 100 * difference.value, "low": 100 * low, "high": 100 * high}
     return {**points, "gain_percent": percent_gain(new.value, old.value), "p": difference.p_value}
 
 
-def comparisons_table(predictions: pd.DataFrame) -> pd.DataFrame:
+def comparisons_table(predictions: pd.DataFrame, metric: str = "balanced_accuracy") -> pd.DataFrame:
     """Each subject's gains. Holm's correction is over the subjects of one comparison and window length."""
     table = []
     for window, rows in predictions.groupby("window"):
-        for arm, against in _COMPARISONS:
-            gains = [{"subject": subject, **_gain(*pair)} for subject, pair in _pairs(rows, arm, against).items()]
+        for arm, against in COMPARISONS:
+            gains = [
+                {"subject": subject, **paired_gain(*pair)}
+                for subject, pair in score_pairs(rows, arm, against, metric).items()
+            ]
             for gain, adjusted in zip(gains, holm([gain["p"] for gain in gains]), strict=True):
                 table.append({**gain, "window": window, "arm": arm, "against": against, "p_holm": adjusted})
     return pd.DataFrame(table, columns=_COLUMNS)
 
 
-def across_subjects(predictions: pd.DataFrame, arm: str, against: str) -> dict[str, Any] | None:
-    pairs = list(_pairs(predictions, arm, against).values())
+def across_subjects(
+    predictions: pd.DataFrame, arm: str, against: str, metric: str = "balanced_accuracy"
+) -> dict[str, Any] | None:
+    pairs = list(score_pairs(predictions, arm, against, metric).values())
     if not pairs:
         return None
-    gain = {**_gain(*(Estimate.mean(side) for side in zip(*pairs, strict=True))), "test": "paired bootstrap"}
+    gain = {**paired_gain(*(Estimate.mean(side) for side in zip(*pairs, strict=True))), "test": "paired bootstrap"}
     if len(pairs) >= _SUBJECTS_FOR_WILCOXON:
         differences = np.round([new.value - old.value for new, old in pairs], 12)
         # The subjects are the sample here, so the interval resamples them rather than their epochs.
@@ -71,7 +76,7 @@ def across_subjects(predictions: pd.DataFrame, arm: str, against: str) -> dict[s
     return {**gain, "n_subjects": len(pairs)}
 
 
-def _in_words(gain: Mapping[str, Any]) -> str:
+def gain_in_words(gain: Mapping[str, Any]) -> str:
     percent = "" if gain["gain_percent"] is None else f"{gain['gain_percent']:+.1f}%; "
     p = "p < 0.001" if gain["p"] < 0.001 else f"p = {gain['p']:.3f}"
     return (
@@ -84,7 +89,10 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[dict[st
     found = []
     for window in info["windows"]:
         rows = predictions[predictions["window"] == window]
-        gains = {f"{arm}_against_{against}": across_subjects(rows, arm, against) for arm, against in _COMPARISONS}
+        gains = {
+            f"{arm}_against_{against}": across_subjects(rows, arm, against, info["metric"])
+            for arm, against in COMPARISONS
+        }
         main, twin = gains["augmented_against_plain"], gains["augmented_against_twin"]
         if main is None:
             outcome, text = (
@@ -97,8 +105,8 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[dict[st
                 outcome, NO_EVIDENCE
             )
             subjects = f"{main['n_subjects']} subject{'s' * (main['n_subjects'] > 1)}"
-            text = f"{opening}. On the test data of {subjects}, augmented against plain is {_in_words(main)}."
-            text += f" Against its own twin it is {_in_words(twin)}." if twin else ""
+            text = f"{opening}. On the test data of {subjects}, augmented against plain is {gain_in_words(main)}."
+            text += f" Against its own twin it is {gain_in_words(twin)}." if twin else ""
         prefix = "Simulated data. " * info["simulated"] + f"At {window:g} s: " * (len(info["windows"]) > 1)
         found.append(
             {
@@ -127,6 +135,8 @@ def remarks(results: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any]
         lines.append(f"Untested, for want of a complete trial: {', '.join(untested)}.")
     if len(failed := trials[trials["state"] == "failed"]):
         lines.append(f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}")
+    if info["config"].get("adapt"):
+        lines.append("With --adapt, tsmnet adapts to the unlabelled windows that it is scored on, as they come.")
     if info.get("test_looks", 1) > 1:
         lines.append(
             f"The test data has been looked at more than once ({info['test_looks']} times), because the study was "

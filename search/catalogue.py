@@ -19,7 +19,7 @@ from search.config import Plugin, Range, SpaceEntry, StudyConfig
 
 
 def build_catalogue(config: StudyConfig, plugin_folder: Path | None) -> dict[str, Method]:
-    methods = {name: Method.built_in(name) for name in BUILT_IN}
+    methods = {name: Method.built_in(name, config.paradigm) for name in BUILT_IN[config.paradigm]}
     for name, entries in config.space.items():
         if reserved := entries.keys() & ({field.name for field in fields(Task)} | {"delay", "domain"}):
             raise InputError(f"space.{name}.{reserved.pop()} is set by the study's own options. Leave it out.")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from data.errors import InputError
+from models.registry import CLASSIFIERS
 from reports.command import add_arguments, rebuild
 from search.config import StudyConfig, configure
 from search.paradigms import PARADIGMS
@@ -69,20 +70,22 @@ def _parser() -> argparse.ArgumentParser:
             if isinstance(field.json_schema_extra, dict):
                 title = str(field.json_schema_extra["section"])
                 sections[title] = sections.get(title) or search.add_argument_group(title)
-                _add_option(sections[title], option)
+                _add_option(sections[title], option, _paradigm_help(name).get(option))
 
     inspect = add("inspect", _inspect, "Show what is in a file or folder, and the command to search it.")
     inspect.add_argument("data", type=Path, metavar="PATH")
     for option in ("include", "subjects", "sfreq"):
         _add_option(inspect, option)
 
-    predict = add("predict", _predict, "Write a model's predictions for a recording as CSV.")
+    predict = add(
+        "predict", _predict, "Write a model's predictions for a recording as CSV, and print a speller's text."
+    )
     predict.add_argument("model", type=Path, metavar="MODEL")
     predict.add_argument("recording", type=Path, metavar="RECORDING")
     predict.add_argument("--out", type=Path, metavar="FILE.csv", help="default standard output")
     predict.add_argument("--slide", action="store_true", help="slide along the recording, whatever its markers")
     predict.add_argument("--trust", default="", metavar="CLASSES", help="your own classes that the model may import")
-    for option in ("events", "step", "sfreq"):
+    for option in ("events", "step", "sfreq", "grid", "flash_order"):
         _add_option(predict, option)
 
     sample = add("sample", _sample, "Write synthetic windows from each subject's best generator as MNE epochs.")
@@ -96,7 +99,15 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_option(parser: Any, name: str) -> None:
+def _paradigm_help(paradigm: str) -> dict[str, str]:
+    hidden = {"ssvep": ("grid", "flash_order", "adapt"), "mi": ("grid", "flash_order"), "p300": ("adapt", "preset")}
+    return {
+        "classifiers": f"all, or some of {', '.join(CLASSIFIERS[paradigm])}",
+        **dict.fromkeys(hidden[paradigm], argparse.SUPPRESS),
+    }
+
+
+def _add_option(parser: Any, name: str, text: str | None = None) -> None:
     field = StudyConfig.model_fields[name]
     assert isinstance(field.json_schema_extra, dict)
     details: dict[str, Any] = {"metavar": field.json_schema_extra["example"]}
@@ -105,7 +116,8 @@ def _add_option(parser: Any, name: str) -> None:
     for kind in (field.annotation, *get_args(field.annotation)):
         if get_origin(kind) is Literal:
             details = {"metavar": "|".join(get_args(kind))}
-    parser.add_argument(f"--{name.replace('_', '-')}", help=field.description, default=argparse.SUPPRESS, **details)
+    text = text or field.description
+    parser.add_argument(f"--{name.replace('_', '-')}", help=text, default=argparse.SUPPRESS, **details)
 
 
 def _search(options: dict[str, Any]) -> int:
@@ -135,7 +147,8 @@ def _predict(options: dict[str, Any]) -> int:
     from search.prediction import predict
 
     own = {name: options.pop(name) for name in ("model", "recording", "out", "slide", "trust")}
-    return predict(configure(options), **own)
+    # Only the options of a speller need a paradigm; the model knows its own.
+    return predict(configure({**options, "paradigm": "p300"}), **own)
 
 
 def _sample(options: dict[str, Any]) -> int:

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serial
 from data.errors import InputError
 from data.simulator_settings import SimulatorSettings
 from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, TRANSFER
+from search.paradigms import PARADIGMS
 from search.presets import PRESETS
-from search.values import Delays, Duration, Events, Lengths, Names, Positive, Ratios, Span
+from search.values import Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span
 
 ROUTES = ("time", "time_frequency", "frequency")
 Scalar = bool | int | float | str | None
@@ -49,7 +50,7 @@ class StudyConfig(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    paradigm: Literal["ssvep"] = "ssvep"
+    paradigm: Literal["ssvep", "mi", "p300"] = "ssvep"
 
     dataset: str | None = _option("data", "Kalunga2016", "a MOABB dataset; without this or --data, the simulator")
     data: Any = _option("data", "PATH", "a file, one subject's folder, a folder of subject folders, or a BIDS root")
@@ -58,30 +59,41 @@ class StudyConfig(BaseModel):
     events: Events | None = _option(
         "data",
         "1=30,2=20",
-        "marker=class, or the classes to keep; a class starts with its frequency, or is rest",
+        "marker=class, or the classes to keep. An SSVEP class starts with its frequency, or is rest; "
+        "a P300 class is Target or NonTarget",
     )
     interval: Span | None = _option(
         "data",
         "1,5",
-        "seconds after the marker that make an epoch; default the dataset's or the epoch file's",
+        "seconds after the marker that make an epoch; default the dataset's, the epoch file's, or 0,0.8 for P300",
     )
     window: Lengths | None = _option("data", "2", "window length in seconds, or lengths to compare; default the epoch")
     step: Positive | None = _option("data", "1", "seconds between windows; default the window's length")
     channels: Names | None = _option("data", "Oz,O1", "channels to keep; default all")
     sfreq: Positive | None = _option("data", "256", "the rate of files that do not state one")
-    band: Span | None = _option("data", "4,38", "the outer pass band in Hz; default 3,90")
+    band: Span | None = _option(
+        "data", "4,38", "the outer pass band in Hz; default 3,90 for SSVEP, 4,38 for motor imagery, 0,30 for P300"
+    )
+    resample: Positive | None = _option("data", "100", "a lower rate for the windows, in Hz")
     notch: Positive | None = _option("data", "50", "mains frequency to remove")
     reference: Names | None = _option("data", "average", "average, or channels; applied before --channels")
     reject: Positive | None = _option("data", "150", "microvolts above which a training epoch is dropped")
     test: Names | None = _option("data", "GLOB", "the recordings that are the test data; default the last")
+    grid: Rows | None = _option("data", "ABC,DEF", "a speller's rows of keys; default the file's, else the usual 6 x 6")
+    flash_order: Literal["rows", "columns"] | None = _option(
+        "data", "", "which a speller's codes count first; default the file's, else rows"
+    )
 
     augmenters: Names | None = _option("space", "LIST", f"all, none, or some of {', '.join(AUGMENTERS)}")
-    classifiers: Names | None = _option("space", "LIST", f"all, or some of {', '.join(CLASSIFIERS)}")
+    classifiers: Names | None = _option("space", "LIST", "all, or some of the paradigm's classifiers")
     ratios: Ratios = _option("space", "0.5,1,2", "synthetic windows per real window, or all", (0.5, 1.0, 2.0))
     delays: Delays = _option("space", "0,1,2,4", "delays p from 0 to 10, or all", (0, 1, 2, 4))
     transfer: Names | None = _option("space", "LIST", f"all, or some of none, {', '.join(TRANSFER)}")
     routes: Names | None = _option("space", "LIST", f"all, or some of {', '.join(ROUTES)}")
-    preset: Literal["rosa2024"] | None = _option("space", "", "a published experiment, as a grid")
+    preset: Literal["rosa2024", "matias2025", "ia376"] | None = _option(
+        "space", "", "a published experiment, as a grid"
+    )
+    adapt: bool = _option("space", "", "let tsmnet adapt to the unlabelled windows of a new recording", False)
 
     trials: int | None = _option("search", "40", "trials per subject and arm", ge=1)
     time_budget: Duration | None = _option(
@@ -109,6 +121,7 @@ class StudyConfig(BaseModel):
     wandb: Literal["online", "offline", "disabled"] | None = _option(
         "output", "", "default online if you are logged in, else offline"
     )
+    wandb_models: bool = _option("output", "", "also send the bundles, which can contain EEG, to W&B", False)
     cache: Path | None = _option("output", "DIR", "where shards are kept; default BCI_SEARCH_CACHE, or your cache")
 
     space: dict[str, dict[str, SpaceEntry]] = {}
@@ -118,9 +131,23 @@ class StudyConfig(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _apply_preset(cls, given: Any) -> Any:
-        preset = PRESETS.get(str(given.get("preset"))) if isinstance(given, dict) else None
-        return {**preset.options, **{k: v for k, v in given.items() if v is not None}} if preset else given
+    def _apply_defaults(cls, given: Any) -> Any:
+        """The paradigm's, then the preset's."""
+        if not isinstance(given, dict):
+            return given
+        stated = {name: value for name, value in given.items() if value is not None or name not in cls.model_fields}
+        preset = PRESETS.get(str(given.get("preset")))
+        defaults: dict[str, Any] = {"paradigm": preset.paradigm, **preset.options} if preset else {}
+        paradigm = PARADIGMS.get(str({**defaults, **stated}.get("paradigm")))
+        options = {**(paradigm.options if paradigm else {}), **defaults, **stated}
+        if "space" in defaults and isinstance(own := stated.get("space"), dict):
+            merged = {
+                name: {**entries, **own[name]}
+                for name, entries in defaults["space"].items()
+                if isinstance(own.get(name), dict)
+            }
+            options["space"] = {**defaults["space"], **own, **merged}
+        return options
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -130,14 +157,21 @@ class StudyConfig(BaseModel):
             raise ValueError("--include picks files out of --data, which is not given")
         if self.band and self.band[0] < 0:
             raise ValueError("--band cannot start below 0 Hz")
-        if taken := [name for name in self.plugins if name in (*BUILT_IN, "all", "none") or not name.isidentifier()]:
+        if self.preset and (needed := PRESETS[self.preset].paradigm) != self.paradigm:
+            raise ValueError(
+                f"--preset {self.preset} is an experiment on {PARADIGMS[needed].title}. Run it with {needed}"
+            )
+        if (self.grid or self.flash_order) and self.paradigm != "p300":
+            raise ValueError("--grid and --flash-order describe a P300 speller. For a grid search, give --sampler grid")
+        built_in = BUILT_IN[self.paradigm]
+        if taken := [name for name in self.plugins if name in (*built_in, "all", "none") or not name.isidentifier()]:
             raise ValueError(f"plugins: choose a name of letters, digits and _ that is not built in, unlike {taken[0]}")
         for option, known in (
             ("classifiers", ["all", *self.offered("classifier")]),
             ("augmenters", ["all", "none", *self.offered("augmenter")]),
             ("transfer", ["all", "none", *TRANSFER]),
             ("routes", ["all", *ROUTES]),
-            ("space", list(BUILT_IN)),
+            ("space", list(built_in)),
         ):
             if wrong := [name for name in getattr(self, option) or () if name not in known]:
                 raise ValueError(f"--{option}: there is no {wrong[0]}. Choose from {', '.join(known)}")
@@ -156,7 +190,7 @@ class StudyConfig(BaseModel):
     def offered(self, kind: str) -> list[str]:
         """The names of every classifier or every augmenter, the user's own included."""
         own = [name for name, plugin in self.plugins.items() if plugin.kind == kind]
-        first, *rest = CLASSIFIERS if kind == "classifier" else AUGMENTERS
+        first, *rest = CLASSIFIERS[self.paradigm] if kind == "classifier" else AUGMENTERS
         return [first, *own, *rest]
 
     def identity(self) -> dict[str, Any]:
@@ -171,6 +205,7 @@ class StudyConfig(BaseModel):
             "address",
             "out",
             "wandb",
+            "wandb_models",
             "cache",
         }
         return self.model_dump(mode="json", exclude=free | {"test_grid", "refit_all"})

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -54,13 +55,15 @@ class Coordinator:
     def assign(self, ticket: str) -> Assignment | None:
         """The next trial, or None when the search is over.
 
-        The subject that has used least time goes next, and its arms take turns. Every lane's first trial
-        runs whatever the time, so that no subject is left without a result.
+        Workers spread over the subjects, since two on one subject can wait for the same generator. Then the
+        subject that has used least time goes next, and its arms take turns. Every lane's first trial runs
+        whatever the time, so that no subject is left without a result.
         """
         left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
         while lanes := [lane for lane in self._all_lanes() if lane.open and (left > 0 or not lane.started)]:
             spent = {group: self._spent(group) for group in {lane.group for lane in lanes}}
-            lane = min(lanes, key=lambda one: (one.started > 0, spent[one.group], one.started))
+            busy = Counter(one.lane.group for one in self._running.values())
+            lane = min(lanes, key=lambda one: (one.started > 0, busy[one.group], spent[one.group], one.started))
             first = not lane.started
             if started := lane.start():
                 number, proposal = started
@@ -72,8 +75,7 @@ class Coordinator:
         return None
 
     def _spent(self, group: Group) -> float:
-        # A running trial counts for something from the start, so that workers spread over the subjects.
-        running = (time.monotonic() - one.began + 1 for one in self._running.values() if one.lane.group == group)
+        running = (time.monotonic() - one.began for one in self._running.values() if one.lane.group == group)
         return sum(lane.seconds for lane in self._lanes[group].values()) + sum(running)
 
     def report(self, ticket: str, progress: Progress) -> bool:

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 import ray
 import torch
 
-from models.method import Catalogue, Task
-from models.recipe import Recipe
+from models.classifiers.network import Network
+from models.method import Catalogue, Method, Task
 from models.registry import CLASSIFIERS
 from models.runtime import best_device, best_precision
 from search.cluster import Cluster
@@ -22,9 +23,10 @@ from search.workbench import use_one_thread
 
 _PROBE_WINDOWS = 36
 _PROBE_STEPS = 5
-# Without timing, seconds on 512 samples: of a generator's step, and of fitting a classifier to a window.
+# Without timing, seconds on 512 samples: of a generator's step, of fitting a classifier to a window, and of a pass.
 _NOMINAL_STEP = {"time": 0.015, "frequency": 0.03}
 _NOMINAL_WINDOW = 0.0005
+_NOMINAL_PASS = 0.0005
 _SECONDS_PER_TRIAL = 0.15
 _SMALLEST_SCALE = 0.001
 
@@ -35,13 +37,15 @@ class Speeds:
     precision: str
     n_times: int
     seconds: Mapping[tuple[str, str], float]
-    """By method and domain: of one step of a generator, or of fitting a classifier to one window."""
+    """Of one step of a generator, by its name and domain; and of fitting a classifier to one window, by its
+    name and the forms that `_time_classifier` gives."""
 
     def step(self, generator: str, domain: str, n_times: int) -> float:
         return self._scaled((generator, domain), _NOMINAL_STEP[domain], n_times)
 
-    def window(self, classifier: str, n_times: int) -> float:
-        return self._scaled((classifier, "time"), _NOMINAL_WINDOW, n_times)
+    def window(self, classifier: str, delay: int, passes: int, n_times: int) -> float:
+        fixed, each = ((classifier, f"p={delay}{part}") for part in ("", ", a pass"))
+        return self._scaled(fixed, _NOMINAL_WINDOW, n_times) + passes * self._scaled(each, _NOMINAL_PASS, n_times)
 
     def _scaled(self, probe: tuple[str, str], nominal: float, n_times: int) -> float:
         return n_times * (self.seconds[probe] / self.n_times if probe in self.seconds else nominal / 512)
@@ -50,11 +54,15 @@ class Speeds:
 def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: bool, grid: bool) -> Speeds:
     """Asks the workers. With `timed` off nothing is timed, so that the training scale can be repeated."""
     plan = max(plans, key=lambda one: one.task.n_channels * one.task.n_times)
-    space, probes = plan.space, []
+    space, probes = plan.space, list[tuple[str, str | int]]()
     if timed:
         probes = [(name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]]
         # A user's classifier may fail, and should do so in a trial, where that is recorded.
-        probes += [(name, "time") for name in space.classifiers if grid and name in CLASSIFIERS]
+        for name in space.classifiers:
+            kind = space.methods[name].kind
+            if name in CLASSIFIERS[plan.task.paradigm] and (grid or issubclass(kind, Network)):
+                delays = sorted(space.delays) if "delay" in kind.space else [0]
+                probes += [(name, delay) for delay in (delays if grid else delays[:1])]
     remote = cluster.task(_probe)
     shares = min(cluster.workers, 4)
     answers = ray.get([remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)])
@@ -64,82 +72,109 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
 
 
 def _probe(
-    methods: Catalogue, task: Task, precision: str, probes: Sequence[tuple[str, str]]
+    methods: Catalogue, task: Task, precision: str, probes: Sequence[tuple[str, str | int]]
 ) -> tuple[str, str, dict[tuple[str, str], float]]:
+    """A probe is a generator and its domain, or a classifier and its delay."""
     use_one_thread()
-    device = best_device()
-    task = replace(task, device=device, precision=best_precision(device) if precision == "auto" else precision)
-    return (
-        device,
-        task.precision,
-        {probe: _time(methods, replace(task, training_scale=0), *probe) for probe in probes},
-    )
+    device, seconds = best_device(), {}
+    precision = best_precision(device) if precision == "auto" else precision
+    task = replace(task, device=device, precision=precision, training_scale=1)
+    for name, form in probes:
+        if isinstance(form, str):
+            seconds[name, form] = _time_generator(methods[name], task, form)
+        else:
+            seconds |= _time_classifier(methods[name], task, form)
+    return device, precision, seconds
 
 
-def _time(methods: Catalogue, task: Task, name: str, domain: str) -> float:
-    n_classes = len(task.frequencies)
-    n_values = task.n_times if domain == "time" else task.n_times // 2 + 1
-    X = np.random.default_rng(0).random((max(_PROBE_WINDOWS, n_classes), task.n_channels, n_values), np.float32)
-    y = np.arange(len(X)) % n_classes
-    method = methods[name].build({}, task)
-    if not hasattr(method, "objective"):
-        return _mean_seconds(lambda: method.fit(X, y), 2) / len(X)
-    method.domain = domain
-    objective = method.objective(method, method.shape(task.n_channels, n_values, n_classes))
-    batch = [torch.tensor(array[: method.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)]
+def _noise(task: Task, n_values: int) -> tuple[np.ndarray, np.ndarray]:
+    count = max(_PROBE_WINDOWS, 2 * len(task.frequencies))
+    X = np.random.default_rng(0).random((count, task.n_channels, n_values), np.float32)
+    return X, np.arange(count) % len(task.frequencies)
+
+
+def _time_generator(method: Method, task: Task, domain: str) -> float:
+    X, y = _noise(task, task.n_times if domain == "time" else task.n_times // 2 + 1)
+    generator = method.build({**method.kind.known_good[0], "domain": domain}, task)
+    objective = generator.objective(generator, generator.shape(task.n_channels, X.shape[-1], len(task.frequencies)))
+    batch = [torch.tensor(array[: generator.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)]
     return _mean_seconds(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS)
 
 
+def _time_classifier(method: Method, task: Task, delay: int) -> dict[tuple[str, str], float]:
+    X, y = _noise(task, task.n_times)
+
+    def fit(training_epochs: int, repeats: int) -> float:
+        wanted = {"delay": delay, "training_epochs": training_epochs, "initialisations": 1}
+        classifier = method.build({name: wanted[name] for name in wanted.keys() & method.defaults()}, task)
+        return _mean_seconds(lambda: classifier.fit(X, y), repeats) / len(X)
+
+    once = fit(1, 2)
+    each = min(once, max(once / 20, (fit(3, 1) - once) / 2)) if issubclass(method.kind, Network) else 0.0
+    return {(method.name, f"p={delay}"): once - each, (method.name, f"p={delay}, a pass"): each}
+
+
 def _mean_seconds(work: Callable[[], object], repeats: int) -> float:
-    """Leaves out the first run, which pays for warming up."""
+    """Of several runs, leaves out the first, which pays for warming up."""
     times = []
     for _ in range(repeats):
         began = time.monotonic()
         work()
         times.append(time.monotonic() - began)
-    return fmean(times[1:])
+    return fmean(times[1:] or times)
 
 
-def _training_seconds(plan: Plan, speeds: Speeds, name: str, domain: str) -> float:
+def _training_seconds(plan: Plan, speeds: Speeds, name: str, settings: Mapping[str, Any]) -> float:
     """Of one generator on every fold, at training scale 1."""
-    generator = plan.space.methods[name].build({}, replace(plan.task, training_scale=1))
-    sizes = [math.ceil(size * (1 - 1 / plan.n_folds)) for size in plan.class_sizes]
-    steps = plan.n_folds * generator.passes() * generator.batches_per_pass(sizes)
-    return steps * speeds.step(name, domain, plan.task.n_times)
+    method, task = plan.space.methods[name], replace(plan.task, training_scale=1)
+    generator, probed = (method.build({**method.kind.known_good[0], **own}, task) for own in (settings, {}))
+    sizes = [min(plan.class_sizes)] * 2 if task.paradigm == "p300" else plan.class_sizes
+    batches = generator.batches_per_pass(math.ceil(size * (1 - 1 / plan.n_folds)) for size in sizes)
+    step = speeds.step(name, generator.domain, task.n_times) * generator.step_cost() / probed.step_cost()
+    return plan.n_folds * generator.passes() * batches * step
+
+
+def _fitting_seconds(plan: Plan, speeds: Speeds, name: str, settings: Mapping[str, Any], scale: float) -> float:
+    """Of one classifier on all of the subject's real training windows."""
+    method, passes = plan.space.methods[name], 0
+    if issubclass(method.kind, Network):
+        network = method.build(settings, replace(plan.task, training_scale=scale))
+        passes = network.passes() * len(network.seeds())
+    return sum(plan.class_sizes) * speeds.window(name, settings.get("delay", 0), passes, plan.task.n_times)
 
 
 def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
-    """The scale at which generators finish and leave time to search.
+    """The scale at which networks finish and leave time to search.
 
     An average generator's complete trial takes a twelfth of an average subject's time, and the dearest
-    subject can finish its dearest protected generators in half of its time.
+    subject can finish its dearest protected generators in half of its time. The dearest classifier
+    network's complete trial takes at most a sixth.
     """
-    share = core_seconds / len(plans)
-    costs = [
-        sorted(_training_seconds(plan, speeds, name, plan.space.domains_for(name)[0]) for name in plan.space.generators)
-        for plan in plans
-        if plan.space.generators
-    ]
-    if not costs:
-        return _rounded(share / 2000)
-    dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
-    return _rounded(min(share / 12 / fmean(map(fmean, costs)), share / 2 / dearest))
+    share, scales, costs = core_seconds / len(plans), [1.0], []
+    for plan in plans:
+        space = plan.space
+        domains = {name: {"domain": space.domains_for(name)[0]} for name in space.generators}
+        costs += [sorted(_training_seconds(plan, speeds, *pair) for pair in domains.items())] if domains else []
+        for name in (name for name in space.classifiers if issubclass(space.methods[name].kind, Network)):
+            settings = {"delay": min(space.delays)} if "delay" in space.methods[name].space else {}
+            scales.append(share / 6 / (_fitting_seconds(plan, speeds, name, settings, 1) * (plan.n_folds - 1)))
+    if costs:
+        dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
+        scales += [share / 12 / fmean(map(fmean, costs)), share / 2 / dearest]
+    return _rounded(min(scales))
 
 
-def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scale: float) -> float:
-    """Core time of a grid on one subject and window length, with a refit of every cell."""
-    generators = {_generator(p.recipe) for p in proposals if p.recipe.augmenter in plan.space.generators}
-    training = sum(_training_seconds(plan, speeds, name, domain) for name, domain, _ in generators)
-    windows = sum(plan.class_sizes) * (plan.n_folds - 1)
-    fitting = sum(
-        len(p.sweep) * windows * (1 + p.recipe.ratio) * speeds.window(p.recipe.classifier, plan.task.n_times)
-        for p in proposals
-    )
+def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scale: float, *, test_grid: bool) -> float:
+    """Core time of a grid on one subject and window length, with its refits."""
+    recipes = [p.recipe for p in proposals if p.recipe.augmenter in plan.space.generators]
+    generators = {(r.augmenter, str(r.augmenter_settings)): r for r in recipes}.values()
+    training = sum(_training_seconds(plan, speeds, r.augmenter, r.augmenter_settings) for r in generators)
+    fitting = 0.0
+    for proposal in proposals:
+        recipe = proposal.recipe
+        once = _fitting_seconds(plan, speeds, recipe.classifier, recipe.classifier_settings | proposal.sweep[0], scale)
+        fitting += once * (1 + recipe.ratio) * (len(proposal.sweep) * (plan.n_folds - 1) + test_grid)
     return training * scale * (1 + 1 / (plan.n_folds - 1)) + fitting + _SECONDS_PER_TRIAL * len(proposals)
-
-
-def _generator(recipe: Recipe) -> tuple[str, str, str]:
-    return recipe.augmenter, recipe.augmenter_settings["domain"], str(recipe.augmenter_settings)
 
 
 def largest_scale(cost: Callable[[float], float], core_seconds: float) -> float:

@@ -3,17 +3,26 @@
 import json
 import socket
 import time
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models.pipeline import Pipeline, log_probabilities
-from models.recipe import Recipe
+from data.parts import Windows
+from models.classifiers.network import Curve
+from models.lagged import shared_products
+from models.pipeline import Pipeline, by_recording, log_probabilities
+from models.recipe import NONE, Recipe
 from models.runtime import OutOfTime, check_time
 from models.transfer import Labelled
 from search.records import Group, Progress, Proposal, pack
-from search.scoring import balanced_accuracy, calibrate
+from search.scoring import calibrate, metric_of
 from search.workbench import Memory, Workbench, reseeded
+
+
+class _Result(NamedTuple):
+    log_p: NDArray[np.float32]
+    curve: Curve
 
 
 class Evaluation:
@@ -25,15 +34,16 @@ class Evaluation:
             recipe.model_copy(update={"classifier_settings": {**recipe.classifier_settings, **settings}})
             for settings in proposal.sweep
         ]
-        self._folds: list[tuple[Pipeline, NDArray[np.intp]]] = []
-        self._log_p: dict[tuple[int, str], NDArray[np.float32]] = {}
+        self._folds: list[tuple[Pipeline, Windows]] = []
+        self._results: dict[tuple[int, str], _Result] = {}
         self._progress = Progress(recipe=recipe, host=socket.gethostname())
 
     def advance(self) -> Progress:
         """Scores the next fold. A failure is returned, not raised, so that the worker lives on."""
         began = time.monotonic()
         try:
-            self._next_fold()
+            with shared_products():
+                self._next_fold()
         except OutOfTime:
             raise
         except Exception as error:
@@ -43,42 +53,52 @@ class Evaluation:
         return self._progress
 
     def _next_fold(self) -> None:
-        X, y, number = self._windows.X, self._windows.y, len(self._folds)
-        training, held = self._windows.fold(number)
-        pipeline = self._bench.pipeline(self._group, f"fold {number}", X[training], y[training], self._memory)
-        self._folds.append((pipeline, held))
+        number = len(self._folds)
+        self._folds.append(self._bench.fold(self._group, self._windows, number, self._memory))
+        pipeline, _ = self._folds[number]
         with reseeded(pipeline.task.seed):
             synthetic = pipeline.synthesise(self._variants[0])
         for variant in self._variants:
-            self._fold_log_p(number, variant, synthetic)
+            self._fold_result(number, variant, synthetic)
 
-        rows = np.concatenate([held for _, held in self._folds])
-        accuracies = [balanced_accuracy(self._so_far(variant), y[rows]) for variant in self._variants]
-        best = self._variants[int(np.argmax(np.round(accuracies, 9)))]
+        rows = np.concatenate([held.index.index for _, held in self._folds])
+        y, metric = self._windows.y[rows], metric_of(pipeline.task)
+        scores = [metric(self._so_far(variant), y) for variant in self._variants]
+        best = self._variants[int(np.argmax(np.round(scores, 9)))]
         log_p, progress = self._so_far(best), self._progress
-        progress.temperature, score = calibrate(log_p, y[rows])
+        progress.temperature, smooth = calibrate(log_p, y)
         if best.augmented:
             twin = self._so_far(best.twin())
-            progress.twin_validation = balanced_accuracy(twin, y[rows])
-            progress.twin_temperature, _ = calibrate(twin, y[rows])
-        progress.recipe, progress.validation = best, max(accuracies)
-        progress.scores.append(score)
-        if len(rows) == len(y):
+            progress.twin_validation = metric(twin, y)
+            progress.twin_temperature, _ = calibrate(twin, y)
+        elif best.transfer != NONE:
+            alone = self._so_far(best.alone())
+            progress.alone_validation = metric(alone, y)
+            progress.alone_temperature, _ = calibrate(alone, y)
+            progress.alone_curve = self._fold_result(0, best.alone()).curve
+        progress.recipe, progress.validation, progress.curve = best, max(scores), self._fold_result(0, best).curve
+        progress.scores.append(smooth)
+        if len(rows) == len(self._windows.y):
             progress.log_p = pack(log_p[np.argsort(rows)])
+            if pipeline.task.paradigm == "p300" and not log_p.argmax(1).any():
+                progress.error = "It calls no flash a target, so it cannot win."
 
     def _so_far(self, recipe: Recipe) -> NDArray[np.float32]:
-        return np.concatenate([self._fold_log_p(number, recipe) for number in range(len(self._folds))])
+        return np.concatenate([self._fold_result(number, recipe).log_p for number in range(len(self._folds))])
 
-    def _fold_log_p(self, number: int, recipe: Recipe, synthetic: Labelled | None = None) -> NDArray[np.float32]:
-        """Plain scores go through the shelf, where they serve as the twins of augmented trials."""
+    def _fold_result(self, number: int, recipe: Recipe, synthetic: Labelled | None = None) -> _Result:
+        """Plain results go through the shelf, where they serve as the twins of other trials."""
         pipeline, held = self._folds[number]
 
-        def compute() -> NDArray[np.float32]:
+        def compute() -> _Result:
             check_time()
+            watched = (held.X, held.y) if number == 0 and not recipe.augmented else None
             with reseeded(pipeline.task.seed):
-                return log_probabilities(pipeline.fit(recipe, synthetic), self._windows.X[held]).astype(np.float32)
+                fitted = pipeline.fit(recipe, synthetic, watched)
+                log_p = by_recording(log_probabilities, fitted, held.X, held.index["recording"].to_numpy())
+            return _Result(log_p.astype(np.float32), getattr(fitted, "curve", []))
 
         key = json.dumps(recipe.params(), sort_keys=True)
-        if (number, key) not in self._log_p:
-            self._log_p[number, key] = compute() if recipe.augmented else pipeline.recall(key, compute)
-        return self._log_p[number, key]
+        if (number, key) not in self._results:
+            self._results[number, key] = compute() if recipe.augmented else pipeline.recall(key, compute)
+        return self._results[number, key]

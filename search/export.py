@@ -11,11 +11,12 @@ from data.labels import assign_classes
 from models import bundle
 from models.manifest import Manifest
 from reports.results import results_table
+from reports.study import GENERATOR_CHECKS, GENERATORS
 from reports.text import safe_name
 from search.folder import StudyFolder
 from search.plan import Plan
 from search.refit import Order, Outcome
-from search.sample import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS
+from search.sample import GENERATOR_INFO, GENERATOR_WEIGHTS
 
 
 def export(
@@ -27,7 +28,7 @@ def export(
     folder: StudyFolder,
 ) -> None:
     subject, info = plan.subject, plan.subject.shard.info
-    named = assign_classes(info.codes.values(), info.events)
+    named = assign_classes(info.codes.values(), info.events, info.paradigm)
     place = Path(safe_name(subject.name))
     if len(info.windowing.lengths) > 1:
         place /= f"{plan.group.window:g}s"
@@ -47,6 +48,7 @@ def export(
             classes=subject.classes,
             events=info.events,
             codes={code: named[marker] for code, marker in info.codes.items() if marker in named},
+            grid=plan.grid,
             preprocessing=info.preprocessing,
             windowing=info.windowing.model_copy(update={"lengths": (plan.group.window,)}),
             amplitude=float(np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])),
@@ -66,6 +68,7 @@ def export(
             "channels": info.preprocessing.channels,
             "sfreq": info.preprocessing.sfreq,
         }
-        folder.write_folder(
-            GENERATORS / place, {GENERATOR_INFO: json.dumps(described).encode(), GENERATOR_WEIGHTS: content}
-        )
+        files = {GENERATOR_INFO: json.dumps(described).encode(), GENERATOR_WEIGHTS: content}
+        if outcome.generator_checks:
+            files[GENERATOR_CHECKS] = json.dumps(described | outcome.generator_checks).encode()
+        folder.write_folder(GENERATORS / place, files)

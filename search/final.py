@@ -9,6 +9,8 @@ import pandas as pd
 import ray
 
 from reports.gains import cell_winners
+from reports.results import ARMS
+from reports.trials import trial_table
 from search.cluster import Cluster
 from search.config import StudyConfig
 from search.export import export
@@ -17,24 +19,31 @@ from search.lanes import Lane
 from search.plan import Plan
 from search.records import Group, Record
 from search.refit import Order, Outcome, refit_and_test
-from search.trial_table import trial_table
-from search.winners import best_generator, candidates, choose
+from search.scoring import metric_of
+from search.speller import spelling_table
+from search.winners import best_generator, best_transfers, candidates, choose, transfer_pairs
 from search.workbench import Workbench
 
 Lanes = Mapping[Group, Mapping[str, Lane]]
 # Stopping Ray, the report and W&B.
-_FIXED_SECONDS = 10.0
+_FIXED_SECONDS = 14.0
+# Its bundle, and its figures.
+_SECONDS_PER_SUBJECT = 2.5
 
 
 def _records(lanes: Lanes) -> dict[int, Record]:
     return {r.trial: r for arms in lanes.values() for lane in arms.values() for r in lane.records}
 
 
+def _trials(lanes: Lanes, config: StudyConfig) -> pd.DataFrame:
+    return trial_table([r.model_dump(exclude={"log_p"}) for r in _records(lanes).values()], config.simulated)
+
+
 def _cells(lanes: Lanes, config: StudyConfig) -> list[Record]:
     records = _records(lanes)
     if not (config.test_grid and records):
         return []
-    chosen = cell_winners(trial_table(records.values(), config.simulated), published=config.preset is not None)
+    chosen = cell_winners(_trials(lanes, config), config.preset)
     return [records[trial] for trial in sorted(set(chosen["trial"]))]
 
 
@@ -43,12 +52,13 @@ def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
     cells, costs = _cells(lanes, config), []
     for group, arms in lanes.items():
         leaders = [lane.best() for lane in arms.values()]
-        needed = [*leaders, *candidates(arms), best_generator(arms), *(r for r in cells if r.group == group)]
+        needed = [*leaders, *candidates(arms), *best_transfers(arms), best_generator(arms)]
+        needed += [record for record in cells if record.group == group]
         distinct = {record.trial: record for record in needed if record}.values()
         per_fold = sum((record.seconds + record.recalled_seconds) / len(record.scores) for record in distinct)
         n_folds = arms["reference"].n_folds
         costs.append(per_fold * n_folds / (n_folds - 1) * (1 + config.refit_all))
-    return _FIXED_SECONDS + max(sum(costs) / workers, *costs)
+    return _FIXED_SECONDS + _SECONDS_PER_SUBJECT * len(lanes) + max(sum(costs) / workers, *costs)
 
 
 def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder: StudyFolder) -> list[Order]:
@@ -58,19 +68,21 @@ def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder
         orders.append(
             Order(
                 group=plan.group,
-                arms=choose(lanes[plan.group], _labels(plan, plan.subject.training)),
+                arms=choose(lanes[plan.group], _labels(plan, plan.subject.training), metric_of(plan.task)),
+                transfers=transfer_pairs(lanes[plan.group]),
                 cells={record.trial: record.recipe for record in cells if record.group == plan.group},
                 generator=generator.recipe if generator else None,
                 refit_all=config.refit_all,
             )
         )
-    folder.write_table("trials.parquet", trial_table(_records(lanes).values(), config.simulated))
+    folder.write_table("trials.parquet", _trials(lanes, config))
     folder.write_json("winners.json", [winner for order in orders for winner in _written(order)])
     return orders
 
 
 def _written(order: Order) -> list[dict[str, Any]]:
-    return [{**order.group._asdict(), "arm": arm, **choice.written()} for arm, choice in order.arms.items()]
+    chosen = order.arms | order.transfers
+    return [{**order.group._asdict(), "arm": arm, **choice.written()} for arm, choice in chosen.items()]
 
 
 def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
@@ -86,7 +98,7 @@ def test_and_export(
     # The largest go first, so that no worker is left with a long job at the end.
     waiting = iter(sorted(zip(plans, orders, strict=True), key=lambda pair: -sum(pair[0].class_sizes)))
     running: dict[Any, tuple[Plan, Order]] = {}
-    predictions, cells = {}, []
+    predictions, spellings, cells = {}, {}, []
     while True:
         for plan, order in itertools.islice(waiting, cluster.workers - len(running)):
             running[remote.remote(shared, order, plan.subject.test_table())] = plan, order
@@ -98,18 +110,23 @@ def test_and_export(
             outcome = ray.get(done)
         except ray.exceptions.RayError as error:
             outcome = Outcome(failures=[f"the worker was lost in the final refit ({type(error).__name__})"])
-        predictions[plan.group] = _predictions(plan, outcome, folder.info["simulated"])
+        test = plan.subject.test[plan.subject.test["window"] == plan.group.window]
+        predictions[plan.group] = rows = _predictions(plan, test, outcome, folder.info["simulated"])
+        spellings[plan.group] = spelling_table(rows[rows["arm"].isin(ARMS)], test, plan.grid)
         cells += outcome.cells
         export(plan, order, outcome, predictions[plan.group], _written(order), folder)
         yield plan, outcome
-    folder.write_table("predictions.parquet", pd.concat([predictions[plan.group] for plan in plans], ignore_index=True))
+    rows = pd.concat([predictions[plan.group] for plan in plans])
+    folder.write_table("predictions.parquet", rows[rows["arm"].isin(ARMS)])
+    folder.write_table("transfer_predictions.parquet", rows[~rows["arm"].isin(ARMS)])
+    if spelled := [spellings[plan.group] for plan in plans if len(spellings[plan.group])]:
+        folder.write_table("spelling.parquet", pd.concat(spelled))
     scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test"])
     folder.write_table("test_grid.parquet", scored.astype({"trial": int, "test": float, "twin_test": float}))
 
 
-def _predictions(plan: Plan, outcome: Outcome, simulated: bool) -> pd.DataFrame:
+def _predictions(plan: Plan, rows: pd.DataFrame, outcome: Outcome, simulated: bool) -> pd.DataFrame:
     subject = plan.subject
-    rows = subject.test[subject.test["window"] == plan.group.window]
     arms = list(outcome.probabilities)
     probabilities = np.reshape([outcome.probabilities[arm] for arm in arms], (-1, len(subject.classes)))
     rows = rows.iloc[np.tile(np.arange(len(rows)), len(arms))]
@@ -122,7 +139,7 @@ def _predictions(plan: Plan, outcome: Outcome, simulated: bool) -> pd.DataFrame:
             "label": rows["label"].to_numpy(str),
             "predicted": np.array(subject.classes)[probabilities.argmax(1)],
             **{f"p_{name}": probabilities[:, column] for column, name in enumerate(subject.classes)},
-            "epoch": rows["epoch"].to_numpy(),
+            **{name: rows[name].to_numpy() for name in ("epoch", "block", "code")},
             "simulated": simulated,
         }
     )

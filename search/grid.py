@@ -8,6 +8,7 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
+from models.augmenters.cdcgan2d import PUBLISHED_WIDTH
 from models.foreign import ForeignMethod
 from models.recipe import Recipe
 from search.config import StudyConfig
@@ -28,8 +29,10 @@ def grid(space: SearchSpace, config: StudyConfig, scale: float, *, augmented: bo
     recipes = [recipe for run in runs for recipe in run]
     if preset is None:
         return [Proposal(recipe=recipe) for recipe in recipes]
-    if augmented:
+    if augmented and preset.controls:
         recipes += _control_draws(space, config)
+    if "width" not in config.space.get("cdcgan2d", {}):
+        recipes = [_with_scaled_width(recipe, scale) for recipe in recipes]
     return [Proposal(recipe=recipe, sweep=_sweep(preset, recipe, config, scale)) for recipe in recipes]
 
 
@@ -73,6 +76,14 @@ def _control_draws(space: SearchSpace, config: StudyConfig) -> list[Recipe]:
         for repeat in range(len(space.augmenters) - len(space.controls))
         for recipe in _combinations(controls, config, augmented=True)
     ]
+
+
+def _with_scaled_width(recipe: Recipe, scale: float) -> Recipe:
+    """Fewer passes alone would not bring `cdcgan2d` within reach of a processor."""
+    if recipe.augmenter != "cdcgan2d":
+        return recipe
+    width = max(2, round(PUBLISHED_WIDTH * min(1, scale)))
+    return recipe.model_copy(update={"augmenter_settings": {**recipe.augmenter_settings, "width": width}})
 
 
 def _sweep(preset: Preset, recipe: Recipe, config: StudyConfig, scale: float) -> tuple[dict[str, Any], ...]:

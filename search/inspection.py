@@ -1,5 +1,6 @@
 """`bci-search inspect`: what is in a file or folder, and the search command to run next."""
 
+import re
 import shlex
 import time
 from collections.abc import Sequence
@@ -9,11 +10,13 @@ from data.files import find_subjects
 from data.labels import describe_markers
 from data.recording import Recording
 from data.selection import select
-from data.suggestions import PLACEHOLDER, suggest_events, suggest_interval
+from data.suggestions import PLACEHOLDER, suggest_events, suggest_flash_events, suggest_interval
 from search.config import StudyConfig
 
 # After this long, the remaining subjects are named but not read.
 _PATIENCE_SECONDS = 5.0
+# Limbs, and the cues of PhysioNet and of the Graz protocol.
+_IMAGERY = re.compile(r"hand|feet|foot|tongue|^(left|right|T[12]|769|770)$", re.IGNORECASE)
 
 
 def inspect(config: StudyConfig) -> int:
@@ -64,22 +67,27 @@ def _advise(config: StudyConfig, recordings: Sequence[Recording]) -> None:
     if not any(recording.markers for recording in recordings):
         print("\nThere are no markers, so there is nothing to learn from. A model can still predict on these files.")
         return
-    command, notes = ["bci-search", "ssvep", "--data", str(config.data)], []
+    paradigm, events, notes = _guess(recordings)
+    command = ["bci-search", paradigm, "--data", str(config.data)]
     for name in ("include", "subjects"):
         command += [f"--{name}", ",".join(getattr(config, name))] if getattr(config, name) else []
     command += ["--sfreq", f"{config.sfreq:g}"] if config.sfreq else []
-    events = suggest_events(recordings)
-    if events:
-        command += ["--events", ",".join(f"{marker}={label}" for marker, label in events.items())]
-        if PLACEHOLDER in events.values():
-            notes.append(
-                f"Replace each {PLACEHOLDER} by that marker's flicker in Hz or by rest, and drop other markers."
-            )
-        else:
-            notes.append("--events is a guess, from the markers' names or the spectra. Check it, and add MARKER=rest.")
-    if recordings[0].interval is None:
+    command += ["--events", ",".join(f"{marker}={label}" for marker, label in events.items())] if events else []
+    if recordings[0].interval is None and paradigm != "p300":
         command += ["--interval", "{:g},{:g}".format(*suggest_interval(recordings, events))]
-        notes.append(
-            "--interval is a guess from the markers' spacing. Set it to the seconds in which the flicker is on."
-        )
+        notes.append("--interval is a guess from the markers' spacing. Set it to the seconds that the task lasts.")
     print(f"\nNext:\n  {shlex.join(command)}", *notes, sep="\n")
+
+
+def _guess(recordings: Sequence[Recording]) -> tuple[str, dict[str, str], list[str]]:
+    """The paradigm, its events, and what the user must check."""
+    if (events := suggest_flash_events(recordings)) is not None:
+        return "p300", events, ["--events is a guess: the rarer marker is taken for the target."] if events else []
+    if any(_IMAGERY.search(marker) for recording in recordings for marker in recording.markers):
+        return "mi", {}, ["Every marker is taken for a class. --events keeps and names some, as in T1=left,T2=right."]
+    events = suggest_events(recordings)
+    if PLACEHOLDER in events.values():
+        advice = f"Replace each {PLACEHOLDER} by that marker's flicker in Hz or by rest, and drop other markers."
+        return "ssvep", events, [advice, "For motor imagery, write mi for ssvep, and give the classes any names."]
+    advice = "--events is a guess, from the markers' names or the spectra. Check it, and add MARKER=rest."
+    return "ssvep", events, [advice] if events else []

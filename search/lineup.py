@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from models.method import Method
 from models.recipe import Recipe
 from search import costs
 from search.budget import default_seconds, time_limit
@@ -11,10 +10,10 @@ from search.config import StudyConfig
 from search.costs import Speeds
 from search.grid import grid
 from search.lanes import Lane
-from search.paradigms import PARADIGMS
 from search.plan import Plan
 from search.records import Group, Proposal, seed_from
 from search.samplers import Adaptive, Listed, Sampler
+from search.space import reference_recipe
 
 # Of a time budget, the part that a grid is planned to fill.
 _GRID_SHARE = 0.8
@@ -29,9 +28,7 @@ def _searched_arms(plan: Plan) -> list[str]:
 
 
 def _lanes(plan: Plan, place: int, config: StudyConfig, scale: float) -> dict[str, Lane]:
-    name = PARADIGMS[config.paradigm].reference
-    method = Method.built_in(name)
-    reference = Recipe(classifier=name, classifier_settings={key: method.defaults()[key] for key in method.space})
+    reference = reference_recipe(config.paradigm)
     lanes = {"reference": Lane(plan.group, "reference", plan.n_folds, Listed([Proposal(recipe=reference)]), 1)}
 
     def leader() -> Recipe | None:
@@ -63,7 +60,7 @@ def grid_cost(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, scale:
         for arm in _searched_arms(plan):
             proposals = grid(plan.space, config, scale, augmented=arm == "augmented")[: config.trials]
             count += len(proposals)
-            seconds += costs.grid_seconds(plan, proposals, speeds, scale)
+            seconds += costs.grid_seconds(plan, proposals, speeds, scale, test_grid=config.test_grid)
     return count, seconds
 
 

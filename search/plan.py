@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from data.labels import frequency_of
+from data.flashes import Grid
 from data.prepare import Prepared
 from models.method import Catalogue, Task
 from search.config import StudyConfig
 from search.records import Group
 from search.space import SearchSpace
+from search.speller import grid_of
 
 # Each donor's whole table goes to the worker, so their number is bounded.
 _MOST_DONORS = 16
@@ -23,6 +24,7 @@ class Plan:
     class_sizes: tuple[int, ...]
     """Training windows of each class."""
     donors: dict[str, list[int]]
+    grid: Grid | None
 
     @property
     def n_folds(self) -> int:
@@ -34,18 +36,22 @@ def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catal
     for place, subject in enumerate(subjects):
         info = subject.shard.info
         donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
+        grid = grid_of(subject, config)
         for length in info.windowing.lengths:
             task = Task(
+                paradigm=config.paradigm,
                 sfreq=info.preprocessing.sfreq,
-                frequencies=tuple(map(frequency_of, subject.classes)),
+                frequencies=subject.frequencies,
                 n_channels=len(info.preprocessing.channels),
                 n_times=round(length * info.preprocessing.sfreq),
+                channel_names=info.preprocessing.channels,
+                adapt=config.adapt,
                 windows_per_epoch=len(info.windowing.offsets(length, info.preprocessing.sfreq)),
                 seed=config.seed,
             )
             space = SearchSpace.of(config, methods, task, has_others=bool(donors))
             sizes = subject.training["label"][subject.training["window"] == length].value_counts()
-            plans.append(Plan(Group(subject.name, length), subject, task, space, tuple(sizes), donors))
+            plans.append(Plan(Group(subject.name, length), subject, task, space, tuple(sizes), donors, grid))
     return plans
 
 

@@ -26,6 +26,19 @@ def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | No
         notes.append(f"{found}, and none that the model was trained on, so windows slide along it.")
     table = predictor.predict_windows(loaded, events=config.events, slide=slide, step=config.step)
     text = csv_text(table.drop(columns="epoch", errors="ignore"))
+    spelling = ""
+    if predictor.info["paradigm"] == "p300" and loaded.flashes and not slide:
+        try:
+            spelling = predictor.text_of(table, loaded, config.grid, config.flash_order)
+        except InputError as error:
+            if config.grid:
+                raise
+            notes.append(f"nothing is spelled. {error}")
+    elif config.grid:
+        notes.append("--grid is not used: spelling needs a P300 model, and flashes with row and column codes.")
+    if spelling:
+        # Where standard output is the CSV, the text must stay out of it.
+        print(f"Text: {spelling}", file=sys.stdout if out else sys.stderr)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     if out is None:

@@ -1,29 +1,34 @@
 """Published experiments, as settings of the search."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Preset:
+    paradigm: str
     options: Mapping[str, Any]
     """Defaults for the configuration; the user's flags override them."""
-    windows: tuple[float, ...]
+    windows: tuple[float, ...] = ()
     """Those that fit in an epoch are used."""
-    frequencies: tuple[float, ...]
+    frequencies: tuple[float, ...] = ()
     """Without --events: these classes if the data has them, else as many of the lowest."""
-    sweeps: Mapping[str, tuple[Mapping[str, Any], ...]]
+    sweeps: Mapping[str, tuple[Mapping[str, Any], ...]] = field(default_factory=dict)
     """Settings of a classifier that one trial tries in turn, keeping the best on validation."""
-    initialisations: int
-    """Of a network at training scale 1; the best on validation is kept too."""
+    initialisations: int = 1
+    """Of `cnn1d` at training scale 1; the best on validation is kept too."""
+    controls: bool = False
+    """Whether each control gets as many draws as there are contenders."""
 
 
+_GRID = {"transfer": "none", "sampler": "grid", "scheduler": "none", "test_grid": True}
 _COSTS = [10.0**power for power in range(-4, 4)]
 _KERNELS: list[dict[str, Any]] = [{"kernel": "rbf"}, *({"kernel": "poly", "degree": d} for d in range(2, 7))]
 
 PRESETS = {
     "rosa2024": Preset(
+        paradigm="ssvep",
         options={
             "reference": "average",
             "channels": "Oz",
@@ -31,10 +36,7 @@ PRESETS = {
             "augmenters": "dcgan,wgan,vae,aae,acgan,cdcgan,cwgan,cvae,caae",
             "classifiers": "linear_svm,kernel_svm,cnn1d",
             "ratios": "1,2",
-            "transfer": "none",
-            "sampler": "grid",
-            "scheduler": "none",
-            "test_grid": True,
+            **_GRID,
         },
         windows=(2.0, 3.0, 4.0),
         frequencies=(12.0, 15.0),
@@ -43,5 +45,28 @@ PRESETS = {
             "kernel_svm": tuple({"C": C, **kernel} for kernel in _KERNELS for C in _COSTS),
         },
         initialisations=15,
-    )
+        controls=True,
+    ),
+    "matias2025": Preset(
+        paradigm="mi",
+        options={
+            "augmenters": "none",
+            "classifiers": "mdm,spdnet,spdnet_par,eegnet,eeg_spdnet,tsmnet",
+            "delays": "0,1,10",
+            **_GRID,
+        },
+    ),
+    "ia376": Preset(
+        paradigm="mi",
+        options={
+            "reference": "average",
+            "resample": 100,
+            "augmenters": "cdcgan2d",
+            "classifiers": "eegnet",
+            "ratios": "0,0.05,0.1,0.2,0.5,0.7,1,2",
+            "delays": "0",
+            "space": {"eegnet": {"training_epochs": 300}},
+            **_GRID,
+        },
+    ),
 }

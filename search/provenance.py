@@ -17,8 +17,9 @@ from reports.text import safe_name
 from search.config import StudyConfig
 from search.paradigms import PARADIGMS
 from search.plan import Plan
+from search.space import reference_recipe
 
-_PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy torch wandb"
+_PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy spd-learn torch wandb"
 
 
 def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
@@ -34,6 +35,8 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "paradigm": config.paradigm,
+        "title": PARADIGMS[config.paradigm].title,
+        "reference": reference_recipe(config.paradigm).classifier,
         "metric": PARADIGMS[config.paradigm].metric,
         "simulated": config.simulated,
         "config": config.model_dump(mode="json"),

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, computed_field
 
+from models.classifiers.network import Curve
 from models.recipe import Recipe
 
 
@@ -47,6 +48,12 @@ class Progress(BaseModel):
     twin_validation: float | None = None
     temperature: float = 1.0
     twin_temperature: float = 1.0
+    alone_validation: float | None = None
+    """Of a plain trial with transfer: the score of the same recipe without."""
+    alone_temperature: float = 1.0
+    curve: Curve = []
+    """A plain network's learning curve on the first fold."""
+    alone_curve: Curve = []
     log_p: str = ""
     """Out-of-fold log-probabilities in the order of the training windows; see `pack`."""
     seconds: float = 0.0
@@ -73,6 +80,17 @@ class Record(Progress):
     control: bool
     elapsed: float
     """The study's wall time when it ended."""
+
+    # These two are written to the ledger for the report of an unfinished study, which cannot import a recipe.
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def params(self) -> str:
+        return json.dumps(self.recipe.params())
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def route(self) -> str:
+        return self.recipe.route
 
     @property
     def group(self) -> Group:

@@ -9,11 +9,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from data.parts import Windows
-from models.pipeline import Pipeline, ensemble_probabilities
+from models.lagged import shared_products
+from models.pipeline import Pipeline, blended, by_recording, log_probabilities, one_at_a_time
 from models.recipe import Recipe
 from models.storage import Stored, store
+from search.generator_checks import check_generator
 from search.records import Group
-from search.scoring import balanced_accuracy
+from search.scoring import metric_of
+from search.space import reference_recipe
 from search.winners import Choice
 from search.workbench import Memory, Workbench, reseeded, use_one_thread
 
@@ -24,6 +27,8 @@ Weights = list[tuple[Stored, bytes]]
 class Order:
     group: Group
     arms: dict[str, Choice]
+    transfers: dict[str, Choice]
+    """The best plain trial of each kind of transfer, and each of those without it."""
     cells: dict[int, Recipe]
     """By trial: what --test-grid scores."""
     generator: Recipe | None
@@ -37,6 +42,7 @@ class Outcome:
     exported: Weights | None = None
     exported_on_all: Weights | None = None
     generator: tuple[Stored, bytes] | None = None
+    generator_checks: dict[str, Any] | None = None
     failures: list[str] = field(default_factory=list)
     seconds: float = 0.0
 
@@ -56,7 +62,7 @@ class _Refits:
         return self._fitted[key]
 
     def weights(self, choice: Choice) -> Weights:
-        return [store(recipe.classifier, self(recipe)) for recipe, _ in choice.members]
+        return [store(recipe.classifier, self(recipe), self.pipeline.task.paradigm) for recipe, _ in choice.members]
 
 
 def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outcome:
@@ -64,36 +70,42 @@ def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outc
     use_one_thread()
     training, test = bench.windows(order.group), Windows.of(test_table, order.group.window)
     memory, outcome = Memory(bench.shelf, f"refit {order.group}"), Outcome()
-    refit = _Refits(bench.pipeline(order.group, "training", training.X, training.y, memory))
+    refit = _Refits(bench.pipeline(order.group, "training", training, memory))
+    task, recordings = refit.pipeline.task, test.index["recording"].to_numpy()
 
     def attempt(what: str, work: Any, *arguments: Any) -> None:
         try:
-            work(*arguments)
+            with shared_products():
+                work(*arguments)
         except Exception as error:  # one failure must not cost the subject its other arms
             outcome.failures.append(f"{what} failed in the final refit ({type(error).__name__}: {error})")
 
     def test_arm(arm: str, choice: Choice) -> None:
-        probabilities = ensemble_probabilities([(refit(recipe), t) for recipe, t in choice.members], test.X)
+        predict = one_at_a_time if arm == "exported" else log_probabilities
+        members = [(by_recording(predict, refit(recipe), test.X, recordings), t) for recipe, t in choice.members]
         if arm == "exported":
             outcome.exported = refit.weights(choice)
-        outcome.probabilities[arm] = probabilities
+        outcome.probabilities[arm] = blended(members)
 
     def test_cell(trial: int, recipe: Recipe) -> None:
-        with reseeded(refit.pipeline.task.seed):
-            fitted = refit.pipeline.fit(recipe)
-        own, twin = (balanced_accuracy(one.predict_proba(test.X), test.y) for one in (fitted, refit(recipe.twin())))
+        # There can be hundreds of augmented cells, so those are not kept.
+        fitted = (_Refits(refit.pipeline) if recipe.augmented else refit)(recipe)
+        own, twin = (
+            metric_of(task)(by_recording(log_probabilities, one, test.X, recordings), test.y)
+            for one in (fitted, refit(recipe.twin()))
+        )
         outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
 
     def keep_generator(recipe: Recipe) -> None:
-        outcome.generator = store(recipe.augmenter, refit.pipeline.augmenter(recipe))
+        outcome.generator = store(recipe.augmenter, refit.pipeline.augmenter(recipe), task.paradigm)
+        pipeline, held = bench.fold(order.group, training, 0, memory)
+        outcome.generator_checks = check_generator(pipeline, recipe, reference_recipe(task.paradigm), (held.X, held.y))
 
     def fit_on_all() -> None:
-        X, y = np.concatenate([training.X, test.X]), np.concatenate([training.y, test.y])
-        outcome.exported_on_all = _Refits(bench.pipeline(order.group, "all", X, y, memory)).weights(
-            order.arms["exported"]
-        )
+        everything = bench.pipeline(order.group, "all", training.followed_by(test), memory)
+        outcome.exported_on_all = _Refits(everything).weights(order.arms["exported"])
 
-    for arm, choice in order.arms.items():
+    for arm, choice in (order.arms | order.transfers).items():
         attempt(f"the {arm} arm", test_arm, arm, choice)
     for trial, recipe in order.cells.items():
         attempt(f"trial {trial}", test_cell, trial, recipe)

@@ -13,11 +13,10 @@ from data.errors import InputError
 from data.recording import Subject
 from data.selection import select
 from models.storage import Stored, restore
-from reports.study import StudyError, read_info
+from reports.study import GENERATORS, StudyError, read_info
 from reports.text import safe_name
 from search.config import StudyConfig
 
-GENERATORS = "generators"
 GENERATOR_INFO, GENERATOR_WEIGHTS = "generator.json", "generator.safetensors"
 _MOST_WINDOWS = 100_000
 

@@ -170,6 +170,9 @@ def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
         for place, settings in enumerate(space.methods[name].kind.known_good)
     ]
     wishes += [(0.5, {"classifier": name, "transfer": "pooled"}) for name in names[1:2]]
+    for name in [name for name in names if "pretrain_pooled" in space.transfers_for(name)][:1]:
+        known = {"classifier": name, **_prefixed(name, space.methods[name].kind.known_good[0])}
+        wishes += [(1, {**known, "transfer": "pretrain_pooled"}), (2, {**known, "transfer": "pretrain_sequential"})]
     wishes.insert(1, (0, {"classifier": names[0], "transfer": "pooled"}))
     for _, wish in sorted(wishes, key=lambda pair: pair[0]):
         yield Proposal(recipe=space.draw(preferring(wish), augmented=False))

@@ -1,9 +1,17 @@
 """Validation scores: the reported metric, and the smoother one that steers the search."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
+from scipy.stats import rankdata
+
+from models.method import Task
+from search.paradigms import PARADIGMS
+
+Metric = Callable[[NDArray[np.floating], NDArray[np.int64]], float]
 
 
 def _balanced_mean(values: NDArray, y: NDArray[np.int64]) -> float:
@@ -12,6 +20,16 @@ def _balanced_mean(values: NDArray, y: NDArray[np.int64]) -> float:
 
 def balanced_accuracy(scores: NDArray[np.floating], y: NDArray[np.int64]) -> float:
     return _balanced_mean(scores.argmax(1) == y, y)
+
+
+def auc(scores: NDArray[np.floating], y: NDArray[np.int64]) -> float:
+    ranks = rankdata(scores[:, 1] - scores[:, 0])
+    return float(0.5 + (ranks[y == 1].mean() - ranks[y == 0].mean()) / len(y))
+
+
+def metric_of(task: Task) -> Metric:
+    """It takes probabilities or their logarithms."""
+    return {"balanced_accuracy": balanced_accuracy, "auc": auc}[PARADIGMS[task.paradigm].metric]
 
 
 def information(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> float:

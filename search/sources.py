@@ -25,19 +25,22 @@ def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]
     subjects, suggested = _source(config)
     preset = PRESETS.get(config.preset or "")
     events = config.events or suggested.get("events")
-    if preset and not config.events:
+    if preset and preset.frequencies and not config.events:
         events = _preset_events(preset, subjects[0]) or events
     reference = tuple("average" if name.lower() == "average" else name for name in config.reference or ())
     settings = DataSettings(
+        paradigm=config.paradigm,
         events=events,
         codes=suggested.get("codes", {}),
         interval=config.interval or suggested.get("interval"),
+        usual_interval=PARADIGMS[config.paradigm].interval,
         window=config.window,
         preferred_window=preset.windows if preset else (),
         step=config.step,
         channels=config.channels,
         band=config.band or PARADIGMS[config.paradigm].band,
         notch=config.notch,
+        resample=config.resample,
         reference=reference or None,
     )
     cache = config.cache or Path(os.environ.get("BCI_SEARCH_CACHE") or user_cache_path("bci-search"))
@@ -74,12 +77,13 @@ def _source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
 
         return select(subjects_in_memory(config.data, sfreq=config.sfreq), wanted), {}
 
-    from data.simulator import INTERVAL, simulated_subject
+    from data.simulator import INTERVALS, simulated_subject
 
     names = expand(wanted or _SIMULATED_SUBJECTS)
     if wrong := [name for name in names if not name.isdecimal()]:
         raise InputError(f"--subjects: simulated subjects have numbers, unlike {wrong[0]}. Is --data missing?")
-    return [simulated_subject(n, config.simulator) for n in sorted(set(map(int, names)))], {"interval": INTERVAL}
+    subjects = [simulated_subject(n, config.simulator, config.paradigm) for n in sorted(set(map(int, names)))]
+    return subjects, {"interval": INTERVALS[config.paradigm]}
 
 
 def _preset_events(preset: Preset, subject: Subject) -> dict[str, str]:

@@ -8,8 +8,10 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from data.errors import InputError
 from models.classifiers.base import DomainClassifier
-from models.method import Catalogue, Task
+from models.classifiers.network import Network
+from models.method import Catalogue, Method, Task
 from models.recipe import NONE, Recipe
+from models.registry import CLASSIFIERS, TRANSFER
 from search.config import ROUTES, StudyConfig
 
 Choose = Callable[[str, BaseDistribution, Any], Any]
@@ -28,10 +30,11 @@ class SearchSpace:
     delays: tuple[int, ...]
     transfers: tuple[str, ...]
     routes: tuple[str, ...]
+    synthetic_uses: tuple[str, ...]
 
     @classmethod
     def of(cls, config: StudyConfig, methods: Catalogue, task: Task, *, has_others: bool) -> "SearchSpace":
-        transfers = (NONE, "pooled") if config.transfer is None or "all" in config.transfer else config.transfer
+        transfers = (NONE, *TRANSFER) if config.transfer is None or "all" in config.transfer else config.transfer
         space = cls(
             methods=methods,
             classifiers=_narrowed(config.classifiers, config.offered("classifier"), methods, task),
@@ -40,6 +43,8 @@ class SearchSpace:
             delays=config.delays,
             transfers=transfers if has_others else (NONE,),
             routes=ROUTES if config.routes is None or "all" in config.routes else config.routes,
+            # A network cannot be pretrained on synthetic targets alone.
+            synthetic_uses=("mix",) if task.paradigm == "p300" else ("mix", "pretrain"),
         )
         if not space.classifiers_for(NONE):
             raise InputError(
@@ -52,7 +57,8 @@ class SearchSpace:
                 f"--augmenters {unusable[0]} can feed none of --classifiers {','.join(space.classifiers)} on "
                 f"--routes {','.join(space.routes)}. Add a classifier that learns from such windows."
             )
-        return replace(space, augmenters=usable)
+        possible = {name for classifier in space.classifiers for name in space.transfers_for(classifier)}
+        return replace(space, augmenters=usable, transfers=tuple(t for t in space.transfers if t in possible))
 
     @property
     def generators(self) -> tuple[str, ...]:
@@ -70,13 +76,19 @@ class SearchSpace:
     def classifiers_for(self, augmenter: str, domain: str = "time") -> list[str]:
         def fits(name: str) -> bool:
             kind = self.methods[name].kind
-            if not (self._classifier_domains(name, augmenter, domain) and (kind.pools or NONE in self.transfers)):
+            if not (self._classifier_domains(name, augmenter, domain) and self.transfers_for(name)):
                 return False
             return augmenter == NONE or (
                 kind.learns and (self.methods[augmenter].kind.keeps_phase or not kind.needs_phase)
             )
 
         return [name for name in self.classifiers if fits(name)]
+
+    def transfers_for(self, classifier: str) -> list[str]:
+        kind = self.methods[classifier].kind
+        return [
+            name for name in self.transfers if {NONE: True, "pooled": kind.pools}.get(name, issubclass(kind, Network))
+        ]
 
     def _classifier_domains(self, classifier: str, augmenter: str, domain: str) -> list[str]:
         spectral = issubclass(self.methods[classifier].kind, DomainClassifier)
@@ -105,9 +117,9 @@ class SearchSpace:
         if "delay" in kind.space:
             narrowed["delay"] = CategoricalDistribution(self.delays)
         made["classifier_settings"] = self.settings(classifier, choose, **narrowed)
-        if augmented and hasattr(kind, "pretrained_on"):
-            made["synthetic_use"] = pick("synthetic_use", ["mix", "pretrain"])
-        made["transfer"] = pick("transfer", self.transfers if kind.pools else [NONE], NONE)
+        if augmented and issubclass(kind, Network):
+            made["synthetic_use"] = pick("synthetic_use", self.synthetic_uses)
+        made["transfer"] = pick("transfer", self.transfers_for(classifier), NONE)
         if made["transfer"] != NONE:
             made["transfer_settings"] = self.settings(made["transfer"], choose)
         return Recipe(classifier=classifier, **made)
@@ -119,6 +131,14 @@ class SearchSpace:
             if method.kind.reads(setting, chosen):
                 chosen[setting] = choose(f"{name}.{setting}", distribution, defaults.get(setting))
         return chosen
+
+
+def reference_recipe(paradigm: str) -> Recipe:
+    """The fixed pipeline to beat: the paradigm's first classifier, at its defaults."""
+    method = Method.built_in(next(iter(CLASSIFIERS[paradigm])), paradigm)
+    defaults = method.defaults()
+    settings = {name: defaults[name] for name in method.space if method.kind.reads(name, defaults)}
+    return Recipe(classifier=method.name, classifier_settings=settings)
 
 
 def _narrowed(asked: Sequence[str] | None, offered: Sequence[str], methods: Catalogue, task: Task) -> tuple[str, ...]:

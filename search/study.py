@@ -2,6 +2,7 @@
 
 import math
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import ray
 
 from reports.build import build
 from reports.study import Study
-from reports.tracking import publish
+from reports.tracking import SEARCH_PATIENCE_SECONDS, tracked
 from search import costs, final, lineup
 from search.budget import Clock, time_limit
 from search.catalogue import build_catalogue
@@ -43,7 +44,7 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     plans = make_plans(config, subjects, methods)
     described = describe(config, plans)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
-    with open_folder(out) as folder:
+    with open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
         if folder.info:
             require_same(folder.info, described, config, out)
         terminal.opening(described, out, resumed=bool(folder.info))
@@ -53,15 +54,17 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
         searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
         if searching or _test_pending(folder, config):
             with connect(config.address, config.workers) as cluster:
-                folder.update(**described, workers=cluster.workers, wall_seconds=clock.elapsed())
+                identity = folder.info.get("id") or uuid.uuid4().hex[:16]
+                folder.update(**described, id=identity, workers=cluster.workers, wall_seconds=clock.elapsed())
+                tracker.start()
                 _search_and_test(plans, config, cluster, folder, ledger, clock, terminal, searching=searching)
         else:
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
-        study = build(folder.path)
+        study = build(out)
         if not folder.info.get("reported"):
-            terminal.say(publish(study, config.wandb))
+            terminal.say(tracker.finish(SEARCH_PATIENCE_SECONDS))
             folder.update(reported=True, wall_seconds=clock.elapsed())
-        study = Study(out)
+            study.info = folder.info
     terminal.closing(study)
     if missing := _without_result(study, plans):
         raise StudyIncomplete(f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}.")

@@ -18,6 +18,7 @@ from rich.table import Table
 from data.shards import Shard
 from reports.results import ARMS
 from reports.study import Study
+from reports.text import metric_name
 from search.budget import Clock
 from search.records import Record
 
@@ -90,6 +91,8 @@ class Terminal:
             self._console.print(_score_table(results, window, study.info))
         for line in study.remarks:
             self.say(line, "yellow")
+        for line in (*study.spelling_words, *study.transfer_words):
+            self.say(line)
         for verdict in study.verdicts:
             self.say(verdict["text"], "bold")
         self.say(f"Report: {study.folder / 'report.html'}")
@@ -100,7 +103,7 @@ class Terminal:
 def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) -> Table:
     """Fits 80 columns; a long subject name folds rather than cutting a number short."""
     arms = [arm for arm in ARMS if arm in set(results["arm"])]
-    title = f"Test {info['metric'].replace('_', ' ')} at {window:g} s, chance {1 / len(info['classes']):.2f}"
+    title = f"Test {metric_name(info)} at {window:g} s, chance {1 / len(info['classes']):.2f}"
     table = Table(title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("subject", overflow="fold")
     for heading in (*arms, "95% interval"):

@@ -64,6 +64,7 @@ def _events(value: Any) -> dict[str, str]:
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_texts), AfterValidator(_distinct)]
+Rows = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 Lengths = Annotated[tuple[Positive, ...], BeforeValidator(_items), AfterValidator(_distinct)]
 Span = Annotated[
     tuple[Annotated[float, Field(ge=-1e6, le=1e6)], Annotated[float, Field(ge=-1e6, le=1e6)]],
@@ -78,9 +79,17 @@ def _numbers_or(everything: tuple[float, ...]) -> BeforeValidator:
     return BeforeValidator(lambda value: everything if _texts(value) == ["all"] else _items(value))
 
 
+def _above_zero(ratios: tuple[float, ...]) -> tuple[float, ...]:
+    """Ratio 0 is the plain arm, which always runs."""
+    if ratios and not any(ratios):
+        raise ValueError("a ratio must be greater than 0; --augmenters none switches augmentation off")
+    return tuple(ratio for ratio in ratios if ratio)
+
+
 Ratios = Annotated[
-    tuple[Annotated[float, Field(gt=0, le=100)], ...],
+    tuple[Annotated[float, Field(ge=0, le=100)], ...],
     _numbers_or((0.25, 0.5, 1, 2, 4)),
+    AfterValidator(_above_zero),
     AfterValidator(_distinct),
 ]
 Delays = Annotated[

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.pipeline import calibrated
-from models.recipe import Recipe
+from models.recipe import NONE, Recipe
 from search.lanes import Lane
 from search.records import Record, unpack
-from search.scoring import balanced_accuracy, calibrate
+from search.scoring import Metric, calibrate
 
 _MOST_MEMBERS = 4
 # A member must add this much information to be worth its cost at prediction time.
@@ -43,7 +43,7 @@ class Choice:
         }
 
 
-def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64]) -> dict[str, Choice]:
+def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64], metric: Metric) -> dict[str, Choice]:
     """An arm without a complete trial is left out. `y` labels the training windows."""
     best = {arm: record for arm, lane in lanes.items() if (record := lane.best())}
     arms = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
@@ -52,8 +52,25 @@ def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64]) -> dict[str, Choice]
             ((winner.recipe.twin(), winner.twin_temperature),), (winner.trial,), winner.twin_validation
         )
     if pool := candidates(lanes):
-        arms["exported"] = _ensemble(pool, y)
+        arms["exported"] = _ensemble(pool, y, metric)
     return arms
+
+
+def best_transfers(lanes: Mapping[str, Lane]) -> list[Record]:
+    """The best complete plain trial of each kind of transfer."""
+    records = (r for r in lanes["plain"].records if r.state == "complete" and r.recipe.transfer != NONE)
+    return list({record.recipe.transfer: record for record in sorted(records, key=lambda r: r.merit)}.values())
+
+
+def transfer_pairs(lanes: Mapping[str, Lane]) -> dict[str, Choice]:
+    """What shows the gain from other subjects apart from that of synthetic windows."""
+    pairs: dict[str, Choice] = {}
+    for record in best_transfers(lanes):
+        pairs[record.recipe.transfer] = Choice.of([record], record.validation)
+        pairs[f"without {record.recipe.transfer}"] = Choice(
+            ((record.recipe.alone(), record.alone_temperature),), (record.trial,), record.alone_validation
+        )
+    return pairs
 
 
 def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
@@ -75,7 +92,7 @@ def best_generator(lanes: Mapping[str, Lane]) -> Record | None:
     return max(fitting, key=lambda record: record.merit, default=None)
 
 
-def _ensemble(pool: list[Record], y: NDArray[np.int64]) -> Choice:
+def _ensemble(pool: list[Record], y: NDArray[np.int64], metric: Metric) -> Choice:
     """Adds candidates one by one, while the mean of their out-of-fold probabilities improves."""
     probabilities = {r.trial: calibrated(unpack(r.log_p, int(y.max()) + 1), r.temperature) for r in pool}
 
@@ -92,4 +109,4 @@ def _ensemble(pool: list[Record], y: NDArray[np.int64]) -> Choice:
         if max(scores) < reached + _SMALLEST_GAIN:
             break
         members, reached = tried[int(np.argmax(scores))], max(scores)
-    return Choice.of(members, balanced_accuracy(mean(members), y))
+    return Choice.of(members, metric(mean(members), y))

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import ray
 import torch
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from data.parts import Windows
@@ -21,11 +20,9 @@ from models.method import Catalogue, Task
 from models.pipeline import Pipeline
 from models.runtime import best_device, check_time, seeded
 from models.transfer import Labelled
+from search.paradigms import PARADIGMS
 from search.records import Group, seed_from
 from search.shelf import WAIT, YOURS
-
-# Pooling takes an even share of this many windows from the other subjects, which bounds a trial's cost.
-MOST_POOLED_WINDOWS = 512
 
 
 @cache
@@ -87,18 +84,32 @@ class Workbench:
     def windows(self, group: Group) -> Windows:
         return Windows.of(ray.get(self.training[group.subject]), group.window)
 
-    def pipeline(self, group: Group, part: str, X: NDArray, y: NDArray, memory: Memory) -> Pipeline:
+    def pipeline(self, group: Group, part: str, windows: Windows, memory: Memory) -> Pipeline:
         """`part` names the windows, such as a fold's. Every recipe gets the same seed on the same part."""
         task = self.tasks[group]
-        task = replace(task, seed=seed_from(task.seed, *group, part), device=best_device())
-        recall = partial(memory.recall, json.dumps([*group, part]))
-        return Pipeline(X, y, task, self.methods, cache(partial(self._others, group)), recall)
+        return Pipeline(
+            windows.X,
+            windows.y,
+            replace(task, seed=seed_from(task.seed, *group, part), device=best_device()),
+            self.methods,
+            others=cache(partial(self._others, group)),
+            recall=partial(memory.recall, json.dumps([*group, part])),
+            days=windows.index["day"].to_numpy(),
+            recall_for_subject=partial(memory.recall, json.dumps(group)),
+            subject_seed=seed_from(task.seed, *group),
+        )
+
+    def fold(self, group: Group, windows: Windows, number: int, memory: Memory) -> tuple[Pipeline, Windows]:
+        """The pipeline of a fold's training part, and the windows that it is validated on."""
+        training, held = windows.fold(number)
+        return self.pipeline(group, f"fold {number}", windows.take(training), memory), windows.take(held)
 
     def _others(self, group: Group) -> list[Labelled]:
         donors, lent = self.donors[group.subject], []
+        most = PARADIGMS[self.tasks[group].paradigm].lent_windows
         for donor, copies in donors.items():
             windows = self.windows(Group(donor, group.window))
             rows = np.flatnonzero(~windows.index["recording"].isin(copies))
-            rows = np.random.default_rng(0).permutation(rows)[: MOST_POOLED_WINDOWS // len(donors)]
+            rows = np.random.default_rng(0).permutation(rows)[: most // len(donors)]
             lent.append((windows.X[np.sort(rows)], windows.y[np.sort(rows)]))
         return lent

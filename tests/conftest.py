@@ -5,6 +5,8 @@ import pytest
 import torch
 from threadpoolctl import threadpool_limits
 
+from reports.build import FIGURES
+
 
 @pytest.fixture(scope="session")
 def eeg():
@@ -32,3 +34,12 @@ def _own_surroundings(tmp_path_factory):
 def moabb_data(eeg, monkeypatch):
     monkeypatch.setenv("MNE_DATA", str(eeg / "mne_data"))
     monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_figures(request):
+    """Drawing takes longer than most studies here do. A module that looks at figures is marked `figures`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("figures"):
+            patch.setattr("reports.build.FIGURES", {part: [] for part in FIGURES})
+        yield

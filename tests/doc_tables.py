@@ -6,6 +6,8 @@ from pathlib import Path
 
 from optuna.distributions import CategoricalDistribution
 
+from models.classifiers.imagery.base import ImageryClassifier
+from models.classifiers.p300.base import EvokedClassifier
 from models.method import Method
 from models.registry import AUGMENTERS, CLASSIFIERS, TRANSFER
 from search.config import StudyConfig
@@ -21,11 +23,13 @@ def _setting(name, distribution, default):
     return f"`{name}` **{default}** ({values})"
 
 
-def _methods(names):
+def _methods(names, paradigm="ssvep", shared=()):
+    """Leaves out the `shared` settings, which the page explains once."""
     lines = ["| Name | What it is | Settings searched: **default** (space) |", "| --- | --- | --- |"]
-    for method in map(Method.built_in, names):
+    for method in (Method.built_in(name, paradigm) for name in names):
         summary = " ".join(inspect.getdoc(method.kind).split("\n\n")[0].split())
-        settings = "; ".join(_setting(name, space, method.defaults()[name]) for name, space in method.space.items())
+        own = {name: space for name, space in method.space.items() if name not in shared}
+        settings = "; ".join(_setting(name, space, method.defaults()[name]) for name, space in own.items())
         lines.append(f"| `{method.name}` | {summary} | {settings} |")
     return lines
 
@@ -45,7 +49,9 @@ def _options():
 
 
 def refreshed(text):
-    tables = {"classifiers": _methods(CLASSIFIERS), "augmenters": _methods(AUGMENTERS), "transfer": _methods(TRANSFER)}
+    tables = {"augmenters": _methods(AUGMENTERS), "transfer": _methods(TRANSFER)}
+    shared = {"ssvep": (), "mi": ImageryClassifier.space, "p300": EvokedClassifier.space}
+    tables |= {paradigm: _methods(names, paradigm, shared[paradigm]) for paradigm, names in CLASSIFIERS.items()}
     tables["options"] = _options()
     return re.sub(
         r"(<!-- table: (\w+) -->\n)(\|.*\n)*", lambda match: match[1] + "\n".join(tables[match[2]]) + "\n", text

@@ -17,8 +17,8 @@ SFREQ, FREQUENCIES = 128.0, (8.0, 14.0)
 TASK = Task(sfreq=SFREQ, frequencies=FREQUENCIES, n_channels=2, n_times=128, training_scale=1 / 15)
 
 
-def simulated(number=1, **settings):
-    return simulated_subject(number, SimulatorSettings(**settings)).load()
+def simulated(number=1, paradigm="ssvep", **settings):
+    return simulated_subject(number, SimulatorSettings(**settings), paradigm).load()
 
 
 def prepared(cache, subjects, *, test=None, reject=None, **settings):
@@ -39,6 +39,26 @@ def flicker(n, *, seed=0, noise=0.2, locked=False, strength=1.0):
     y = np.arange(n) % 2
     cycles = np.array(FREQUENCIES)[y][:, None, None] * np.arange(128) / SFREQ + (0 if locked else rng.random((n, 1, 1)))
     X = strength * np.sin(2 * np.pi * cycles) * [[1.0], [0.6]] + noise * rng.normal(size=(n, 2, 128))
+    return X.astype(np.float32), y
+
+
+MI_TASK = replace(TASK, paradigm="mi", frequencies=(None, None), n_channels=4, training_scale=1)
+P300_TASK = replace(MI_TASK, paradigm="p300", sfreq=64.0, n_times=51)
+
+
+def imagery(n, *, seed=0, strength=1.0):
+    """Windows for MI_TASK: a 12 Hz rhythm is on the first channel in class 0, and on the last in class 1."""
+    rng, y = np.random.default_rng(seed), np.arange(n) % 2
+    X = rng.normal(size=(n, 4, 128))
+    X[np.arange(n), 3 * y] += 2 * strength * np.sin(2 * np.pi * (12 * np.arange(128) / SFREQ + rng.random((n, 1))))
+    return X.astype(np.float32), y
+
+
+def flashes(n, *, seed=0, strength=1.0):
+    """Windows for P300_TASK: every sixth is a target, with a bump at 0.3 s."""
+    y = (np.arange(n) % 6 == 0).astype(np.int64)
+    bump = np.outer([1.5, 1, 0.5, 0], np.exp(-0.5 * ((np.arange(51) / 64 - 0.3) / 0.06) ** 2))
+    X = np.random.default_rng(seed).normal(size=(n, 4, 51)) + strength * y[:, None, None] * bump
     return X.astype(np.float32), y
 
 

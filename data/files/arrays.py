@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from data.errors import InputError
 from data.files.assembly import choose_rate, continuous, epoched, numbered_channels
 from data.files.markers import Event, code_events, marker_text, text_events
 from data.files.roles import Role, roles, state_key
+from data.flashes import Flashes
 from data.recording import Recording
 
 _SYNONYMS = {
@@ -21,6 +23,7 @@ _SYNONYMS = {
     "tmin": ("tmin",),
     "ch_names": ("chnames", "channels", "channelnames"),
     "onsets": ("onsets",),
+    "codes": ("codes", "ystim"),
 }
 _MOST_CHANNELS_WITHOUT_NAMES = 256
 _LONGEST_TMIN_SECONDS = 3600
@@ -66,7 +69,8 @@ def from_variables(variables: Mapping[str, Any], sfreq: float | None) -> Recordi
         if labels is None and Role.MARKER in kinds:
             labels = signal[kinds.index(Role.MARKER)]
         events = _events(labels, found.get("onsets"), signal.shape[1])
-        return continuous(signal[eeg], rate, channels, events, warnings=warnings)
+        flashes = _flashes(events, found["codes"], signal.shape[1]) if "codes" in found else None
+        return replace(continuous(signal[eeg], rate, channels, events, warnings=warnings), flashes=flashes)
     if labels is None:
         labels = np.full(len(signal), "unlabelled")
         warnings.append("It has no labels y, so each epoch has the marker unlabelled.")
@@ -152,3 +156,10 @@ def _events(labels: NDArray[Any] | None, onsets: Any, n_samples: int) -> list[Ev
             "(n_epochs, n_channels, n_times), or give y a value per sample, or add onsets in samples."
         )
     return code_events(labels.astype(np.float64)) if labels.dtype.kind in "iuf" else text_events(labels)
+
+
+def _flashes(events: list[Event], given: Any, n_samples: int) -> Flashes | None:
+    codes, onsets = _vector(given, "codes"), [sample for sample, _ in events]
+    if codes.dtype.kind not in "iuf" or codes.size not in (len(events), n_samples):
+        raise InputError(f"codes has {codes.size} values. Give a row or column number per marker, or per sample.")
+    return Flashes.of(onsets, codes if codes.size == len(events) else codes.take(onsets, mode="clip"))

@@ -1,6 +1,7 @@
 """CSV, TSV and text tables with one row per sample."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,16 @@ from data.files import devices, timestamps
 from data.files.assembly import choose_rate, continuous, numbered_channels
 from data.files.compression import read_bytes
 from data.files.dialect import sniff
-from data.files.markers import Event, bci2000_events, code_events, marker_text, merge_sources, text_events
+from data.files.markers import (
+    FLASH_STATES,
+    Event,
+    bci2000_events,
+    bci2000_flashes,
+    code_events,
+    marker_text,
+    merge_sources,
+    text_events,
+)
 from data.files.roles import Role, roles, state_key, words
 from data.files.table import Table, is_numeric, parse, to_numbers, to_texts
 from data.files.text import code_page_warnings, decode
@@ -48,11 +58,13 @@ def read(path: Path, sfreq: float | None) -> Recording:
     elif seconds is not None:
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 
-    events, marker_warnings = merge_sources(element_events | _events(table, names, kinds, seconds, rate))
+    states = _flash_states(table, names)
+    sources = {"states": bci2000_events(states)} if states else _events(table, names, kinds, seconds, rate)
+    events, marker_warnings = merge_sources(element_events | sources)
     channels = [names[index] for index in eeg] if given_names else numbered_channels(len(eeg))
     if guessed:
         warnings += code_page_warnings([*map(standard_name, channels), *(marker for _, marker in events)])
-    return continuous(
+    recording = continuous(
         np.stack(list(eeg.values())),
         rate,
         channels,
@@ -60,6 +72,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
         date=None if seconds is None else timestamps.start_date(seconds),
         warnings=table.warnings + warnings + rate_warnings + marker_warnings,
     )
+    return replace(recording, flashes=bci2000_flashes(states)) if states else recording
 
 
 def _eeg_columns(
@@ -164,13 +177,18 @@ def _rate_column(table: Table, names: Sequence[str]) -> float | None:
     return None
 
 
+def _flash_states(table: Table, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
+    """BCI2000's, if the table has them."""
+    columns = dict(zip(map(state_key, names), table.columns, strict=True))
+    if "stimuluscode" in columns and columns.keys() & {"stimulustype", "stimulusbegin"}:
+        return {key: to_numbers(columns[key], key) for key in FLASH_STATES if key in columns}
+    return {}
+
+
 def _events(
     table: Table, names: Sequence[str], kinds: Sequence[Role], seconds: timestamps.Times | None, sfreq: float
 ) -> dict[str, list[Event]]:
     columns = dict(zip(map(state_key, names), table.columns, strict=True))
-    if "stimuluscode" in columns and columns.keys() & {"stimulustype", "stimulusbegin"}:
-        states = columns.keys() & {"stimuluscode", "stimulustype", "stimulusbegin"}
-        return {"states": bci2000_events({key: to_numbers(columns[key], key) for key in states})}
     if "eventid" in columns and "eventdate" in columns and seconds is not None:
         return {"Event Id": _openvibe_events(columns["eventid"], columns["eventdate"], seconds, sfreq)}
     sources: dict[str, list[Event]] = {}

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from data.flashes import NON_TARGET, TARGET, Flashes
+
+FLASH_STATES = ("stimuluscode", "stimulustype", "stimulusbegin", "currenttarget")
 Event = tuple[int, str]
 """A sample and its marker."""
 
@@ -88,8 +91,14 @@ def bci2000_events(states: Mapping[str, NDArray[np.floating]]) -> list[Event]:
     starts = np.flatnonzero((np.diff(lit, prepend=0) != 0) & (lit != 0))
     target = whole.get("stimulustype")
     if target is not None and target.any():
-        return [(int(start), "Target" if target[start] else "NonTarget") for start in starts]
+        return [(int(start), TARGET if target[start] else NON_TARGET) for start in starts]
     return [(int(start), marker_text(code[start])) for start in starts]
+
+
+def bci2000_flashes(states: Mapping[str, NDArray[np.floating]]) -> Flashes | None:
+    onsets = [sample for sample, _ in bci2000_events(states)]
+    at_onsets = {name: np.rint(np.nan_to_num(values[onsets], posinf=0, neginf=0)) for name, values in states.items()}
+    return Flashes.of(onsets, at_onsets["stimuluscode"], keys=at_onsets.get("currenttarget"))
 
 
 def merge_sources(sources: Mapping[str, list[Event]]) -> tuple[list[Event], list[str]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from data.files.arrays import from_variables
 from data.files.mat_structure import check_structure
+from data.files.speller import from_speller, is_speller
 from data.recording import Recording
 
 
@@ -13,7 +14,7 @@ def read(path: Path, sfreq: float | None) -> Recording:
     structs = [name for name, value in variables.items() if isinstance(value, dict)]
     for name in structs:
         variables = variables.pop(name) | variables
-    return from_variables(variables, sfreq)
+    return (from_speller if is_speller(variables) else from_variables)(variables, sfreq)
 
 
 def load_variables(path: Path) -> dict[str, Any]:

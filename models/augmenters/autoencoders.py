@@ -15,6 +15,8 @@ _LOG_VARIANCE_LIMIT = 20.0
 
 
 class Variational(Objective):
+    losses = ("reconstruction", "KL divergence")
+
     def set_up(self) -> None:
         self.encoder = Encoder(self.shape, 2 * self.shape.latent_size).to(self.owner.device)
         self.optimiser = self.adam(self.encoder, self.decoder)
@@ -35,6 +37,8 @@ class Variational(Objective):
 
 
 class AdversarialCode(Variational):
+    losses = ("reconstruction", "discriminator")
+
     def set_up(self) -> None:
         super().set_up()
         self.discriminator = nn.Sequential(

@@ -49,6 +49,8 @@ class Denoiser(nn.Module):
 
 
 class Denoising(Objective):
+    losses = ("denoising",)
+
     def set_up(self) -> None:
         self.optimiser = self.adam(self.decoder)
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import torch
 from optuna.distributions import CategoricalDistribution
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
@@ -23,6 +23,7 @@ class Adversarial(Objective):
     """One fake batch serves both players' steps."""
 
     owner: "Gan"
+    losses = ("generator", "discriminator")
 
     def set_up(self) -> None:
         self.discriminator = self.judge().to(self.owner.device)
@@ -30,7 +31,7 @@ class Adversarial(Objective):
             self.adam(network, momentum=self.owner.momentum) for network in (self.discriminator, self.decoder)
         ]
 
-    def judge(self) -> Encoder:
+    def judge(self) -> nn.Module:
         return Encoder(self.shape, 1)
 
     def loss(self, outputs: Tensor, labels: Tensor, *, real: bool) -> Tensor:
@@ -55,7 +56,7 @@ class AuxiliaryClassifier(Adversarial):
 
     owner: "Acgan"
 
-    def judge(self) -> Encoder:
+    def judge(self) -> nn.Module:
         return Encoder(replace(self.shape, n_classes=0), 1 + self.shape.n_classes)
 
     def loss(self, outputs: Tensor, labels: Tensor, *, real: bool) -> Tensor:

@@ -24,6 +24,9 @@ _SAMPLING_BATCH = 256
 class Objective(ABC):
     """One run of training. `decoder` is the network that is kept."""
 
+    losses: ClassVar[tuple[str, ...]]
+    """The names of what `step` returns."""
+
     def __init__(self, owner: "GeneratorNetwork", shape: Shape) -> None:
         self.owner, self.shape = owner, shape
         self.decoder = owner.decoder(shape).to(owner.device)
@@ -101,6 +104,10 @@ class GeneratorNetwork(Augmenter):
     def passes(self) -> int:
         return max(1, round(self.training_epochs * self.training_scale))
 
+    def step_cost(self) -> float:
+        """In any unit: how a step's time grows with the settings, where they matter much."""
+        return 1.0
+
     def batches_per_pass(self, class_sizes: Iterable[int]) -> int:
         sizes = list(class_sizes)
         return sum(math.ceil(size / self.batch_size) for size in ([sum(sizes)] if self.conditional else sizes))
@@ -127,9 +134,10 @@ class GeneratorNetwork(Augmenter):
         """Returns (n_passes, n_losses)."""
         curve = []
         for training_epoch in range(self.passes()):
-            check_time()
-            batches = torch.randperm(len(data)).tensor_split(math.ceil(len(data) / self.batch_size))
-            losses = [torch.stack(objective.step(data[batch], labels[batch])) for batch in batches]
+            losses = []
+            for batch in torch.randperm(len(data)).tensor_split(math.ceil(len(data) / self.batch_size)):
+                check_time()
+                losses.append(torch.stack(objective.step(data[batch], labels[batch])))
             curve.append(torch.stack(losses).mean(0).cpu().numpy())
             if not np.isfinite(curve[-1]).all():
                 raise Diverged(

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution, IntDistribution
 
-from data.flicker import harmonics_of, orthonormal, sinusoids
+from data.flicker import on_harmonics
 from models.augmenters.base import Labels, Variation
 from models.augmenters.surrogate import with_random_phases
-from models.method import Space
+from models.method import Space, Task
 
 
 @dataclass(kw_only=True, eq=False)
@@ -19,7 +19,8 @@ class Template(Variation):
     """Adds a fitted response of the class to fresh background.
 
     The response is the projection of one of the class's windows on the harmonics of its flicker. The
-    background is what that leaves of another, with its phases redrawn.
+    background is what that leaves of another, with its phases redrawn. For P300 the response is the class's
+    mean, and the background what that leaves of a window of any class.
     """
 
     space: ClassVar[Space] = {"harmonics": IntDistribution(1, 4), "gain": FloatDistribution(0.5, 1.5)}
@@ -29,7 +30,15 @@ class Template(Variation):
     harmonics: int = 3
     gain: float = 1.0
 
+    @classmethod
+    def refusal(cls, task: Task) -> str | None:
+        return "motor imagery evokes no waveform to fit" if task.paradigm == "mi" else None
+
     def draw(self, y: Labels) -> NDArray[np.floating]:
+        if not any(self.frequencies):
+            means = np.stack([self.real[self.real_labels == label].mean(0) for label in range(len(self.classes_))])
+            rows = self.rng.integers(len(self.real), size=len(y))
+            return self.real[rows] - means[self.real_labels[rows]] + self.gain * means[y]
         donors = self.pick(y)
         background = with_random_phases(donors - self._response(donors, y), 1.0, self.rng)
         return background - self._response(background, y) + self.gain * self._response(self.pick(y), y)
@@ -38,7 +47,5 @@ class Template(Variation):
         response = np.zeros(windows.shape)
         for label, frequency in enumerate(self.frequencies):
             if frequency:
-                lines = harmonics_of(frequency, self.harmonics, self.sfreq)
-                basis = orthonormal(sinusoids(lines, self.sfreq, windows.shape[-1]))
-                response[y == label] = windows[y == label] @ basis.T @ basis
+                response[y == label] = on_harmonics(windows[y == label], frequency, self.harmonics, self.sfreq)
         return response

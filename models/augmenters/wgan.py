@@ -17,6 +17,8 @@ _CLIP = 0.01
 
 
 class Wasserstein(Objective):
+    losses = ("generator", "critic")
+
     def set_up(self) -> None:
         self.critic = Encoder(self.shape, 1).to(self.owner.device)
         self.optimisers = [

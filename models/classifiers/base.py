@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.linear_model import LogisticRegression
 from sklearn.utils.validation import check_is_fitted
 
 from data.errors import InputError
@@ -17,6 +16,15 @@ from models.method import Traits
 from models.spectra import magnitude_spectra
 
 Array = NDArray[Any]
+SYNTHETIC = -1
+"""The day of a synthetic window. Other subjects' windows count down from it, and the subject's own up from 0."""
+
+
+def balanced(y: Array, weights: Array | None = None) -> Array:
+    """The weights, scaled so that every class has the same total."""
+    given = np.ones(len(y)) if weights is None else weights
+    totals = np.bincount(y, given)
+    return given * totals.mean() / totals[y]
 
 
 class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
@@ -31,6 +39,9 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
     pools: ClassVar[bool] = True
     """Whether it can weigh other subjects' windows less than the subject's own."""
 
+    days: Array | None = None
+    """While it learns: the recording day of each window, if it was told."""
+
     def features(self, X: Array) -> Array:
         """What is computed from each window alone."""
         return X
@@ -43,14 +54,24 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
     def scores(self, features: Array) -> Array:
         """(n_windows, n_classes) logits."""
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        return self.fit_features(self.features(_windows(X)), y, sample_weight)
+    def restart(self) -> None:
+        """Called where a new recording begins. A classifier that adapts forgets the one before."""
 
-    def fit_features(self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+    ) -> Self:
+        return self.fit_features(self.features(_windows(X)), y, sample_weight, days)
+
+    def fit_features(
+        self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+    ) -> Self:
         self.classes_, codes = np.unique(y, return_inverse=True)
-        weights = np.ones(len(codes)) if sample_weight is None else np.asarray(sample_weight, np.float64)
-        totals = np.bincount(codes, weights)
-        self.learn(features, codes, weights * totals.mean() / totals[codes])
+        weights = None if sample_weight is None else np.asarray(sample_weight, np.float64)
+        self.days = None if days is None else np.asarray(days)
+        try:
+            self.learn(features, codes, balanced(codes, weights))
+        finally:
+            self.days = None
         return self
 
     def decision_function(self, X: ArrayLike) -> Array:
@@ -102,15 +123,3 @@ class DomainClassifier(Classifier):
         if self.domain not in ("time", "frequency"):
             raise InputError(f"domain is time or frequency, not {self.domain}.")
         return magnitude_spectra(X) if self.domain == "frequency" else X
-
-
-def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise: bool) -> tuple[Array, Array]:
-    """Fits a logistic regression. Its logits are `features @ coefficients + intercepts`, one per class."""
-    mean = np.average(features, axis=0, weights=weights)
-    spread = np.sqrt(np.average((features - mean) ** 2, axis=0, weights=weights)) if standardise else np.ones(1)
-    spread = np.where(spread > 1e-12, spread, 1)
-    model = LogisticRegression(C=C, max_iter=1000).fit((features - mean) / spread, y, sample_weight=weights)
-    coefficients, intercepts = model.coef_ / spread, model.intercept_
-    if len(coefficients) == 1:
-        coefficients, intercepts = np.pad(coefficients, ((1, 0), (0, 0))), np.pad(intercepts, (1, 0))
-    return np.ascontiguousarray(coefficients.T), intercepts - coefficients @ mean

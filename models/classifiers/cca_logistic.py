@@ -6,7 +6,8 @@ from typing import ClassVar
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from data.flicker import canonical_correlations, harmonics_of
-from models.classifiers.base import Array, FlickerClassifier, logistic
+from models.classifiers.base import Array, FlickerClassifier
+from models.classifiers.linear import logistic
 from models.method import Space
 
 

@@ -13,14 +13,13 @@ from scipy import fft
 
 from data.flicker import harmonics_of, whitener
 from models.classifiers.base import Array, FlickerClassifier
+from models.covariances import shrunk
 from models.method import Space, Task
 from models.runtime import check_time
 
 # Channels are reduced until a matrix has at most this size, and all bands together this many entries.
 _LARGEST_MATRIX = 40
 _MOST_ENTRIES = 40_000
-# Keeps the covariance of a flat window positive definite. Training windows have a mean variance of 1.
-_FLOOR = 1e-8
 
 
 def delay_covariances(spectra: Array, cycles: Array, delay: int, lag: int) -> Array:
@@ -91,13 +90,10 @@ class FilterBankClassifier(FlickerClassifier):
 
     def _covariances(self, bands: list[tuple[Array, Array]]) -> list[Array]:
         check_time()
-        result = []
-        for filters, (spectra, cycles) in zip(self.filters_, bands, strict=True):
-            matrices = delay_covariances(filters @ spectra, cycles, self.delay, self.lag)
-            variance = np.einsum("nii->n", matrices)[:, None, None] / matrices.shape[-1]
-            identity = np.eye(matrices.shape[-1])
-            result.append((1 - self.shrinkage) * matrices + (self.shrinkage * variance + _FLOOR) * identity)
-        return result
+        return [
+            shrunk(delay_covariances(filters @ spectra, cycles, self.delay, self.lag), self.shrinkage)
+            for filters, (spectra, cycles) in zip(self.filters_, bands, strict=True)
+        ]
 
     def _band_spectra(self, X: Array) -> list[tuple[Array, Array]]:
         X = X.astype(np.float64)

@@ -16,8 +16,9 @@ from torch.nn import functional
 
 from data.errors import InputError
 from data.flicker import harmonics_of, orthonormal, sinusoids
-from models.classifiers.base import Array, FlickerClassifier, logistic
-from models.classifiers.training import train_classifier
+from models.classifiers.base import Array, FlickerClassifier
+from models.classifiers.linear import logistic
+from models.classifiers.training import Lesson, train_classifier
 from models.method import Space, Task
 from models.runtime import check_time, seeded, weights_of, with_weights
 
@@ -154,9 +155,7 @@ class RecurrenceResnet(FlickerClassifier):
             network = _FineTuned(len(self.classes_))
             train_classifier(
                 network,
-                features,
-                y,
-                weights,
+                Lesson(features, y, weights),
                 training_epochs=max(1, round(self.training_epochs * self.training_scale)),
                 learning_rate=self.learning_rate,
                 batch_size=16,

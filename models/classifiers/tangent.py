@@ -7,8 +7,9 @@ import numpy as np
 from optuna.distributions import FloatDistribution
 from pyriemann.geometry.tangentspace import tangent_space
 
-from models.classifiers.base import Array, logistic
+from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier, riemannian_mean
+from models.classifiers.linear import logistic
 from models.method import Space
 
 

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -11,31 +13,69 @@ from models.classifiers.base import Array
 from models.runtime import Diverged, check_time
 
 
+@dataclass(frozen=True)
+class Lesson:
+    """What one run of the loop learns from."""
+
+    inputs: Array
+    y: Array
+    weights: Array
+    days: Array | None = None
+
+
+class Settling(nn.Module):
+    """A network that normalises with statistics of its training data. In training it is told the days too."""
+
+    def settle(self, inputs: Tensor, days: Tensor) -> None:
+        """Replaces the running statistics, which lag behind the weights, by exact ones."""
+        raise NotImplementedError
+
+
 def train_classifier(
     network: nn.Module,
-    inputs: Array,
-    y: Array,
-    weights: Array,
+    lesson: Lesson,
     *,
     training_epochs: int,
     learning_rate: float,
     batch_size: int,
     device: str,
     encode: Callable[[Tensor], Tensor] = lambda batch: batch,
+    after_pass: Callable[[int, float], None] = lambda number, loss: None,
 ) -> None:
     """Adam on weighted cross-entropy. `encode` makes the network's input from a batch, where that is large."""
     network.to(device).train()
-    data, labels = torch.tensor(inputs, dtype=torch.float32, device=device), torch.tensor(y, device=device)
-    shares = torch.tensor(weights / weights.mean(), dtype=torch.float32, device=device)
+    data, days = tensors_of(lesson, device)
+    labels = torch.tensor(lesson.y, device=device)
+    shares = torch.tensor(lesson.weights / lesson.weights.mean(), dtype=torch.float32, device=device)
     optimiser = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
-    for training_epoch in range(training_epochs):
+    for training_epoch in range(1, training_epochs + 1):
+        total = torch.zeros((), device=device)
         for batch in torch.randperm(len(data)).tensor_split(math.ceil(len(data) / batch_size)):
             check_time()
-            losses = functional.cross_entropy(network(encode(data[batch])), labels[batch], reduction="none")
-            loss = (losses * shares[batch]).mean()
+            told = (days[batch],) if isinstance(network, Settling) else ()
+            try:
+                logits = network(encode(data[batch]), *told)
+            except torch.linalg.LinAlgError as error:
+                raise Diverged(f"the classifier diverged in training epoch {training_epoch}") from error
+            loss = (functional.cross_entropy(logits, labels[batch], reduction="none") * shares[batch]).mean()
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()
-        if not loss.isfinite():
-            raise Diverged(f"the classifier diverged in training epoch {training_epoch + 1}")
+            total += loss.detach() * len(batch)
+        if not total.isfinite():
+            raise Diverged(f"the classifier diverged in training epoch {training_epoch}")
+        after_pass(training_epoch, float(total) / len(data))
+    make_ready(network, data, days)
+
+
+def tensors_of(lesson: Lesson, device: str) -> tuple[Tensor, Tensor]:
+    days = np.zeros(len(lesson.y), np.int64) if lesson.days is None else lesson.days
+    return torch.tensor(lesson.inputs, dtype=torch.float32, device=device), torch.tensor(days, device=device)
+
+
+def make_ready(network: nn.Module, data: Tensor, days: Tensor) -> None:
+    """For prediction."""
+    if isinstance(network, Settling):
+        with torch.no_grad():
+            network.settle(data, days)
     network.eval()

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from data.flicker import harmonics_of, orthonormal, sinusoids, whitener
+from data.flicker import on_harmonics, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.method import Space, Task
 from models.spectra import high_passed, sub_bands
@@ -56,9 +56,7 @@ class Trca(FlickerClassifier):
         self.means_ = np.stack([windows.mean(0) for windows in members])
         for mean, frequency in zip(self.means_, self.frequencies, strict=True):
             if frequency:
-                lines = harmonics_of(frequency, _HARMONICS, self.sfreq)
-                basis = orthonormal(sinusoids(lines, self.sfreq, mean.shape[-1]))
-                mean += self.smoothing * (mean @ basis.T @ basis - mean)
+                mean += self.smoothing * (on_harmonics(mean, frequency, _HARMONICS, self.sfreq) - mean)
         self.filters_ = np.stack(list(map(_task_related_filter, members, self.means_)), axis=1)
 
     def scores(self, features: Array) -> Array:

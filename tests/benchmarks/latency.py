@@ -38,7 +38,7 @@ def main(bundles):
     if bundles:
         return
     print("One raw window of 8 channels and 2 s at 256 Hz. Target: under 20 ms.")
-    cases = {name: [(name, {})] for name in CLASSIFIERS if Method.built_in(name).kind.affordable}
+    cases = {name: [(name, {})] for name in CLASSIFIERS["ssvep"] if Method.built_in(name).kind.affordable}
     largest = {"delay": 4, "harmonics": 3}
     cases |= {f"{name}, p=4, 3 harmonics": [(name, largest)] for name in ("mdm", "tangent")}
     cases["ensemble of four"] = [(name, {}) for name in ("cca_logistic", "tangent", "mdm", "cnn1d")]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from models.augmenters.cdcgan2d import Cdcgan2d, PlaneDecoder, PlaneDiscriminator
 from models.augmenters.networks import Decoder, Encoder, Shape
 from models.classifiers.svm import LinearSvm
 from models.method import Method
@@ -73,12 +74,33 @@ def test_the_layers_are_the_published_ones(domain, n_values, start, layers, flat
     )
 
 
+def test_cdcgan2d_has_the_published_shapes_at_22_by_400():
+    shape = Shape(22, 400, "time", 64, 4)
+    with torch.device("meta"):
+        decoder, judge = PlaneDecoder(shape, Cdcgan2d().width), PlaneDiscriminator(shape, Cdcgan2d().width)
+        plane = decoder.layers(torch.zeros(2, 68, 1, 1))
+        assert (plane.shape, judge.layers(torch.zeros(2, 5, 22, 400)).shape) == ((2, 1, 22, 400), (2, 1, 1, 1))
+    assert [(one.out_channels, one.kernel_size, one.stride, one.padding) for one in decoder.layers[::3]] == [
+        (256, (3, 60), (1, 1), (0, 0)),
+        (128, (4, 60), (3, 1), (0, 0)),
+        (64, (3, 60), (2, 1), (0, 0)),
+        (1, (2, 50), (1, 2), (0, 2)),
+    ]
+    assert [(one.out_channels, one.kernel_size, one.stride) for one in judge.layers[::3]] == [
+        (64, (4, 50), (3, 4)),
+        (128, (3, 50), (2, 4)),
+        (1, (3, 10), (1, 1)),
+    ]
+    assert not any(judge.padding)
+
+
 def test_the_defaults_are_the_published_training():
     found = {
         name: Method.built_in(name).build({}, replace(TASK, training_scale=1)) for name in GENERATORS if name != "ddpm"
     }
     assert {name: (one.passes(), one.learning_rate, one.lowest_output) for name, one in found.items()} == {
         **dict.fromkeys(["dcgan", "cdcgan"], (400, 1e-3, -1)),
+        "cdcgan2d": (200, 3.7e-5, -1),
         **dict.fromkeys(["wgan", "cwgan"], (1000, 5e-5, 0)),
         **dict.fromkeys(["vae", "cvae"], (3000, 1e-3, 0)),
         **dict.fromkeys(["aae", "caae", "acgan"], (1000, 1e-3, 0)),

@@ -9,7 +9,7 @@ from models.registry import BUILT_IN
 from models.runtime import Diverged
 from tests.signals import TASK, flicker
 
-METHODS = {name: Method.built_in(name) for name in BUILT_IN}
+METHODS = {name: Method.built_in(name) for name in BUILT_IN["ssvep"]}
 
 
 def test_the_ratio_sets_the_count_class_by_class():

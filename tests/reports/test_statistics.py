@@ -1,16 +1,20 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.metrics import balanced_accuracy_score
+from scipy.special import expit
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
-from reports.effort import effort
+from reports.effort import effort, importance_table, progress_table
 from reports.gains import gains_table
-from reports.statistics import balanced_accuracy, holm, score_interval
+from reports.speller import averaging_table
+from reports.statistics import auc, balanced_accuracy, holm, score_interval
 from reports.verdict import NO_EVIDENCE, comparisons_table, verdicts
 from tests.reports.studies import predictions, trials
 
-INFO = {"windows": [2.0], "simulated": False}
+INFO = {"metric": "balanced_accuracy", "windows": [2.0], "simulated": False}
 NO_GRID = pd.DataFrame({"trial": [], "test": [], "twin_test": []})
 
 
@@ -102,3 +106,42 @@ def test_asha_saves_the_folds_that_stopped_trials_never_ran():
     ]
     found = effort(trials(rows), {"refit_seconds": 2, "wall_seconds": 8, "workers": 2})
     assert (found["seconds_saved_by_asha"], found["share_saved_by_asha"], found["busy_share"]) == (6, 6 / 16, 0.75)
+
+
+def flash_rows(n_blocks, copies=1):
+    rng = np.random.default_rng(0)
+    target = np.arange(12 * n_blocks) % 6 == 0
+    rows = pd.DataFrame({"subject": "1", "window": 0.8, "arm": "exported", "block": np.arange(len(target)) // 12})
+    rows = rows.assign(label=np.where(target, "Target", "NonTarget"), p_Target=expit(rng.normal(1.0 * target)).round(2))
+    return pd.concat([rows] * copies, ignore_index=True).reset_index(names="epoch")
+
+
+def test_auc_is_scikit_learns_and_its_bootstrap_resamples_blocks():
+    rows = flash_rows(40)
+    estimate = auc(rows)
+    assert estimate.value == pytest.approx(roc_auc_score(rows["label"], rows["p_Target"]))
+    rng, blocks = np.random.default_rng(1), rows[["label", "p_Target"]].to_numpy().reshape(40, 12, 2)
+    plain = [roc_auc_score(*np.concatenate(rng.choice(blocks, 40)).T.tolist()) for _ in range(200)]
+    assert estimate.resampled.std() == pytest.approx(np.std(plain), rel=0.15)
+    assert auc(flash_rows(40, copies=5)).interval == pytest.approx(estimate.interval)
+
+
+def test_averaging_n_flashes_raises_auc_as_theory_says():
+    found = averaging_table(flash_rows(2000)).set_index("flashes")["auc"]
+    assert found[[1, 4, 9]].tolist() == pytest.approx(stats.norm.cdf(np.array([1, 2, 3]) / np.sqrt(2)), abs=0.015)
+
+
+def test_importance_goes_to_the_parameter_that_moves_the_score_within_subjects():
+    rng, rows = np.random.default_rng(0), []
+    for number in range(400):
+        subject, (used, idle) = number % 2, rng.random(2)
+        params = json.dumps({"used": used, "idle": idle, "with_subject": subject})
+        rows.append({"subject": str(subject), "params": params, "first_score": 5 * subject + used + 0.1 * rng.normal()})
+    found = importance_table(trials(rows)).set_index("parameter")["importance"]
+    assert found["used"] > 0.75
+    assert found[["idle", "with_subject"]].max() < 0.02
+
+
+def test_progress_counts_all_compute_but_only_complete_trials_scores():
+    rows = [{"validation": 0.6}, {"validation": 0.9, "state": "stopped"}, {"validation": 0.7}, {"validation": 0.5}]
+    assert progress_table(trials(rows))[["seconds", "best"]].to_numpy().tolist() == [[1, 0.6], [3, 0.7], [4, 0.7]]

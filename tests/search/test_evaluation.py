@@ -10,7 +10,7 @@ from models.classifiers.cca_logistic import CcaLogistic
 from models.recipe import Recipe
 from search.evaluation import Evaluation
 from search.records import Group, Proposal, Record, pack
-from search.scoring import calibrate
+from search.scoring import balanced_accuracy, calibrate
 from search.shelf import WAIT, YOURS, Shelf
 from search.winners import _ensemble
 from tests.search.in_process import SMALL, InProcess
@@ -99,7 +99,7 @@ def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_useless
         found = {"log_p": pack(log_p), "temperature": temperature, "scores": [score]}
         return Record.model_construct(trial=trial, recipe=NOISY, **found)
 
-    choice = _ensemble([record(0, 0.8), record(1, 0), record(2, 0.8)], y)
+    choice = _ensemble([record(0, 0.8), record(1, 0), record(2, 0.8)], y, balanced_accuracy)
     assert set(choice.trials) == {0, 2}
     assert choice.validation > 0.84
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import search
-from reports import published
+from reports.presets import rosa2024
 from search.config import StudyConfig
 from search.sources import prepare_subjects
 from tests.search.in_process import SMALL
@@ -40,4 +40,4 @@ def test_its_report_shows_validation_and_test_beside_the_controls(tmp_path, caps
     assert len(placebos) == 2
     assert rows["validation"][3, "time", "placebo"] == pytest.approx(placebos["validation"].max())
     assert (tmp_path / "figures" / "published_frequency_against_time.png").exists()
-    assert all(title in (tmp_path / "report.html").read_text() for title in published.SPLITS.values())
+    assert all(title in (tmp_path / "report.html").read_text() for title in rosa2024.SPLITS.values())

@@ -3,14 +3,21 @@
 Both sides show the same models, chosen on validation.
 """
 
-import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
 
-from reports.figures import STYLE, Drawing, colour_limit, finish, paint
-from reports.gains import best_of
+from reports.figures.drawing import PAGE_INCHES, Drawing, finish, new_figure
+from reports.figures.heatmaps import colour_limit, paint
+from reports.presets.section import Section, tested_cells
 from reports.study import Study
+from reports.trials import best_of
 
+_INTRODUCTION = (
+    "After Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”. The "
+    "generator, ratio and classifier settings are chosen on validation. The left side reports that same score, as the "
+    "dissertation does; the right side scores the same choices on data that they never saw. placebo (noise that knows "
+    "no label) and copy (repeated windows) get as many draws as there are generators, so their gain on the left is "
+    "what selection alone produces."
+)
 SPLITS = {
     "validation": "chosen and scored on validation, as published",
     "test": "the same models on the test data",
@@ -20,13 +27,27 @@ ROUTES = {"time": "time", "time_frequency": "made in time, spectra classified", 
 _SCENARIO = ["subject", "window", "route", "classifier"]
 
 
+def section(study: Study) -> Section | None:
+    rows = scenarios(study)
+    if "best" not in set(rows["contender"]):
+        return None
+    sides = f"On the left {SPLITS['validation']}; on the right {SPLITS['test']}"
+    tables = {
+        f"Mean balanced accuracy. {sides}": accuracy_table(rows, ["window", "route", "classifier"]),
+        "The same by subject": accuracy_table(rows, ["window", "route", "classifier", "subject"]),
+    }
+    tables = {name: table.set_axis([": ".join(key) for key in table], axis=1) for name, table in tables.items()}
+    tables["Wins: scenarios in which a generator has the top score and beats plain. Ties count for each"] = wins(rows)
+    drawings = heatmaps(rows, study.info["simulated"])
+    return Section("The dissertation's experiment", _INTRODUCTION, rows, tables, drawings)
+
+
 def scenarios(study: Study) -> pd.DataFrame:
     """A row for each subject, window length, route, classifier and contender, with its score on both splits.
 
     The contenders are `plain`, `best` (of all generators and ratios), each generator, and each control's best.
     """
-    trials = study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")]
-    cells = best_of(trials, ["route", "classifier", "augmenter"]).merge(study.test_grid, on="trial")
+    cells = tested_cells(study)
     plain, controls = cells[cells["arm"] == "plain"], cells[cells["control"]]
     contenders = cells[(cells["arm"] == "augmented") & ~cells["control"]]
     # Both routes that end in spectra are measured against the same plain trials and the same control draws.
@@ -78,14 +99,15 @@ def _named(index: pd.Index) -> list[str]:
 
 def _side_by_side(tables: dict[str, pd.DataFrame], name: str, title: str, simulated: bool) -> Drawing:
     shape = tables["test"].shape
-    figure = Figure(figsize=(max(10, 3.5 + 0.9 * shape[1]), 2.2 + 0.25 * shape[0]), layout="constrained")
+    figure = new_figure(PAGE_INCHES, 2.2 + 0.25 * shape[0])
     limit = colour_limit(*tables.values())
     for axes, (split, table) in zip(figure.subplots(1, 2, sharey=True), tables.items(), strict=True):
-        mesh = paint(axes, table.set_axis(_named(table.index)).set_axis(_named(table.columns), axis=1), limit)
+        mesh = paint(axes, table.set_axis(_named(table.index)).set_axis(_named(table.columns), axis=1), limit, 4)
         axes.set_title(SPLITS[split])
     figure.axes[0].set_ylabel(", ".join(tables["test"].index.names))
     figure.colorbar(mesh, ax=figure.axes, label="points", extend="both")
-    return finish(figure, f"published_{name}", title, simulated)
+    named = {split: table.set_axis(_named(table.columns), axis=1) for split, table in tables.items()}
+    return finish(figure, f"published_{name}", title, pd.concat(named, names=["split"]).reset_index(), simulated)
 
 
 def heatmaps(rows: pd.DataFrame, simulated: bool) -> list[Drawing]:
@@ -101,21 +123,20 @@ def heatmaps(rows: pd.DataFrame, simulated: bool) -> list[Drawing]:
 
     shown = [name for name in ("best", *CONTROLS) if name in gains["test"]]
     order = [*(name for name in gains["test"] if name not in shown), *shown]
-    with matplotlib.rc_context(STYLE):
-        by_route = {s: g.groupby(["route", "classifier"], sort=False).mean()[order] for s, g in gains.items()}
-        draw(
-            "generators",
-            "Gain over plain by generator, beside the best of all and of as many control draws",
-            by_route,
-        )
-        routes = list(dict.fromkeys(rows["route"]))
-        for route in routes:
-            tables = {s: by_subject(g.xs(route, level="route")[shown]) for s, g in gains.items()}
-            draw(route, f"Gain over plain by subject. Route: {ROUTES[route]}", tables)
-        for route in [route for route in routes if route != "time" and "time" in routes]:
-            tables = {}
-            for split, table in wide.items():
-                difference = table.xs(route, level="route") - table.xs("time", level="route")
-                tables[split] = by_subject(100 * difference[["plain", "best"]])
-            draw(f"{route}_against_time", f"Frequency against time. Route: {ROUTES[route]}", tables)
+    by_route = {s: g.groupby(["route", "classifier"], sort=False).mean()[order] for s, g in gains.items()}
+    draw(
+        "generators",
+        "Gain over plain by generator, beside the best of all and of as many control draws",
+        by_route,
+    )
+    routes = list(dict.fromkeys(rows["route"]))
+    for route in routes:
+        tables = {s: by_subject(g.xs(route, level="route")[shown]) for s, g in gains.items()}
+        draw(route, f"Gain over plain by subject. Route: {ROUTES[route]}", tables)
+    for route in [route for route in routes if route != "time" and "time" in routes]:
+        tables = {}
+        for split, table in wide.items():
+            difference = table.xs(route, level="route") - table.xs("time", level="route")
+            tables[split] = by_subject(100 * difference[["plain", "best"]])
+        draw(f"{route}_against_time", f"Frequency against time. Route: {ROUTES[route]}", tables)
     return drawings

@@ -1,0 +1,131 @@
+"""What the motor imagery classifiers share: a band, a channel reduction, and covariances with delay."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+from data.errors import InputError
+from models import covariances
+from models.classifiers.base import Array, Classifier
+from models.lagged import lagged_products
+from models.method import Space
+from models.runtime import check_time
+from models.spectra import band_passed
+
+# 22 channels at p = 10 fit. More are reduced, since a decomposition's cost grows with the cube of the size.
+LARGEST_MATRIX = 256
+_VALUES_AT_ONCE = 2_000_000
+_MOTOR = re.compile(r"(FC|FCC|C|CCP|CP)(z|[1-6]h?)")
+_BAND = re.compile(r"([0-9]+\.?[0-9]*)-([0-9]+\.?[0-9]*)")
+_REDUCTIONS = ("none", "motor", "pca", "csp")
+_FORMS = {"expanded": covariances.expanded, "stacked": covariances.stacked}
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ImageryClassifier(Classifier):
+    # Few bands, so that trials often find their lagged products already computed.
+    space: ClassVar[Space] = {
+        "delay": IntDistribution(0, 10),
+        "band": CategoricalDistribution(["all", "8-32", "8-14", "10-16", "14-30"]),
+        "reduction": CategoricalDistribution(_REDUCTIONS),
+        "components": CategoricalDistribution([4, 8, 16]),
+    }
+
+    sfreq: float
+    channel_names: Sequence[str] = ()
+    delay: int = 0
+    band: str = "all"
+    """In Hz, as `8-32`; `all` keeps the study's outer band."""
+    reduction: str = "none"
+    components: int = 8
+
+    @classmethod
+    def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
+        if name in ("form", "lag"):
+            return settings.get("delay", 0) > 0
+        return name != "components" or settings.get("reduction") in ("pca", "csp")
+
+    def most_channels(self) -> int:
+        return LARGEST_MATRIX // (self.delay + 1)
+
+    def learn_filters(self, features: Array, y: Array, weights: Array) -> None:
+        """Sets `filters_`, (n_kept, n_channels)."""
+        if self.reduction not in _REDUCTIONS:
+            raise InputError(f"reduction is one of {', '.join(_REDUCTIONS)}, not {self.reduction}.")
+        n_channels = features.shape[1]
+        sums = np.zeros((y.max() + 1, n_channels, n_channels))
+        for products, label, weight in zip(self._unreduced(features, [0]), y, weights, strict=True):
+            sums[label] += weight * products[0]
+        motor = [row for row, name in enumerate(self.channel_names) if _MOTOR.fullmatch(name)]
+        filters = np.eye(n_channels)[motor if self.reduction == "motor" and len(motor) > 1 else slice(None)]
+        most = min(self.most_channels(), self.components if self.reduction in ("pca", "csp") else n_channels)
+        if self.reduction == "csp" and sums.any():
+            filters = covariances.common_spatial_patterns(list(covariances.shrunk(sums / weights.sum(), 1e-3)))
+        elif len(filters) > most:
+            filters = np.linalg.eigh(filters @ sums.sum(0) @ filters.T)[1].T[::-1] @ filters
+        self.filters_: Array = np.ascontiguousarray(filters[:most])
+
+    def learn_scaling(self, features: Array) -> None:
+        """Sets `unit_`, in which the kept channels have a mean variance of 1."""
+        mean = sum(products[0] for products in self._unreduced(features, [0])) / len(features)
+        self.unit_ = np.sqrt([np.diag(self.filters_ @ mean @ self.filters_.T).mean() or 1.0])
+
+    def products(self, X: Array, lag: int = 1) -> Array:
+        """(n_windows, delay + 1, n_kept, n_kept)."""
+        filters, lags = self.filters_ / self.unit_, range(0, lag * self.delay + 1, lag)
+        return np.stack([filters @ products @ filters.T for products in self._unreduced(X, lags)])
+
+    def signals(self, X: Array) -> Array:
+        """(n_windows, n_kept, n_times), in the band."""
+        filters, band = self.filters_ / self.unit_, self._hertz()
+        return np.stack([band_passed(filters @ window, band, self.sfreq).astype(np.float32) for window in X])
+
+    def _unreduced(self, X: Array, lags: Sequence[int]) -> Iterator[Array]:
+        # Synthetic and borrowed windows differ from trial to trial, and would only push the others out.
+        return lagged_products(X, lags, self._hertz(), self.sfreq, None if self.days is None else self.days >= 0)
+
+    def _hertz(self) -> tuple[float, float] | None:
+        if self.band == "all":
+            return None
+        match = _BAND.fullmatch(str(self.band))
+        if not match or float(match[1]) >= min(float(match[2]), self.sfreq / 2):
+            raise InputError(f"band is all, or a range such as 8-32 below {self.sfreq / 2:g} Hz, not {self.band}.")
+        return float(match[1]), float(match[2])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CovarianceClassifier(ImageryClassifier):
+    """Works on one matrix per window, of size n_kept x (delay + 1)."""
+
+    space: ClassVar[Space] = {
+        **ImageryClassifier.space,
+        "form": CategoricalDistribution(list(_FORMS)),
+        "lag": IntDistribution(1, 4),
+        "shrinkage": FloatDistribution(1e-4, 0.3, log=True),
+    }
+
+    form: str = "stacked"
+    lag: int = 1
+    """Samples between one copy and the next."""
+    shrinkage: float = 0.01
+
+    def learn_products(self, X: Array, y: Array, weights: Array) -> Array:
+        self.learn_filters(X, y, weights)
+        self.learn_scaling(X)
+        return self.products(X, self.lag)
+
+    def matrices(self, products: Array) -> Iterator[Array]:
+        """Positive definite, and a few windows at a time: all at once they can take gigabytes."""
+        if self.form not in _FORMS:
+            raise InputError(f"form is {' or '.join(_FORMS)}, not {self.form}.")
+        count = max(1, _VALUES_AT_ONCE // (products.shape[1] * products.shape[2]) ** 2)
+        for begin in range(0, len(products), count):
+            check_time()
+            yield covariances.shrunk(_FORMS[self.form](products[begin : begin + count]), self.shrinkage)
+
+    def arithmetic_mean(self, products: Array, weights: Array) -> Array:
+        return next(self.matrices(np.average(products, axis=0, weights=weights)[None]))[0]

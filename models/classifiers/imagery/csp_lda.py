@@ -1,0 +1,42 @@
+"""`csp_lda`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import IntDistribution
+
+from models.classifiers.base import Array
+from models.classifiers.imagery.base import CovarianceClassifier
+from models.classifiers.linear import discriminant
+from models.covariances import common_spatial_patterns
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CspLda(CovarianceClassifier):
+    """Linear discriminant analysis of the log variance of common spatial patterns.
+
+    With p above 0 the filters span the delayed copies too, and so choose frequencies as well as places.
+    """
+
+    space: ClassVar[Space] = {**CovarianceClassifier.space, "patterns": IntDistribution(1, 4)}
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"reduction": "motor"},)
+
+    band: str = "8-32"
+    patterns: int = 3
+    """Per class."""
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        products = self.learn_products(features, y, weights)
+        means = [self.arithmetic_mean(products[y == label], weights[y == label]) for label in range(y.max() + 1)]
+        self.patterns_ = common_spatial_patterns(means)[: self.patterns * len(means)]
+        self.coefficients_, self.intercepts_ = discriminant(self._log_variances(products), y, weights)
+
+    def scores(self, features: Array) -> Array:
+        return self._log_variances(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
+
+    def _log_variances(self, products: Array) -> Array:
+        variances = [(self.patterns_ @ batch * self.patterns_).sum(-1) for batch in self.matrices(products)]
+        return np.log(np.concatenate(variances))

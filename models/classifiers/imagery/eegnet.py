@@ -1,0 +1,31 @@
+"""`eegnet` for motor imagery."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from optuna.distributions import CategoricalDistribution
+from torch import nn
+
+from models.classifiers.eegnet_layers import EegNetLayers
+from models.classifiers.imagery.base import LARGEST_MATRIX
+from models.classifiers.imagery.network import ImageryNetwork
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ImageryEegNet(ImageryNetwork):
+    """EEGNet, with the delayed copies as extra channels."""
+
+    space: ClassVar[Space] = {**ImageryNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+
+    learning_rate: float = 0.01
+    training_epochs: int = 75
+    kernel: int = 64
+    dropout: float = 0.5
+
+    def most_channels(self) -> int:
+        return LARGEST_MATRIX
+
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        return EegNetLayers(shape[0], shape[1], n_classes, kernel=self.kernel, dropout=self.dropout, delay=self.delay)

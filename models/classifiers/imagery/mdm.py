@@ -1,0 +1,37 @@
+"""`mdm` for motor imagery."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from pyriemann.geometry.base import invsqrtm
+
+from models.classifiers.base import Array
+from models.classifiers.geometry import karcher_mean
+from models.classifiers.imagery.base import CovarianceClassifier
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ImageryMdm(CovarianceClassifier):
+    """Picks the class whose Riemannian mean is nearest to the window's covariance with delay."""
+
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {"band": "8-32", "reduction": "csp"},
+        {"band": "8-32", "reduction": "motor", "delay": 1, "form": "stacked", "lag": 2},
+    )
+
+    form: str = "expanded"
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        products, members = self.learn_products(features, y, weights), [y == label for label in range(y.max() + 1)]
+        means = [karcher_mean(partial(self.matrices, products[rows]), weights[rows]) for rows in members]
+        self.whiteners_ = invsqrtm(np.stack(means))
+
+    def scores(self, features: Array) -> Array:
+        distances = [
+            [(np.log(np.linalg.eigvalsh(white @ batch @ white)) ** 2).sum(1) for white in self.whiteners_]
+            for batch in self.matrices(self.products(features, self.lag))
+        ]
+        return -np.concatenate(distances, axis=1).T / np.sqrt(self.whiteners_.shape[-1])

@@ -1,0 +1,43 @@
+"""`tangent`, which at p = 0 is the reference pipeline for motor imagery."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import FloatDistribution
+from pyriemann.geometry.base import invsqrtm, logm
+from pyriemann.geometry.tangentspace import upper
+
+from models.classifiers.base import Array
+from models.classifiers.geometry import midway_mean
+from models.classifiers.imagery.base import CovarianceClassifier
+from models.classifiers.linear import logistic
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ImageryTangent(CovarianceClassifier):
+    """Logistic regression on covariances with delay, in the tangent space at their mean."""
+
+    space: ClassVar[Space] = {**CovarianceClassifier.space, "C": FloatDistribution(1e-2, 1e2, log=True)}
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {},
+        {"reduction": "motor", "band": "8-14"},
+        {"reduction": "motor", "delay": 2, "lag": 2},
+    )
+
+    band: str = "8-32"
+    C: float = 1.0
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        products = self.learn_products(features, y, weights)
+        self.whitener_ = invsqrtm(midway_mean(lambda: self.matrices(products), weights))
+        self.coefficients_, self.intercepts_ = logistic(self._vectors(products), y, weights, self.C, standardise=False)
+
+    def scores(self, features: Array) -> Array:
+        return self._vectors(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
+
+    def _vectors(self, products: Array) -> Array:
+        centred = (self.whitener_ @ batch @ self.whitener_ for batch in self.matrices(products))
+        return np.concatenate([upper(logm(batch)) for batch in centred])

@@ -1,0 +1,50 @@
+"""Weighted linear models. Each returns what makes `features @ coefficients + intercepts` a logit per class."""
+
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.covariance import ledoit_wolf
+from sklearn.linear_model import LogisticRegression
+
+from data.flicker import whitener
+from models.classifiers.base import Array
+
+
+def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise: bool) -> tuple[Array, Array]:
+    mean = np.average(features, axis=0, weights=weights)
+    centred, spread = features - mean, np.ones(1)
+    if standardise:
+        spread = _nonzero(np.sqrt(np.average(centred**2, axis=0, weights=weights)))
+        centred /= spread
+    model = LogisticRegression(C=C, max_iter=1000)
+    if centred.shape[1] > 2 * len(centred):
+        # The solution lies in the span of the windows, where there are far fewer numbers to fit.
+        gram = centred @ centred.T
+        basis = whitener(gram)
+        coefficients = model.fit(gram @ basis.T, y, sample_weight=weights).coef_ @ basis @ centred / spread
+    else:
+        coefficients = model.fit(centred, y, sample_weight=weights).coef_ / spread
+    intercepts = model.intercept_
+    if len(coefficients) == 1:
+        coefficients, intercepts = np.pad(coefficients, ((1, 0), (0, 0))), np.pad(intercepts, (1, 0))
+    return np.ascontiguousarray(coefficients.T), intercepts - coefficients @ mean
+
+
+def discriminant(
+    features: Array, y: Array, weights: Array, structure: Callable[[Array], Array] = lambda covariance: covariance
+) -> tuple[Array, Array]:
+    """Linear discriminant analysis, with Ledoit and Wolf's shrinkage. `structure` may constrain the covariance."""
+    labels = range(y.max() + 1)
+    means = np.stack([np.average(features[y == label], axis=0, weights=weights[y == label]) for label in labels])
+    # The classes share one covariance, so for that a rare class's windows count no more than the others.
+    shares = weights / np.array([weights[y == label].max() for label in labels])[y]
+    residuals = (features - means[y]) * np.sqrt(shares / shares.mean())[:, None]
+    spread = _nonzero(residuals.std(0))
+    covariance = structure(ledoit_wolf(residuals / spread, assume_centered=True)[0] * np.outer(spread, spread))
+    root = whitener(covariance / np.outer(spread, spread)) / spread
+    coefficients = root.T @ root @ means.T
+    return coefficients, -(means * coefficients.T).sum(1) / 2
+
+
+def _nonzero(spread: Array) -> Array:
+    return np.where(spread > 1e-12, spread, 1)

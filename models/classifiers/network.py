@@ -1,0 +1,163 @@
+"""What every classifier network shares: scaling, pretraining, fine-tuning and learning curves."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import nn
+
+from models.classifiers.base import SYNTHETIC, Array, Classifier, balanced
+from models.classifiers.training import Lesson, make_ready, tensors_of, train_classifier
+from models.runtime import seeded, weights_of, with_weights
+
+Curve = list[tuple[int, float | None, float]]
+"""Rows of the training epoch, its training loss, and the validation loss after it. Epoch 0 is the start."""
+
+_CURVE_POINTS = 8
+_WINDOWS_AT_ONCE = 128
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Network(Classifier):
+    network: ClassVar[bool] = True
+    fine_tuning: ClassVar[tuple[str, ...]] = ("learning_rate", "dropout", "imbalance")
+    """Settings that pretraining leaves at their defaults, so that trials which differ in them share it."""
+
+    learning_rate: float = 1e-3
+    training_epochs: int = 100
+    batch_size: int = 32
+    training_scale: float = 1.0
+    seed: int = 0
+    device: str = "cpu"
+
+    @abstractmethod
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        """`shape` is that of one window's inputs."""
+
+    def learn_filters(self, features: Array, y: Array, weights: Array) -> None:
+        """May set `filters_`. The weights depend on them, so fine-tuning keeps those of the pretraining."""
+
+    def learn_scaling(self, features: Array) -> None:
+        self.mean_ = features.mean(axis=(0, 2))[:, None]
+        spread = features.std(axis=(0, 2))[:, None]
+        self.spread_ = np.where(spread > 0, spread, 1)
+
+    def inputs(self, features: Array) -> Array:
+        return ((features - self.mean_) / self.spread_).astype(np.float32)
+
+    def passes(self) -> int:
+        return max(1, round(self.training_epochs * self.training_scale))
+
+    def seeds(self) -> Sequence[int]:
+        """One for each initialisation. That with the lowest training loss is kept."""
+        return [self.seed]
+
+    def pretrained_on(self, features: Array, y: ArrayLike) -> Self:
+        """Makes the next fit train on these synthetic windows first, and then fine-tune."""
+        self._synthetic = (features, np.asarray(y))
+        return self
+
+    def starting_from(self, pretrained: "Network") -> Self:
+        """Makes the next fit fine-tune the result of `pretrain`."""
+        self._start = pretrained
+        return self
+
+    def watching(self, X: Array, y: Array) -> Self:
+        """Makes the next fit leave a learning curve in `curve`. These windows change nothing else."""
+        self._watched = (X, y)
+        return self
+
+    def pretrain(self, subjects: Sequence[tuple[Array, Array]], n_classes: int, *, sequential: bool) -> Self:
+        """Learns from other subjects' windows and labels: all together, or one subject after another."""
+        self.classes_ = np.arange(n_classes)
+        features = np.concatenate([self.features(X / (X.std() or 1)) for X, _ in subjects])
+        y = np.concatenate([labels for _, labels in subjects])
+        self.days = owners = np.repeat(np.arange(len(subjects)), [len(labels) for _, labels in subjects])
+        self.learn_filters(features, y, balanced(y))
+        self.learn_scaling(features)
+        inputs = self.inputs(features)
+        parts = [owners == owner for owner in range(len(subjects))] if sequential else [owners >= 0]
+        self._train([Lesson(inputs[rows], y[rows], balanced(y[rows]), owners[rows]) for rows in parts], None)
+        self.days = None
+        return self
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        start = self.__dict__.pop("_start", None)
+        if start is None:
+            self.learn_filters(features, y, weights)
+        elif hasattr(start, "filters_"):
+            self.filters_: Array = start.filters_
+        self.learn_scaling(features)
+        lessons = [Lesson(self.inputs(features), y, weights, self.days)]
+        self.days = None
+        if synthetic := self.__dict__.pop("_synthetic", None):
+            labels = np.searchsorted(self.classes_, synthetic[1])
+            days = np.full(len(labels), SYNTHETIC)
+            lessons.insert(0, Lesson(self.inputs(synthetic[0]), labels, np.ones(len(labels)), days))
+        self._train(lessons, start)
+
+    def _train(self, lessons: list[Lesson], start: "Network | None") -> None:
+        self.shape_ = np.array(lessons[0].inputs.shape[1:])
+        watched, tries = None, []
+        if held := self.__dict__.pop("_watched", None):
+            watched = Lesson(self.inputs(self.features(held[0])), held[1], balanced(held[1]))
+        for seed in self.seeds():
+            with seeded(seed, self.device):
+                network = self._untrained().to(self.device)
+                if start is not None:
+                    network.load_state_dict({name: torch.tensor(w) for name, w in start.weights_.items()})
+                for lesson in lessons:
+                    curve = self._run(network, lesson, watched if lesson is lessons[-1] else None)
+            loss = self._loss(network, lessons[-1]) if len(self.seeds()) > 1 else 0.0
+            tries.append((loss, weights_of(network), curve))
+        _, best, self.curve = min(tries, key=lambda tried: tried[0])
+        self.weights_: dict[str, Array] = best
+        self.__dict__.pop("_trained", None)
+
+    def _run(self, network: nn.Module, lesson: Lesson, watched: Lesson | None) -> Curve:
+        curve: Curve = []
+        marks = set(np.linspace(0, self.passes(), _CURVE_POINTS + 1).round())
+
+        def note(training_epoch: int, loss: float | None) -> None:
+            if watched is not None and training_epoch in marks:
+                ready, stride = copy.deepcopy(network), max(1, len(lesson.y) // _WINDOWS_AT_ONCE)
+                with seeded(0, self.device):
+                    make_ready(ready, *(tensor[::stride] for tensor in tensors_of(lesson, self.device)))
+                curve.append((training_epoch, loss, self._loss(ready, watched)))
+
+        note(0, None)
+        train_classifier(
+            network,
+            lesson,
+            training_epochs=self.passes(),
+            learning_rate=self.learning_rate,
+            batch_size=self.batch_size,
+            device=self.device,
+            after_pass=note,
+        )
+        return curve
+
+    def _loss(self, network: nn.Module, lesson: Lesson) -> float:
+        log_p = _logits(network, lesson.inputs, self.device).log_softmax(1).numpy()
+        return -float(np.average(log_p[np.arange(len(lesson.y)), lesson.y], weights=lesson.weights))
+
+    def scores(self, features: Array) -> Array:
+        return _logits(self._trained, self.inputs(features), "cpu").numpy()
+
+    @cached_property
+    def _trained(self) -> nn.Module:
+        return with_weights(self._untrained, self.weights_)
+
+    def _untrained(self) -> nn.Module:
+        return self.architecture(self.shape_.tolist(), len(self.classes_))
+
+
+def _logits(network: nn.Module, inputs: Array, device: str) -> torch.Tensor:
+    with torch.no_grad():
+        return torch.cat([network(batch.to(device)).cpu() for batch in torch.tensor(inputs).split(_WINDOWS_AT_ONCE)])

@@ -1,0 +1,1 @@
+"""Classifiers for P300, which tell target flashes from the others."""

@@ -1,0 +1,86 @@
+"""What the P300 classifiers share: a low-pass with decimation, a limit on artefacts, and a remedy for imbalance."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from optuna.distributions import CategoricalDistribution, FloatDistribution
+from scipy import signal
+
+from data.errors import InputError
+from models.classifiers.base import Array, Classifier
+from models.classifiers.network import Network
+from models.method import Space
+
+_REMEDIES = ("weights", "undersample")
+# Samples kept per cycle of the cut-off.
+_OVERSAMPLING = 2.5
+
+
+@lru_cache
+def _smoother(n_times: int, cutoff: float, sfreq: float) -> Array:
+    """The matrix that filters a window with a fourth-order Butterworth, forwards and backwards, and decimates it."""
+    if cutoff >= sfreq / 2:
+        return np.eye(n_times)
+    sections = signal.butter(4, cutoff, fs=sfreq, output="sos")
+    responses = signal.sosfiltfilt(sections, np.eye(n_times), padtype="even", padlen=n_times - 1)
+    return np.ascontiguousarray(responses[:, :: max(1, min(n_times // 8, int(sfreq / (_OVERSAMPLING * cutoff))))])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvokedClassifier(Classifier):
+    space: ClassVar[Space] = {
+        "low_pass": CategoricalDistribution([6.0, 9.0, 12.0, 16.0, 20.0, 30.0]),
+        "imbalance": CategoricalDistribution(_REMEDIES),
+        "limit": CategoricalDistribution([0.0, 1.5, 3.0]),
+    }
+    needs_phase: ClassVar[bool] = True
+
+    sfreq: float
+    low_pass: float = 20.0
+    imbalance: str = "weights"
+    """Either way both classes count equally, so always saying no gains nothing."""
+    limit: float = 0.0
+    """Above 0, a window's channel is scaled down to at most this many times its usual amplitude."""
+    seed: int = 0
+
+    def features(self, X: Array) -> Array:
+        smoother = _smoother(X.shape[-1], self.low_pass, self.sfreq)
+        return (X.reshape(-1, X.shape[-1]) @ smoother).reshape(*X.shape[:2], -1)
+
+    def fit_features(
+        self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+    ) -> Self:
+        if self.imbalance not in _REMEDIES:
+            raise InputError(f"imbalance is {' or '.join(_REMEDIES)}, not {self.imbalance}.")
+        if self.imbalance == "undersample":
+            _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+            order = np.random.default_rng(self.seed).permutation(len(codes))
+            kept = np.concatenate([order[codes[order] == code][: counts.min()] for code in range(len(counts))])
+            features, y = features[kept], np.asarray(y)[kept]
+            sample_weight, days = (
+                None if given is None else np.asarray(given)[kept] for given in (sample_weight, days)
+            )
+        return super().fit_features(features, y, sample_weight, days)
+
+    def learn_scaling(self, features: Array) -> None:
+        usual = np.median(features.std(-1), axis=0)[:, None]
+        self.usual_ = np.where(usual > 0, usual, 1)
+
+    def inputs(self, features: Array) -> Array:
+        """In units of each channel's usual amplitude."""
+        scaled = features / self.usual_
+        return scaled / np.maximum(1, scaled.std(-1, keepdims=True) / self.limit) if self.limit else scaled
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvokedNetwork(EvokedClassifier, Network):
+    space: ClassVar[Space] = {**EvokedClassifier.space, "learning_rate": FloatDistribution(3e-4, 3e-2, log=True)}
+
+    learning_rate: float = 0.005
+    batch_size: int = 64
+
+    def inputs(self, features: Array) -> Array:
+        return super().inputs(features).astype(np.float32)

@@ -1,0 +1,42 @@
+"""`tiny_cnn` and `cnn2d`, from Costa e Lima's report."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from optuna.distributions import CategoricalDistribution
+from torch import nn
+
+from models.classifiers.p300.base import EvokedNetwork
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TinyCnn(EvokedNetwork):
+    """Four kernels of 5, global average pooling and a linear layer."""
+
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        return nn.Sequential(
+            nn.Conv1d(shape[0], 4, 5), nn.ReLU(), nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.Linear(4, n_classes)
+        )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Cnn2d(EvokedNetwork):
+    """Convolves channels x time with eight kernels that span every channel, then pools, and a linear layer."""
+
+    space: ClassVar[Space] = {**EvokedNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+
+    dropout: float = 0.5
+
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        return nn.Sequential(
+            nn.Unflatten(1, (1, shape[0])),
+            nn.Conv2d(1, 8, (shape[0], 5), padding=(0, 2)),
+            nn.ELU(),
+            nn.AvgPool2d((1, 2), ceil_mode=True),
+            nn.Flatten(),
+            nn.Dropout(self.dropout),
+            nn.Linear(8 * math.ceil(shape[1] / 2), n_classes),
+        )

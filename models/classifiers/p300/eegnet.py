@@ -1,0 +1,24 @@
+"""`eegnet` for P300."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from optuna.distributions import CategoricalDistribution
+from torch import nn
+
+from models.classifiers.eegnet_layers import EegNetLayers
+from models.classifiers.p300.base import EvokedNetwork
+from models.method import Space
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvokedEegNet(EvokedNetwork):
+    """EEGNet, with a kernel of half the window. The window is already decimated, so it pools less."""
+
+    space: ClassVar[Space] = {**EvokedNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+
+    dropout: float = 0.25
+
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        return EegNetLayers(shape[0], shape[1], n_classes, kernel=shape[1] // 2, dropout=self.dropout, pooling=(2, 2))

@@ -1,0 +1,31 @@
+"""`matched_filter`, from Costa e Lima's report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.classifiers.base import Array
+from models.classifiers.linear import logistic
+from models.classifiers.p300.base import EvokedClassifier
+
+
+def _unit(windows: Array) -> Array:
+    vectors = (windows - windows.mean(-1, keepdims=True)).reshape(len(windows), -1)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MatchedFilter(EvokedClassifier):
+    """Correlates with the mean target response: the subject's own, or with `pooled` transfer everyone's."""
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        self.learn_scaling(features)
+        response = np.average(self.inputs(features[y == 1]), axis=0, weights=weights[y == 1])
+        self.template_ = _unit(response[None]).T
+        self.coefficients_, self.intercepts_ = logistic(self._correlations(features), y, weights, 1.0, standardise=True)
+
+    def scores(self, features: Array) -> Array:
+        return self._correlations(features) @ self.coefficients_ + self.intercepts_
+
+    def _correlations(self, features: Array) -> Array:
+        return _unit(self.inputs(features)) @ self.template_

@@ -1,0 +1,48 @@
+"""`shrinkage_lda`, the reference pipeline for P300."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import CategoricalDistribution
+
+from models.classifiers.base import Array
+from models.classifiers.linear import discriminant
+from models.classifiers.p300.base import EvokedClassifier
+from models.covariances import stacked
+from models.method import Space
+
+
+def stationary(covariance: Array, n_channels: int) -> Array:
+    """Makes a covariance of (n_times x n_channels) features depend on the lag alone, tapering with it.
+
+    After Sosulski and Tangermann, "Introducing block-Toeplitz covariance matrices to remaster linear
+    discriminant analysis for event-related potential brain-computer interfaces".
+    """
+    n_times = len(covariance) // n_channels
+    blocks = covariance.reshape(n_times, n_channels, n_times, n_channels)
+    return stacked(np.stack([blocks.trace(lag, 0, 2) for lag in range(n_times)]) / n_times)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ShrinkageLda(EvokedClassifier):
+    """Linear discriminant analysis of the decimated window, with Ledoit and Wolf's shrinkage."""
+
+    space: ClassVar[Space] = {**EvokedClassifier.space, "toeplitz": CategoricalDistribution([False, True])}
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"toeplitz": True, "limit": 1.5})
+
+    toeplitz: bool = False
+    """Takes the background to be stationary, which leaves far fewer covariances to estimate."""
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        self.learn_scaling(features)
+        structure = [partial(stationary, n_channels=features.shape[1])] * self.toeplitz
+        self.coefficients_, self.intercepts_ = discriminant(self._vectors(features), y, weights, *structure)
+
+    def scores(self, features: Array) -> Array:
+        return self._vectors(features) @ self.coefficients_ + self.intercepts_
+
+    def _vectors(self, features: Array) -> Array:
+        return self.inputs(features).swapaxes(1, 2).reshape(len(features), -1)

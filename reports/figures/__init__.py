@@ -1,0 +1,1 @@
+"""The figures of a report. Each module draws one family, and hands back the numbers behind it."""

@@ -1,0 +1,84 @@
+"""Gain heatmaps."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from reports.figures.drawing import PAGE_INCHES, Drawing, finish, label_categories, new_figure, short
+from reports.gains import HEATMAPS, label
+from reports.study import Study
+
+_SPLITS = {"validation": "validation", "test": "test data, exploratory"}
+
+
+def colour_limit(*tables: pd.DataFrame) -> float:
+    """One outlying cell must not wash out the rest."""
+    sizes = np.abs(np.concatenate([table.to_numpy(float).ravel() for table in tables]))
+    return max(5.0, float(np.nanquantile(sizes, 0.95))) if np.isfinite(sizes).any() else 5.0
+
+
+def paint(axes: Axes, points: pd.DataFrame, limit: float, inches: float, unsure: pd.DataFrame | None = None) -> Any:
+    """Gains in blue and losses in red. A cell never tried is hatched; one that is `unsure` is in brackets."""
+    values = points.to_numpy(float)
+    axes.patch.set(hatch="////", edgecolor="#c8c8c8", facecolor="white")
+    mesh = axes.pcolormesh(
+        np.ma.masked_invalid(values), cmap="RdBu", vmin=-limit, vmax=limit, edgecolors="white", linewidth=0.5
+    )
+    for row, column in np.argwhere(np.isfinite(values)):
+        text = f"{values[row, column]:+.0f}" if round(values[row, column]) else "0"
+        axes.text(
+            column + 0.5,
+            row + 0.5,
+            f"({text})" if unsure is not None and unsure.iat[row, column] else text,
+            ha="center",
+            va="center",
+            fontsize=8,
+            color="white" if abs(values[row, column]) > 0.6 * limit else "black",
+            in_layout=False,
+        )
+    label_categories(axes, list(points.columns), inches, offset=0.5)
+    axes.set_yticks(np.arange(len(points)) + 0.5, short(list(points.index)))
+    axes.set_ylim(len(points), 0)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    return mesh
+
+
+def _axis(name: str, present: pd.Series, info: Mapping[str, Any]) -> list[str]:
+    """Everything in the space, in its order, so that what was never tried shows."""
+    listed = (
+        info["subjects"]
+        if name == "subject"
+        else info["windows"]
+        if name == "window"
+        else info["space"].get(f"{name}s", [])
+    )
+    return list(dict.fromkeys([*map(label, listed), *present]))
+
+
+def gain_heatmaps(study: Study) -> Iterator[Drawing]:
+    for (split, name), cells in study.gains.groupby(["split", "heatmap"], sort=False):
+        rows, columns = HEATMAPS[name]
+        index, across = _axis(rows, cells["row"], study.info), _axis(columns, cells["column"], study.info)
+        cells = cells.assign(within_noise=~((cells["low"] > 0) | (cells["high"] < 0)))
+        points, unsure = (
+            cells.pivot(index="row", columns="column", values=value).reindex(index=index, columns=across)
+            for value in ("gain_points", "within_noise")
+        )
+        # Two fit side by side on the page, or one has it alone.
+        width = 5.4 if len(across) <= 8 else min(PAGE_INCHES, 2.6 + 0.42 * len(across))
+        height = max(2.8, 1.7 + 0.22 * len(index))
+        figure = new_figure(width, height)
+        axes = figure.subplots()
+        mesh = paint(axes, points, colour_limit(points), width - 2.3, unsure)
+        figure.colorbar(mesh, label="gain over twin, points", extend="both", shrink=min(1, 4 / height), anchor=(0, 1))
+        axes.set(xlabel=columns, ylabel=rows)
+        if height > 9:
+            axes.tick_params(labeltop=True)
+            for text in axes.xaxis.get_major_ticks():
+                text.label2.set(rotation=90, ha="center", rotation_mode="default")
+        title = f"Gain by {rows} and {columns}\n{_SPLITS[split]}"
+        yield finish(figure, f"gain_{name}_{split}", title, cells, study.info["simulated"])

@@ -1,0 +1,86 @@
+"""The search itself: its progress, what ASHA stopped, and which parameters mattered."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from reports.effort import importance_table, progress_table
+from reports.figures.drawing import (
+    ARM_STYLES,
+    BLUE,
+    PAGE_INCHES,
+    SKY,
+    VERMILION,
+    Drawing,
+    finish,
+    legend_of,
+    new_figure,
+    short,
+)
+from reports.study import Study
+from reports.text import metric_name
+
+_PARAMETERS_SHOWN = 10
+_FATES = {"complete": BLUE, "stopped later": SKY, "stopped after one fold": "#c8c8c8", "failed": VERMILION}
+
+
+def _width(n_panels: int) -> float:
+    return PAGE_INCHES if n_panels > 1 else 6.5
+
+
+def progress(study: Study) -> Iterator[Drawing]:
+    if (table := progress_table(study.trials)).empty:
+        return
+    arms = [arm for arm in ARM_STYLES if arm in set(table["arm"])]
+    figure = new_figure(_width(len(arms)), 3.2)
+    for axes, arm in zip(figure.subplots(1, len(arms), sharey=True, squeeze=False)[0], arms, strict=True):
+        rows, colour = table[table["arm"] == arm], ARM_STYLES[arm]["color"]
+        for _, lane in rows.groupby(["subject", "window"]):
+            axes.step(lane["seconds"], lane["best"], ".-", where="post", color=colour, alpha=0.4, lw=1, markersize=3)
+        lanes = rows.pivot_table(index="seconds", columns=["subject", "window"], values="best").ffill()
+        mean = lanes.dropna().mean(axis=1)
+        axes.step(mean.index, mean, where="post", color="black", label="mean over subjects")
+        axes.set(title=arm, xlabel="a subject's compute in this arm, s", xlim=(0, None))
+    figure.axes[0].set_ylabel(f"best validation {metric_name(study.info)}")
+    figure.axes[0].legend(loc="lower right")
+    yield finish(figure, "search_progress", "Best score against compute", table, study.info["simulated"])
+
+
+def stopping(study: Study) -> Iterator[Drawing]:
+    trials = study.trials[study.trials["arm"] != "reference"]
+    if trials.empty:
+        return
+    n_folds = trials["subject"].map({name: len(split["fold_epochs"]) for name, split in study.info["split"].items()})
+    early = np.where((trials["budget"] * n_folds).round() <= 1, "stopped after one fold", "stopped later")
+    fates = trials.assign(
+        fate=trials["state"].where(trials["state"] != "stopped", early),
+        method=trials["classifier"].where(trials["arm"] == "plain", trials["augmenter"]),
+    )
+    table = fates.groupby(["arm", "method", "fate"]).size().reset_index(name="trials")
+    arms = [arm for arm in ARM_STYLES if arm in set(table["arm"])]
+    figure = new_figure(_width(len(arms)), max(2.8, 1.6 + 0.19 * table.groupby("arm")["method"].nunique().max()))
+    for axes, arm in zip(figure.subplots(1, len(arms), squeeze=False)[0], arms, strict=True):
+        counts = table[table["arm"] == arm].pivot(index="method", columns="fate", values="trials")
+        counts = counts.reindex(index=counts.sum(axis=1).sort_values().index, columns=list(_FATES)).fillna(0)
+        for fate, colour in _FATES.items():
+            left = counts.cumsum(axis=1)[fate] - counts[fate]
+            axes.barh(range(len(counts)), counts[fate], left=left, color=colour, label=fate)
+        axes.set_yticks(range(len(counts)), short(counts.index))
+        axes.set(title=arm, xlabel="trials", xlim=(0, 1.03 * counts.sum(axis=1).max()), ylim=(-0.7, len(counts) - 0.3))
+    legend_of(figure, "outside lower center", ncols=4)
+    yield finish(figure, "search_stopping", "What ASHA stopped", table, study.info["simulated"])
+
+
+def importance(study: Study) -> Iterator[Drawing]:
+    table: pd.DataFrame = importance_table(study.trials)
+    if not table["importance"].any():
+        return
+    arms = list(dict.fromkeys(table["arm"]))
+    figure = new_figure(_width(len(arms)), 3.2)
+    for axes, arm in zip(figure.subplots(1, len(arms), squeeze=False)[0], arms, strict=True):
+        rows = table[table["arm"] == arm].head(_PARAMETERS_SHOWN)
+        axes.barh(range(len(rows)), 100 * rows["importance"], color=ARM_STYLES[arm]["color"])
+        axes.set_yticks(range(len(rows)), short(rows["parameter"]))
+        axes.set(title=arm, xlabel="variance explained, %", xlim=(0, None), ylim=(_PARAMETERS_SHOWN - 0.3, -0.7))
+    yield finish(figure, "search_importance", "Parameter importance", table, study.info["simulated"])

@@ -1,0 +1,8 @@
+"""python -m search.mi"""
+
+import sys
+
+from search.commands import dispatch
+
+if __name__ == "__main__":
+    sys.exit(dispatch(["mi", *sys.argv[1:]]))

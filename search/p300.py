@@ -1,0 +1,8 @@
+"""python -m search.p300"""
+
+import sys
+
+from search.commands import dispatch
+
+if __name__ == "__main__":
+    sys.exit(dispatch(["p300", *sys.argv[1:]]))

@@ -124,14 +124,17 @@ def _mean_seconds(work: Callable[[], object], repeats: int) -> float:
     return fmean(times[1:] or times)
 
 
-def _training_seconds(plan: Plan, speeds: Speeds, name: str, settings: Mapping[str, Any]) -> float:
-    """Of one generator on every fold, at training scale 1."""
+def _training_seconds(
+    plan: Plan, speeds: Speeds, name: str, settings: Mapping[str, Any], *, refit: bool = False
+) -> float:
+    """Of one generator at training scale 1: on every fold, and with `refit` on all the training data too."""
     method, task = plan.space.methods[name], replace(plan.task, training_scale=1)
     generator, probed = (method.build({**method.kind.known_good[0], **own}, task) for own in (settings, {}))
     sizes = [min(plan.class_sizes)] * 2 if task.paradigm == "p300" else plan.class_sizes
-    batches = generator.batches_per_pass(math.ceil(size * (1 - 1 / plan.n_folds)) for size in sizes)
+    in_a_fold = [math.ceil(size * (1 - 1 / plan.n_folds)) for size in sizes]
+    batches = plan.n_folds * generator.batches_per_pass(in_a_fold) + refit * generator.batches_per_pass(sizes)
     step = speeds.step(name, generator.domain, task.n_times) * generator.step_cost() / probed.step_cost()
-    return plan.n_folds * generator.passes() * batches * step
+    return generator.passes() * batches * step
 
 
 def _fitting_seconds(plan: Plan, speeds: Speeds, name: str, settings: Mapping[str, Any], scale: float) -> float:
@@ -168,13 +171,15 @@ def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scal
     """Core time of a grid on one subject and window length, with its refits."""
     recipes = [p.recipe for p in proposals if p.recipe.augmenter in plan.space.generators]
     generators = {(r.augmenter, str(r.augmenter_settings)): r for r in recipes}.values()
-    training = sum(_training_seconds(plan, speeds, r.augmenter, r.augmenter_settings) for r in generators)
+    training = sum(
+        _training_seconds(plan, speeds, r.augmenter, r.augmenter_settings, refit=test_grid) for r in generators
+    )
     fitting = 0.0
     for proposal in proposals:
         recipe = proposal.recipe
         once = _fitting_seconds(plan, speeds, recipe.classifier, recipe.classifier_settings | proposal.sweep[0], scale)
         fitting += once * (1 + recipe.ratio) * (len(proposal.sweep) * (plan.n_folds - 1) + test_grid)
-    return training * scale * (1 + 1 / (plan.n_folds - 1)) + fitting + _SECONDS_PER_TRIAL * len(proposals)
+    return training * scale + fitting + _SECONDS_PER_TRIAL * len(proposals)
 
 
 def largest_scale(cost: Callable[[float], float], core_seconds: float) -> float:

@@ -109,7 +109,7 @@ def _search(study: Study) -> str:
     text += f"{info['workers']} worker{'s' * (info['workers'] > 1)}, with seed {config['seed']}."
     if "training_scale" in info:
         text += (
-            f" Networks trained for {info['training_scale']:g} of their published passes "
+            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least 10 "
             f"({info['device']}; generators in {info['precision']})."
         )
     return text

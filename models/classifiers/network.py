@@ -19,6 +19,8 @@ from models.runtime import seeded, weights_of, with_weights
 Curve = list[tuple[int, float | None, float]]
 """Rows of the training epoch, its training loss, and the validation loss after it. Epoch 0 is the start."""
 
+# The scale is fitted to generators, which cost far more. It would often leave a classifier a single pass.
+_FEWEST_PASSES = 10
 _CURVE_POINTS = 8
 _WINDOWS_AT_ONCE = 128
 
@@ -52,7 +54,7 @@ class Network(Classifier):
         return ((features - self.mean_) / self.spread_).astype(np.float32)
 
     def passes(self) -> int:
-        return max(1, round(self.training_epochs * self.training_scale))
+        return max(min(_FEWEST_PASSES, self.training_epochs), round(self.training_epochs * self.training_scale))
 
     def seeds(self) -> Sequence[int]:
         """One for each initialisation. That with the lowest training loss is kept."""

@@ -72,6 +72,7 @@ class Tracker:
         except OSError as error:
             self._said["failed"] = str(error)
             return
+        self._started = time.monotonic()
         self._listener.start()
 
     def _listen(self) -> None:
@@ -86,9 +87,7 @@ class Tracker:
         self.start()
         if self._process:
             self._tell("finish\n")
-            deadline = time.monotonic() + (patience if self._mode == "online" else _OFFLINE_SECONDS)
-            while self._listener.is_alive() and time.monotonic() < deadline:
-                self._listener.join(0.1)
+            self._wait(patience if self._mode == "online" else _OFFLINE_SECONDS)
         if self._mode == "disabled":
             return ""
         if "done" in self._said:
@@ -101,6 +100,14 @@ class Tracker:
         self.failed = True
         cause = self._said.get("failed", "it did not answer in time")
         return f"W&B failed ({cause}). Nothing is lost. To sync afterwards: {self._again}"
+
+    def _wait(self, seconds: float) -> None:
+        """A server that has not answered in that long, while the search ran, gets no more."""
+        called = time.monotonic()
+        while self._listener.is_alive() and not self._said.keys() & {"done", "failed"}:
+            if time.monotonic() > (called if "connected" in self._said else self._started) + seconds:
+                return
+            self._listener.join(0.1)
 
     def stop(self) -> None:
         if self._process:

@@ -11,7 +11,7 @@ from models.classifiers.base import Array
 
 
 def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise: bool) -> tuple[Array, Array]:
-    mean = np.average(features, axis=0, weights=weights)
+    mean = (weights / weights.sum()).astype(features.dtype) @ features
     centred, spread = features - mean, np.ones(1)
     if standardise:
         spread = _nonzero(np.sqrt(np.average(centred**2, axis=0, weights=weights)))
@@ -19,9 +19,10 @@ def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise
     model = LogisticRegression(C=C, max_iter=1000)
     if centred.shape[1] > 2 * len(centred):
         # The solution lies in the span of the windows, where there are far fewer numbers to fit.
-        gram = centred @ centred.T
+        gram = (centred @ centred.T).astype(np.float64)
         basis = whitener(gram)
-        coefficients = model.fit(gram @ basis.T, y, sample_weight=weights).coef_ @ basis @ centred / spread
+        duals = model.fit(gram @ basis.T, y, sample_weight=weights).coef_ @ basis
+        coefficients = duals.astype(centred.dtype) @ centred / spread
     else:
         coefficients = model.fit(centred, y, sample_weight=weights).coef_ / spread
     intercepts = model.intercept_

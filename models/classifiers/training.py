@@ -70,7 +70,7 @@ def train_classifier(
 
 def tensors_of(lesson: Lesson, device: str) -> tuple[Tensor, Tensor]:
     days = np.zeros(len(lesson.y), np.int64) if lesson.days is None else lesson.days
-    return torch.tensor(lesson.inputs, dtype=torch.float32, device=device), torch.tensor(days, device=device)
+    return torch.as_tensor(lesson.inputs, dtype=torch.float32, device=device), torch.tensor(days, device=device)
 
 
 def make_ready(network: nn.Module, data: Tensor, days: Tensor) -> None:

@@ -30,6 +30,7 @@ def score_charts(study: Study) -> Iterator[Drawing]:
     for window, results in study.results.groupby("window"):
         lines = in_rows(list(dict.fromkeys(results["subject"])), _SUBJECTS_IN_A_ROW)
         width = min(PAGE_INCHES, max(6.5, 2.2 + 0.9 * len(lines[0])))
+        lowest = max(0, min(results["test_low"].min(), 1 / len(study.info["classes"])) - 0.1)
         figure = new_figure(width, 1 + 2.4 * len(lines))
         for axes, subjects in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
             for place, (arm, style) in enumerate(ARM_STYLES.items()):
@@ -39,7 +40,7 @@ def score_charts(study: Study) -> Iterator[Drawing]:
                     axes.plot(x, rows["test"], linestyle="none", **style)
             axes.axhline(1 / len(study.info["classes"]), color="#999999", linestyle="--", linewidth=1, label="chance")
             label_categories(axes, subjects, (width - 2) * len(subjects) / len(lines[0]))
-            axes.set(ylabel=metric_name(study.info), ylim=(0, 1.02), xlim=(-0.6, len(lines[0]) - 0.4))
+            axes.set(ylabel=metric_name(study.info), ylim=(lowest, 1.02), xlim=(-0.6, len(lines[0]) - 0.4))
         axes.set_xlabel("subject")
         legend_of(figure)
         title = f"Test scores with 95% intervals, {window:g} s windows"
@@ -101,7 +102,7 @@ def bit_rates(study: Study) -> Iterator[Drawing]:
             x = rows["window"] + spacing * (place - 2)
             axes.plot(x, rows["bits_per_minute"], ".", color=style["color"], alpha=0.3, markersize=4)
             axes.plot(rows["bits_per_minute"].groupby(x).mean(), **{**style, "markersize": 6})
-    axes.set(xlabel="window length, s", ylabel="bits per minute", xticks=windows, ylim=(0, None))
+    axes.set(xlabel="window length, s", ylabel="bits per minute", xticks=windows, ylim=(0, 1.05 * axes.get_ylim()[1]))
     axes.set_xlim(windows[0] - 5 * spacing, windows[-1] + 5 * spacing)
     legend_of(figure)
     title = "Bits per minute with no pause between windows\nmean, and each subject faintly"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 from reports.effort import importance_table, progress_table
 from reports.figures.drawing import (
@@ -66,6 +67,7 @@ def stopping(study: Study) -> Iterator[Drawing]:
         for fate, colour in _FATES.items():
             left = counts.cumsum(axis=1)[fate] - counts[fate]
             axes.barh(range(len(counts)), counts[fate], left=left, color=colour, label=fate)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_yticks(range(len(counts)), short(counts.index))
         axes.set(title=arm, xlabel="trials", xlim=(0, 1.03 * counts.sum(axis=1).max()), ylim=(-0.7, len(counts) - 0.3))
     legend_of(figure, "outside lower center", ncols=4)

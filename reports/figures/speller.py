@@ -35,7 +35,7 @@ def spelling(study: Study) -> Iterator[Drawing]:
         _curves(left, table, "repetitions", "accuracy")
         _curves(right, table, "repetitions", "bits_per_minute")
         left.set(xlabel="repetitions, at most", ylabel="character accuracy", ylim=(0, 1.05))
-        right.set(xlabel="repetitions, at most", ylabel="bits per minute", ylim=(0, None))
+        right.set(xlabel="repetitions, at most", ylabel="bits per minute", ylim=(0, 1.1 * right.get_ylim()[1]))
         legend_of(figure)
         title = f"Spelling on the test data, {window:g} s windows"
         yield finish(figure, f"spelling_{window:g}s", title, table, study.info["simulated"])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from data.errors import InputError
@@ -74,15 +75,17 @@ class ImageryClassifier(Classifier):
         mean = sum(products[0] for products in self._unreduced(features, [0])) / len(features)
         self.unit_ = np.sqrt([np.diag(self.filters_ @ mean @ self.filters_.T).mean() or 1.0])
 
-    def products(self, X: Array, lag: int = 1) -> Array:
+    def products(self, X: Array, lag: int = 1, dtype: DTypeLike = np.float64) -> Array:
         """(n_windows, delay + 1, n_kept, n_kept)."""
         filters, lags = self.filters_ / self.unit_, range(0, lag * self.delay + 1, lag)
-        return np.stack([filters @ products @ filters.T for products in self._unreduced(X, lags)])
+        reduced = (filters @ products @ filters.T for products in self._unreduced(X, lags))
+        return np.fromiter(reduced, np.dtype((dtype, (len(lags), len(filters), len(filters)))), len(X))
 
     def signals(self, X: Array) -> Array:
         """(n_windows, n_kept, n_times), in the band."""
         filters, band = self.filters_ / self.unit_, self._hertz()
-        return np.stack([band_passed(filters @ window, band, self.sfreq).astype(np.float32) for window in X])
+        passed = (band_passed(filters @ window, band, self.sfreq) for window in X)
+        return np.fromiter(passed, np.dtype((np.float32, (len(filters), X.shape[-1]))), len(X))
 
     def _unreduced(self, X: Array, lags: Sequence[int]) -> Iterator[Array]:
         # Synthetic and borrowed windows differ from trial to trial, and would only push the others out.

@@ -41,7 +41,7 @@ class SpdNet(RiemannianNetwork):
     training_epochs: int = 500
 
     def inputs(self, features: Array) -> Array:
-        return self.products(features).astype(np.float32)
+        return self.products(features, dtype=np.float32)
 
     def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
         return SpdLayers(expanded, 1, Projection(shape[0] * shape[1], self.subspace, self.shrinkage), n_classes)

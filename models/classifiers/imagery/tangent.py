@@ -39,5 +39,6 @@ class ImageryTangent(CovarianceClassifier):
         return self._vectors(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, products: Array) -> Array:
+        """In float32, since a thousand windows' vectors can take hundreds of megabytes."""
         centred = (self.whitener_ @ batch @ self.whitener_ for batch in self.matrices(products))
-        return np.concatenate([upper(logm(batch)) for batch in centred])
+        return np.concatenate([upper(logm(batch)).astype(np.float32) for batch in centred])

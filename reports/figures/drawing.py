@@ -66,6 +66,10 @@ def short(labels: Iterable[str]) -> list[str]:
     return [text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…" for text in labels]
 
 
+def subject_title(name: str) -> str:
+    return name if name.lower().startswith("sub") else f"Subject {name}"
+
+
 def label_categories(axes: Axes, labels: Sequence[str], inches: float, offset: float = 0.0) -> None:
     """Names the places along x, slanted or upright where they would not fit side by side in `inches`."""
     shown, room = short(labels), inches / max(1, len(labels))

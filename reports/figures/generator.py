@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reports.figures.drawing import BLUE, GREEN, PAGE_INCHES, PURPLE, VERMILION, Drawing, finish, short
+from reports.figures.drawing import BLUE, GREEN, PAGE_INCHES, PURPLE, VERMILION, Drawing, finish, short, subject_title
 from reports.study import Study
 from reports.text import metric_name, safe_name
 
@@ -49,7 +49,7 @@ class _Sheet:
         self._scores(grid[2, 1])
         self._nearest(grid[2, 2])
         name = f"generator_{safe_name(checks['subject'])}_{checks['window']:g}s"
-        title = f"Subject {checks['subject']}, {checks['window']:g} s windows: {checks['generator']}"
+        title = f"{subject_title(checks['subject'])}, {checks['window']:g} s windows: {checks['generator']}"
         table = pd.concat(self._rows).reindex(columns=["panel", "series", "class", "x", "y", "cluster"])
         return finish(figure, name, title, table, self._info["simulated"], dpi=100)
 

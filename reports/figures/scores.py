@@ -17,6 +17,7 @@ from reports.figures.drawing import (
     legend_of,
     new_figure,
     short,
+    subject_title,
 )
 from reports.statistics import bits_per_selection
 from reports.study import Study
@@ -52,10 +53,10 @@ def confusion_matrices(study: Study) -> Iterator[Drawing]:
     """Of the exported models: all subjects together, and each alone where there is room."""
     classes = list(study.info["classes"])
     for window, rows in study.predictions[study.predictions["arm"] == "exported"].groupby("window"):
-        panels = {f"subject {name}": own for name, own in rows.groupby("subject", sort=False)}
+        panels = {subject_title(name): own for name, own in rows.groupby("subject", sort=False)}
         if len(panels) > 1:
             few = len(panels) <= _MOST_MATRICES and len(classes) <= _MOST_CLASSES_NUMBERED
-            panels = {"all subjects": rows, **(panels if few else {})}
+            panels = {"All subjects": rows, **(panels if few else {})}
         lines = in_rows(list(panels), 5)
         side = 1.8 if len(panels) > 1 else min(8, 2.2 + 0.17 * len(classes))
         figure = new_figure(max(5.2, 2 + side * len(lines[0])), 1.3 + side * len(lines))

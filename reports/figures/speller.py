@@ -11,6 +11,7 @@ from reports.speller import averaging_table
 from reports.study import Study
 
 _MOST_NAMED = 10
+_MEAN = "\nsolid lines are means over subjects"
 
 
 def _curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> None:
@@ -37,7 +38,7 @@ def spelling(study: Study) -> Iterator[Drawing]:
         left.set(xlabel="repetitions, at most", ylabel="character accuracy", ylim=(0, 1.05))
         right.set(xlabel="repetitions, at most", ylabel="bits per minute", ylim=(0, 1.1 * right.get_ylim()[1]))
         legend_of(figure)
-        title = f"Spelling on the test data, {window:g} s windows"
+        title = f"Spelling on the test data, {window:g} s windows" + _MEAN * (table["subject"].nunique() > 1)
         yield finish(figure, f"spelling_{window:g}s", title, table, study.info["simulated"])
 
 
@@ -53,5 +54,7 @@ def averaging(study: Study) -> Iterator[Drawing]:
         axes.axhline(0.5, color="#999999", linestyle="--", linewidth=1, label="chance")
         axes.set(xlabel="flashes averaged", ylabel="AUC", ylim=(0, 1.05))
         legend_of(figure)
-        title = f"AUC of averaged flashes on the test data, {window:g} s windows"
+        title = f"AUC of averaged flashes on the test data, {window:g} s windows" + _MEAN * (
+            table["subject"].nunique() > 1
+        )
         yield finish(figure, f"averaging_{window:g}s", title, table, study.info["simulated"])

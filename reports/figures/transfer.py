@@ -16,6 +16,7 @@ from reports.figures.drawing import (
     legend_of,
     new_figure,
     short,
+    subject_title,
 )
 from reports.study import Study
 from reports.transfer import learning_curves
@@ -61,8 +62,8 @@ def curves(study: Study) -> Iterator[Drawing]:
                 colour, how = (BLUE, "with transfer") if transferred else (GREY, "without")
                 for loss, line in (("validation", ".-"), ("training", ".:")):
                     axes.plot(own["training_epoch"], own[f"{loss}_loss"], line, color=colour, label=f"{loss}, {how}")
-            axes.set_title(f"subject {short([subject])[0]}\n{classifier}, {kind}", fontsize=8)
-            axes.set(xlabel="training epoch", ylabel="cross-entropy", ylim=(0, None))
+            axes.set_title(f"{short([subject_title(subject)])[0]}\n{classifier}, {kind}", fontsize=8)
+            axes.set(xlabel="training epoch", ylabel="cross-entropy")
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         legend_of(figure, "outside lower center", ncols=4 if n_columns > 2 else 2)
         title = f"Learning curves on the first fold, {window:g} s windows"

@@ -14,6 +14,7 @@ from reports.study import Study
 from reports.text import metric_name, safe_name
 
 _COLOURS = {"real": BLUE, "synthetic": VERMILION}
+_SECONDS_SHOWN = 0.75
 _CLASSES_SHOWN, _CLASSES_NAMED, _CHANNELS_NAMED = 4, 8, 11
 # A synthetic window is taken for a copy above this correlation, unless unseen real ones are as alike.
 _COPY_CORRELATION = 0.9
@@ -65,13 +66,15 @@ class _Sheet:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.legend(fontsize=8)
 
-    def _stacked(self, axes: Axes, panel: str, x: np.ndarray, curves: Mapping[str, np.ndarray], unit: str) -> None:
-        """One class under another, all on one scale."""
+    def _stacked(
+        self, axes: Axes, panel: str, x: np.ndarray, curves: Mapping[str, np.ndarray], unit: str, apart: float = 0.0
+    ) -> None:
+        """One class under another, all on one scale. Synthetic curves start `apart` to the right."""
         shown = {name: values[:_CLASSES_SHOWN] for name, values in curves.items()}
         spacing = 1.1 * float(np.ptp(np.concatenate(list(shown.values())))) or 1.0
         offsets = -spacing * np.arange(len(shown["real"]))
         for name, values in shown.items():
-            axes.plot(x, values.T + offsets, color=_COLOURS[name], linewidth=0.8)
+            axes.plot(x + apart * (name == "synthetic"), values.T + offsets, color=_COLOURS[name], linewidth=0.8)
         axes.set_yticks(shown["real"].mean() + offsets, [label[:10] for label in self._classes[: len(offsets)]])
         axes.set_title(f"{panel} at {self._channel}, {spacing:.3g} {unit} apart", fontsize=9)
         axes.tick_params(axis="y", labelsize=8)
@@ -79,8 +82,16 @@ class _Sheet:
     def _waveforms(self, axes: Axes) -> None:
         curves = {name: np.array(values) for name, values in self._checks["waveforms"].items()}
         seconds = np.arange(curves["real"].shape[1]) / self._checks["sfreq"]
-        self._stacked(axes, "Mean" if self._checks["averaged"] else "A window", seconds, curves, "µV")
         self._note_classes("waveform", seconds, curves)
+        if self._checks["averaged"]:
+            self._stacked(axes, "Mean", seconds, curves, "µV")
+        else:
+            # Single windows have no common phase, and one would only hide the other.
+            shown = seconds < _SECONDS_SHOWN
+            end = shown.sum() / self._checks["sfreq"]
+            first = {name: values[:, shown] for name, values in curves.items()}
+            self._stacked(axes, "A window", seconds[shown], first, "µV", apart=1.2 * end)
+            axes.set_xticks([0, end, 1.2 * end, 2.2 * end], ["0", f"{end:.2g}"] * 2)
         axes.set_xlabel("s")
 
     def _spectra(self, axes: Axes) -> None:

@@ -51,8 +51,9 @@ class PlaneDecoder(nn.Module):
 
 
 class PlaneDiscriminator(nn.Module):
-    def __init__(self, shape: Shape, width: int) -> None:
+    def __init__(self, shape: Shape, width: int, *, batch_norm: bool = True) -> None:
         super().__init__()
+        self.batch_norm = batch_norm
         self.n_classes, kernel = shape.n_classes, _kernel(50, shape)
         n_values = max(shape.n_values, 5 * kernel + 12)
         self.padding = (0, n_values - shape.n_values, 0, 6 * _rows(shape) + 4 - shape.n_channels)
@@ -63,9 +64,8 @@ class PlaneDiscriminator(nn.Module):
             nn.Conv2d(2 * width, 1, (_rows(shape), left)),
         )
 
-    @staticmethod
-    def _block(inputs: int, outputs: int, kernel: tuple[int, int], stride: int) -> list[nn.Module]:
-        norm = nn.BatchNorm2d(outputs, track_running_stats=False)
+    def _block(self, inputs: int, outputs: int, kernel: tuple[int, int], stride: int) -> list[nn.Module]:
+        norm = nn.BatchNorm2d(outputs, track_running_stats=False) if self.batch_norm else nn.Identity()
         return [nn.Conv2d(inputs, outputs, kernel, (stride, 4)), norm, nn.LeakyReLU(0.2)]
 
     def forward(self, labels: Tensor, *batches: Tensor) -> Tensor:
@@ -80,7 +80,7 @@ class OverPlanes(Adversarial):
     owner: "Cdcgan2d"
 
     def judge(self) -> nn.Module:
-        return PlaneDiscriminator(self.shape, self.owner.width)
+        return PlaneDiscriminator(self.shape, self.owner.width, batch_norm=self.owner.batch_norm)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -95,14 +95,20 @@ class Cdcgan2d(Gan):
         "learning_rate": CategoricalDistribution([3.7e-5, 2e-4, 1e-3, 3e-3]),
         "momentum": CategoricalDistribution([0.5, 0.7]),
         "width": CategoricalDistribution([2, 4, 8]),
+        "batch_norm": CategoricalDistribution([False, True]),
     }
-    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({**Gan.known_good[0], "width": 4, "learning_rate": 3e-3},)
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {**Gan.known_good[0], "width": 4, "learning_rate": 3e-3, "batch_norm": False},
+    )
     objective: ClassVar[type[Objective]] = OverPlanes
     conditional: ClassVar[bool] = True
     lowest_output: ClassVar[float] = -1.0
 
     width: int = PUBLISHED_WIDTH
     """The kernels of the narrowest layer."""
+    batch_norm: bool = True
+    """In the discriminator. Its strides turn a ripple at half the sampling rate into a constant, which batch norm
+    then hides, so the decoder never unlearns it."""
     learning_rate: float = 3.7e-5
     momentum: float = 0.7
     """The report's "decay", read as that of Adam's first moment."""

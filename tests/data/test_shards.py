@@ -22,6 +22,9 @@ def test_a_second_run_is_a_cache_hit_with_the_same_windows(tmp_path, recordings)
 CHANGES = {
     "events": {"10": "", "12": ""},
     "codes": {"1": "10"},
+    "paradigm": "mi",
+    "usual_interval": (0, 1),
+    "resample": 128,
     "interval": (0.5, 2.5),
     "window": (1.0,),
     "preferred_window": (1.0,),

@@ -28,7 +28,9 @@ def build(name, **settings):
 def test_a_classifier_trained_on_its_output_alone_decodes_real_windows(name):
     X, y = flicker(18, noise=0.1)
     labels = np.arange(100) % 2
-    made = build(name, training_epochs=300 if name in ("acgan", "cdcgan", "caae") else 150).fit(X, y).sample(labels)
+    training = {"training_epochs": 300 if name in ("acgan", "cdcgan", "caae") else 150}
+    training = {"training_epochs": 600, "batch_size": 9} if name == "cdcgan2d" else training
+    made = build(name, **training).fit(X, y).sample(labels)
     assert LinearSvm(domain="frequency").fit(made, labels).score(*flicker(100, seed=1)) > 0.85
     assert peaks(made, labels) == (8, 14)
 

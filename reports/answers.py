@@ -20,8 +20,10 @@ def _at(study: Study, window: float) -> str:
 def how_good(study: Study) -> list[str]:
     metric, chance = metric_name(study.info), 1 / len(study.info["classes"])
     if not study.tested:
-        best = best_of(contenders(study.trials), []).sort_values("trial")
-        scores = [f"{row.subject} {row.validation:.2f}" for row in best.itertuples()]
+        best = best_of(contenders(study.trials), []).sort_values(
+            "subject", key=lambda names: names.map(study.info["subjects"].index)
+        )
+        scores = [f"{row.subject}: {row.validation:.2f}" for row in best.itertuples()]
         so_far = f" The best validation {metric} so far, which is optimistic: {listed(scores, _MOST_LISTED)}."
         return ["Not known yet: nothing has been scored on the test data." + so_far * bool(scores)]
     lines = []
@@ -34,7 +36,7 @@ def how_good(study: Study) -> list[str]:
         else:
             text = (
                 f"Mean test {metric} is {rows['test'].mean():.2f}, from {rows['test'].min():.2f} to "
-                f"{rows['test'].max():.2f}; chance is {chance:.2f}. {above} of {len(rows)} subjects are above it. "
+                f"{rows['test'].max():.2f}; chance is {chance:.2f}. {above} of {len(rows)} subjects are clearly above it. "
             )
             text += f"With 95% intervals, {'; '.join(each)}." if len(rows) <= _MOST_LISTED else "Each is in the table."
         lines.append(_at(study, window) + text)
@@ -71,4 +73,6 @@ def _make_up(rows: pd.DataFrame) -> str:
     members = [config.get("ensemble", [config]) for config in map(json.loads, rows["config"])]
     synthetic = sum(any("augmenter" in one for one in own) for own in members)
     borrowed = sum(any(one.get("transfer", "none") != "none" for one in own) for own in members)
-    return f"Of the {len(rows)} above chance, {synthetic} use synthetic windows and {borrowed} other subjects' data."
+    return (
+        f"Of the {len(rows)} above chance, {synthetic} use synthetic windows and {borrowed} use other subjects' data."
+    )

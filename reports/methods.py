@@ -63,7 +63,9 @@ def _rules(rules: Iterable[str]) -> str:
 
 def paragraph(study: Study) -> str:
     info = study.info
-    return " ".join([_data(info), _search(study), _statistics(info), _software(info)])
+    return " ".join(
+        [_data(info), _search(study), _statistics(info) if study.tested else "It is not finished.", _software(info)]
+    )
 
 
 def _data(info: Mapping[str, Any]) -> str:
@@ -74,7 +76,7 @@ def _data(info: Mapping[str, Any]) -> str:
     steps = [shard["preprocessing"] for shard in shards]
     first, windowing = steps[0], next(iter(shards))["windowing"]
     text = (
-        f"We analysed {len(info['subjects'])} subject{'s' * (len(info['subjects']) > 1)} of {source} "
+        f"We analysed {len(info['subjects'])} subject{'s' * (len(info['subjects']) > 1)} from {source} "
         f"({_span(len(one['channels']) for one in steps)} channels at "
         f"{_numbers(sorted({one['sfreq'] for one in steps}))} Hz), with the classes {listed(info['classes'])}. "
         f"Epochs ran from {windowing['interval'][0]:g} to {windowing['interval'][1]:g} s after the marker, and were "
@@ -109,7 +111,7 @@ def _search(study: Study) -> str:
     text += f"{info['workers']} worker{'s' * (info['workers'] > 1)}, with seed {config['seed']}."
     if "training_scale" in info:
         text += (
-            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least 10 "
+            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least ten passes "
             f"({info['device']}; generators in {info['precision']})."
         )
     return text

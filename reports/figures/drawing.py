@@ -32,7 +32,7 @@ ARM_STYLES: dict[str, dict[str, Any]] = {
     for arm, colour, marker in zip(ARMS, (GREY, BLUE, VERMILION, ORANGE, "#000000"), "so^vD", strict=True)
 }
 PAGE_INCHES = 11.0
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 28
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,9 @@ def test_the_page_has_the_verdict_the_table_and_the_heatmaps_and_needs_no_networ
     page = (study.folder / "report.html").read_text()
     assert "Simulated data. No evidence that augmentation helps" in page
     assert "0.850" in page
-    assert "1 of 4 subjects are above it" in page
+    assert "1 of 4 subjects are clearly above it" in page
     assert "Do not rely on that of subject =1+1, ../x and" in page
-    assert "We analysed 4 subjects of simulated data" in page
+    assert "We analysed 4 subjects from simulated data" in page
     assert "Rosa, “Aplicação" in page
     assert page.count("<img") == len(re.findall(r'alt="[^"]*\(simulated data\)"', page)) == 17
     assert not re.search(r'(src|href)="(?!data:|#)', page)
@@ -94,7 +94,7 @@ def test_an_interrupted_study_is_reported_from_its_ledger_and_shows_no_test_scor
     (tmp_path / "ledger.jsonl").write_text(ledger_line(0, validation=0.75) + ledger_line(1)[:40])
     assert rebuild(tmp_path, "disabled") == 0
     page = (tmp_path / "report.html").read_text()
-    assert all(text in page for text in ("This study is not finished", "its 1 trials so far", "optimistic: 1 0.75"))
+    assert all(text in page for text in ("This study is not finished", "its 1 trials so far", "optimistic: 1: 0.75"))
     assert set(pd.read_csv(tmp_path / "gains.csv")["gain_points"]) == {25}
     assert not (tmp_path / "results.csv").exists()
 

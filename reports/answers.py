@@ -36,7 +36,8 @@ def how_good(study: Study) -> list[str]:
         else:
             text = (
                 f"Mean test {metric} is {rows['test'].mean():.2f}, from {rows['test'].min():.2f} to "
-                f"{rows['test'].max():.2f}; chance is {chance:.2f}. {above} of {len(rows)} subjects are clearly above it. "
+                f"{rows['test'].max():.2f}; chance is {chance:.2f}. "
+                f"{above} of {len(rows)} subjects are clearly above it. "
             )
             text += f"With 95% intervals, {'; '.join(each)}." if len(rows) <= _MOST_LISTED else "Each is in the table."
         lines.append(_at(study, window) + text)

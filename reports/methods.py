@@ -111,8 +111,8 @@ def _search(study: Study) -> str:
     text += f"{info['workers']} worker{'s' * (info['workers'] > 1)}, with seed {config['seed']}."
     if "training_scale" in info:
         text += (
-            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least ten passes "
-            f"({info['device']}; generators in {info['precision']})."
+            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least "
+            f"ten passes ({info['device']}; generators in {info['precision']})."
         )
     return text
 

@@ -54,7 +54,7 @@ def test_the_wheels_command_runs_a_search_beside_files_that_hide_its_packages(tm
     assert ending[1] == "Report: s/report.html"
     assert "SIMULATED" in result.stdout
     assert pd.read_csv(work / "s" / "results.csv")["simulated"].all()
-    assert len(list(work.glob("s/wandb/offline-run-*/*.wandb"))) == 1
+    assert len(list(work.glob("s/wandb/offline-run-*/*.wandb"))) == 2
     assert json.loads((work / "s/models/1/bundle.json").read_text())["simulated"]
 
 

@@ -90,8 +90,8 @@ class _Sheet:
             shown = seconds < _SECONDS_SHOWN
             end = shown.sum() / self._checks["sfreq"]
             first = {name: values[:, shown] for name, values in curves.items()}
-            self._stacked(axes, "A window", seconds[shown], first, "µV", apart=1.2 * end)
-            axes.set_xticks([0, end, 1.2 * end, 2.2 * end], ["0", f"{end:.2g}"] * 2)
+            self._stacked(axes, "A window", seconds[shown], first, "µV", apart=1.35 * end)
+            axes.set_xticks([0, end, 1.35 * end, 2.35 * end], ["0", f"{end:.2g}"] * 2)
         axes.set_xlabel("s")
 
     def _spectra(self, axes: Axes) -> None:

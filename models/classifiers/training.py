@@ -1,6 +1,7 @@
 """The one loop that trains every classifier network."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,12 +24,12 @@ class Lesson:
     days: Array | None = None
 
 
-class Settling(nn.Module):
+class Settling(nn.Module, ABC):
     """A network that normalises with statistics of its training data. In training it is told the days too."""
 
+    @abstractmethod
     def settle(self, inputs: Tensor, days: Tensor) -> None:
         """Replaces the running statistics, which lag behind the weights, by exact ones."""
-        raise NotImplementedError
 
 
 def train_classifier(

@@ -87,7 +87,12 @@ class Shard:
 
     def table(self) -> pa.Table:
         """Maps the file into memory: one row per window, with `signal` as channels x times, flattened."""
-        return _read(self.path)
+        try:
+            return _read(self.path)
+        except (OSError, ValueError) as error:
+            raise OSError(
+                f"{self.path}: this shard was damaged or deleted while in use. The same command makes it again."
+            ) from error
 
     def index(self) -> pd.DataFrame:
         """Every column but the signal."""

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-_deadline: ContextVar[float] = ContextVar("deadline", default=float("inf"))
+_limit: ContextVar[tuple[float, Callable[[], None]]] = ContextVar("limit", default=(float("inf"), lambda: None))
 
 
 class Diverged(ArithmeticError):
@@ -22,17 +22,19 @@ class OutOfTime(Exception):
 
 
 @contextlib.contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    token = _deadline.set(time.monotonic() + seconds)
+def time_limit(seconds: float, on_check: Callable[[], None] = lambda: None) -> Iterator[None]:
+    token = _limit.set((time.monotonic() + seconds, on_check))
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _limit.reset(token)
 
 
 def check_time() -> None:
-    """Long loops call this, so that a trial gives way at the deadline without its worker being killed."""
-    if time.monotonic() > _deadline.get():
+    """Long loops call this, to show that they have not hung, and to give way at the deadline."""
+    deadline, on_check = _limit.get()
+    on_check()
+    if time.monotonic() > deadline:
         raise OutOfTime
 
 

@@ -8,6 +8,7 @@ from search.config import StudyConfig
 
 _SECONDS_PER_SUBJECT = 240.0
 _SECONDS_IF_SIMULATED = 120.0
+_LEAST_PATIENCE, _MOST_PATIENCE = 60.0, 600.0
 
 
 def default_seconds(config: StudyConfig, n_subjects: int) -> float:
@@ -19,6 +20,11 @@ def time_limit(config: StudyConfig, n_subjects: int) -> float:
     if config.time_budget is not None:
         return config.time_budget
     return math.inf if config.trials or config.preset else default_seconds(config, n_subjects)
+
+
+def patience(config: StudyConfig, limit: float) -> float:
+    """The seconds for which a trial may show no progress, in a study of this time limit."""
+    return config.trial_timeout or min(_MOST_PATIENCE, max(_LEAST_PATIENCE, limit / 4))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Starts a quiet local Ray that talks to nobody, or joins the cluster that the user names."""
+"""Starts a quiet local Ray that talks to nobody, or joins a cluster that is running."""
 
 import contextlib
 import logging
@@ -6,18 +6,18 @@ import os
 import socket
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
 
 import ray
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray._private.node import Node
+from ray._private.utils import read_ray_address
 
 from data.errors import InputError
+from search.nodes import Cluster
 
 _ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -27,17 +27,7 @@ _ENVIRONMENT = {
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000",
 }
-
-
-@dataclass(frozen=True)
-class Cluster:
-    workers: int
-    gpus_per_worker: float
-    description: str
-
-    def task(self, function: Callable[..., Any]) -> Any:
-        """Ray would end the process after each task that names GPUs, and importing takes seconds."""
-        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=0)(function)
+_SECONDS_TO_ANSWER = 10.0
 
 
 @contextlib.contextmanager
@@ -46,23 +36,39 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
     borrowed = ray.is_initialized()
     with _quiet(), tempfile.TemporaryDirectory(prefix="bci-search-") as empty:
         try:
-            if not borrowed:
-                # Ray puts the working directory first on every worker's path, where a user's models.py would
-                # hide the package.
-                with contextlib.chdir(empty):
-                    _join(address) if address else start_local(workers)
-            resources = ray.cluster_resources()
-            count = min(workers or 10**9, int(resources.get("CPU", 0))) or workers or 1
-            where = f"the Ray cluster at {address}" if address else "this program's Ray" if borrowed else "this machine"
-            yield Cluster(count, _gpu_share(int(resources.get("GPU", 0)), count), where)
+            if borrowed:
+                yield Cluster("this program's Ray", workers, private=False)
+                return
+            address, source = _address(address)
+            # Ray puts the working directory first on every worker's path, where a user's models.py would hide the
+            # package.
+            with contextlib.chdir(empty):
+                _join(address, source) if address else start_local(workers)
+            where = f"the Ray cluster at {ray.get_runtime_context().gcs_address}" if address else "this machine"
+            yield Cluster(where, workers, private=not address)
         finally:
             if not borrowed:
                 ray.shutdown()
 
 
-def _gpu_share(gpus: int, workers: int) -> float:
-    """A worker cannot straddle two GPUs, so each gets a whole fraction of one."""
-    return (10_000 // -(-workers // gpus)) / 10_000 if gpus else 0.0
+def _address(given: str | None) -> tuple[str | None, str]:
+    """The cluster to join, if any, and what named it."""
+    for address, source in ((given, "--address"), (os.environ.get("RAY_ADDRESS"), "RAY_ADDRESS")):
+        if address:
+            return None if address == "local" else address, f"{source} {address}"
+    # `ray start` leaves this note, which outlives a cluster that was not stopped in good order.
+    with contextlib.suppress(OSError, ValueError):
+        if noted := read_ray_address():
+            _knock(noted)
+            return noted, f"The Ray cluster at {noted}"
+    return None, ""
+
+
+def _knock(address: str) -> None:
+    parts = urlsplit(f"//{address}")
+    if "://" in address or not (parts.hostname and parts.port):
+        raise ValueError("it is not of the form HOST:PORT")
+    socket.create_connection((parts.hostname, parts.port), timeout=_SECONDS_TO_ANSWER).close()
 
 
 def start_local(workers: int | None) -> None:
@@ -92,7 +98,7 @@ def start_local(workers: int | None) -> None:
 
 @contextlib.contextmanager
 def _output_discarded() -> Iterator[None]:
-    """Ray's C++ core announces a new token straight to the file descriptors."""
+    """Ray's C++ core writes its notices, as of a new token, straight to the file descriptors."""
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     try:
         with Path(os.devnull).open("wb") as nowhere:
@@ -105,18 +111,21 @@ def _output_discarded() -> Iterator[None]:
             os.close(copy)
 
 
-def _join(address: str) -> None:
+def _join(address: str, source: str) -> None:
+    remedy = "--address local runs on this machine alone"
     try:
         if address != "auto":
-            parts = urlsplit(f"//{address}")
-            if not (parts.hostname and parts.port) or "://" in address:
-                raise ValueError("it is not of the form HOST:PORT")
-            socket.create_connection((parts.hostname, parts.port), timeout=10).close()
-        ray.init(address=address, log_to_driver=False, configure_logging=False)
-    except (OSError, ValueError) as error:
+            _knock(address)
+        with _output_discarded():
+            ray.init(address=address, log_to_driver=False, configure_logging=False)
+    except ray.exceptions.AuthenticationError as error:
         raise InputError(
-            f"--address {address}: no Ray cluster answers ({error}). Start one, or leave --address out to run here."
+            f"{source}: it wants a token that this account lacks. Copy ~/.ray/auth_token from its head; {remedy}."
         ) from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"{source}: no Ray cluster answers ({error}). Start one; {remedy}.") from error
+    except RuntimeError as error:
+        raise InputError(f"{source}: it cannot be joined ({' '.join(str(error).split())}); {remedy}.") from error
 
 
 @contextlib.contextmanager

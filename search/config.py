@@ -101,6 +101,9 @@ class StudyConfig(BaseModel):
         "10m",
         "wall time, final test included; without this or --trials, 4m a subject or 2m if simulated",
     )
+    trial_timeout: Duration | None = _option(
+        "search", "10m", "fail a trial that shows no progress for this long; default a quarter of the budget, 1m to 10m"
+    )
     training_scale: float | None = _option(
         "search",
         "0.1",
@@ -113,7 +116,9 @@ class StudyConfig(BaseModel):
     precision: Literal["auto", "float32", "bfloat16"] = _option("search", "", "of generator training", "auto")
     seed: int = _option("search", "0", "with --workers 1 and --trials, one seed repeats a study", 0, ge=0)
     workers: int | None = _option("search", "N", "trials at once; default one a core", ge=1, le=10_000)
-    address: str | None = _option("search", "HOST:PORT", "a Ray cluster to join; default a local one is started")
+    address: str | None = _option(
+        "search", "HOST:PORT", "a Ray cluster to join, or local; default one that runs here, else local"
+    )
 
     out: Path | None = _option("output", "DIR", "the study folder; the same command on it resumes the study")
     test_grid: bool = _option("output", "", "also score each heatmap cell's best on the test data", False)
@@ -201,6 +206,7 @@ class StudyConfig(BaseModel):
             "subjects",
             "trials",
             "time_budget",
+            "trial_timeout",
             "workers",
             "address",
             "out",

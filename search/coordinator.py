@@ -4,13 +4,16 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from models.method import Catalogue
 from search.budget import Clock
 from search.lanes import Lane
 from search.ledger import Ledger
 from search.records import Group, Progress, Proposal, Record
+
+# Past its deadline, a trial has this long to give way.
+_GRACE_SECONDS = 5.0
 
 
 @dataclass
@@ -21,6 +24,7 @@ class Assignment:
     began: float
     seconds_left: float
     progress: Progress
+    lost_before: bool = False
 
 
 class Coordinator:
@@ -45,6 +49,7 @@ class Coordinator:
             on_record,
         )
         self._running: dict[str, Assignment] = {}
+        self._lost: list[Assignment] = []
         self._places = {id(lane): place for place, lane in enumerate(self._all_lanes())}
         for record in ledger.records:
             lanes[record.group][record.arm].finish(record)
@@ -60,6 +65,19 @@ class Coordinator:
         whatever the time, so that no subject is left without a result.
         """
         left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
+        while self._lost:
+            again = self._lost.pop(0)
+            if math.isfinite(again.seconds_left) and left <= 0:
+                del again.lane.running[again.number]
+                continue
+            self._running[ticket] = replace(
+                again,
+                began=time.monotonic(),
+                seconds_left=left if math.isfinite(again.seconds_left) else math.inf,
+                progress=Progress(recipe=again.proposal.recipe),
+                lost_before=True,
+            )
+            return self._running[ticket]
         while lanes := [lane for lane in self._all_lanes() if lane.open and (left > 0 or not lane.started)]:
             spent = {group: self._spent(group) for group in {lane.group for lane in lanes}}
             busy = Counter(one.lane.group for one in self._running.values())
@@ -92,12 +110,23 @@ class Coordinator:
                 self._finish(ticket, "stopped")
         return ticket in self._running
 
+    def lose(self, ticket: str, error: str) -> None:
+        """A trial whose worker died runs once more, since the fault is seldom its own."""
+        if self._running[ticket].lost_before:
+            self.fail(ticket, error)
+        else:
+            self._lost.append(self._running.pop(ticket))
+
     def fail(self, ticket: str, error: str) -> None:
-        """Records a trial whose worker died."""
-        if assignment := self._running.get(ticket):
-            assignment.progress.error = error
-            assignment.progress.seconds = time.monotonic() - assignment.began
-            self._finish(ticket, "failed")
+        assignment = self._running[ticket]
+        assignment.progress.error = error
+        assignment.progress.seconds = time.monotonic() - assignment.began
+        self._finish(ticket, "failed")
+
+    def overdue(self) -> list[str]:
+        """Those that have not given way at their deadline."""
+        late = time.monotonic() - _GRACE_SECONDS
+        return [ticket for ticket, one in self._running.items() if one.began + one.seconds_left < late]
 
     def abandon(self, ticket: str) -> None:
         """Forgets a trial that the deadline cut short, and closes its lane. It never finished."""

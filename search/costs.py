@@ -15,7 +15,7 @@ from models.classifiers.network import Network
 from models.method import Catalogue, Method, Task
 from models.registry import CLASSIFIERS
 from models.runtime import best_device, best_precision
-from search.cluster import Cluster
+from search.nodes import Cluster
 from search.plan import Plan
 from search.records import Proposal
 from search.samplers import PROTECTED_GENERATORS

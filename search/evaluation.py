@@ -3,6 +3,7 @@
 import json
 import socket
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,6 @@ class _Result(NamedTuple):
 class Evaluation:
     def __init__(self, bench: Workbench, group: Group, proposal: Proposal, owner: str) -> None:
         self._bench, self._group, self._memory = bench, group, Memory(bench.shelf, owner)
-        self._windows = bench.windows(group)
         recipe = proposal.recipe
         self._variants = [
             recipe.model_copy(update={"classifier_settings": {**recipe.classifier_settings, **settings}})
@@ -37,6 +37,10 @@ class Evaluation:
         self._folds: list[tuple[Pipeline, Windows]] = []
         self._results: dict[tuple[int, str], _Result] = {}
         self._progress = Progress(recipe=recipe, host=socket.gethostname())
+
+    @cached_property
+    def _windows(self) -> Windows:
+        return self._bench.windows(self._group)
 
     def advance(self) -> Progress:
         """Scores the next fold. A failure is returned, not raised, so that the worker lives on."""

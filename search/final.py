@@ -1,6 +1,5 @@
 """From the ledger to the results: write the winners down, and only then let the test data out."""
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,16 +10,17 @@ import ray
 from reports.gains import cell_winners
 from reports.results import ARMS
 from reports.trials import trial_table
-from search.cluster import Cluster
 from search.config import StudyConfig
 from search.export import export
 from search.folder import StudyFolder
 from search.lanes import Lane
+from search.nodes import Cluster
 from search.plan import Plan
 from search.records import Group, Record
 from search.refit import Order, Outcome, refit_and_test
 from search.scoring import metric_of
 from search.speller import spelling_table
+from search.watch import Watch
 from search.winners import best_generator, best_transfers, candidates, choose, transfer_pairs
 from search.workbench import Workbench
 
@@ -89,27 +89,53 @@ def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
     return np.array([plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]])
 
 
+def _refits(
+    plans: Sequence[Plan], orders: Sequence[Order], bench: Workbench, cluster: Cluster, patience: float
+) -> Iterator[tuple[Plan, Order, Outcome]]:
+    """Ray itself runs a refit again if its worker is lost."""
+    remote, shared = cluster.task(refit_and_test), ray.put(bench)
+    # The largest go first, so that no worker is left with a long job at the end.
+    waiting = sorted(zip(plans, orders, strict=True), key=lambda pair: sum(pair[0].class_sizes))
+    running: dict[Any, tuple[Plan, Order]] = {}
+    watch = Watch(bench.shelf, patience)
+    while waiting or running:
+        while waiting and len(running) < cluster.workers:
+            plan, order = waiting.pop()
+            running[remote.remote(shared, order, plan.subject.test_table())] = plan, order
+            watch.expect(order.owner)
+        (ready, _), hung = ray.wait(list(running), timeout=1), watch.hung()
+        for job, (plan, order) in list(running.items()):
+            if job in ready:
+                cluster.look()
+                outcome = _outcome(job)
+            elif order.owner in hung:
+                ray.cancel(job, force=True)
+                outcome = Outcome(failures=[f"the final refit failed. {watch.reason.removesuffix('.')}"])
+            else:
+                continue
+            del running[job]
+            watch.forget(order.owner)
+            yield plan, order, outcome
+
+
+def _outcome(job: Any) -> Outcome:
+    try:
+        return ray.get(job)
+    except ray.exceptions.RayError as error:
+        return Outcome(failures=[f"the worker was lost in the final refit ({type(error).__name__})"])
+
+
 def test_and_export(
-    plans: Sequence[Plan], orders: Sequence[Order], bench: Workbench, cluster: Cluster, folder: StudyFolder
+    plans: Sequence[Plan],
+    orders: Sequence[Order],
+    bench: Workbench,
+    cluster: Cluster,
+    folder: StudyFolder,
+    patience: float,
 ) -> Iterator[tuple[Plan, Outcome]]:
     """Yields each subject as it is done."""
-    remote = cluster.task(refit_and_test)
-    shared = ray.put(bench)
-    # The largest go first, so that no worker is left with a long job at the end.
-    waiting = iter(sorted(zip(plans, orders, strict=True), key=lambda pair: -sum(pair[0].class_sizes)))
-    running: dict[Any, tuple[Plan, Order]] = {}
     predictions, spellings, cells = {}, {}, []
-    while True:
-        for plan, order in itertools.islice(waiting, cluster.workers - len(running)):
-            running[remote.remote(shared, order, plan.subject.test_table())] = plan, order
-        if not running:
-            break
-        (done,), _ = ray.wait(list(running))
-        plan, order = running.pop(done)
-        try:
-            outcome = ray.get(done)
-        except ray.exceptions.RayError as error:
-            outcome = Outcome(failures=[f"the worker was lost in the final refit ({type(error).__name__})"])
+    for plan, order, outcome in _refits(plans, orders, bench, cluster, patience):
         test = plan.subject.test[plan.subject.test["window"] == plan.group.window]
         predictions[plan.group] = rows = _predictions(plan, test, outcome, folder.info["simulated"])
         spellings[plan.group] = spelling_table(rows[rows["arm"].isin(ARMS)], test, plan.grid)

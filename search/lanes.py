@@ -52,7 +52,7 @@ class Lane:
         if len(scores) not in RUNGS:
             return True
         rung = self._rungs[len(scores)]
-        earlier = list(rung.values())
+        earlier = [score for other, score in rung.items() if other != number]
         rung[number] = scores[-1]
         return not earlier or scores[-1] >= float(np.median(earlier))
 

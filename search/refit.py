@@ -1,5 +1,6 @@
 """A worker's last job for a subject: refit the winners on all the training data, and look at the test data."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,11 +13,13 @@ from data.parts import Windows
 from models.lagged import shared_products
 from models.pipeline import Pipeline, blended, by_recording, log_probabilities, one_at_a_time
 from models.recipe import Recipe
+from models.runtime import time_limit
 from models.storage import Stored, store
 from search.generator_checks import check_generator
 from search.records import Group
 from search.scoring import metric_of
 from search.space import reference_recipe
+from search.watch import pulse
 from search.winners import Choice
 from search.workbench import Memory, Workbench, reseeded, use_one_thread
 
@@ -33,6 +36,11 @@ class Order:
     """By trial: what --test-grid scores."""
     generator: Recipe | None
     refit_all: bool
+
+    @property
+    def owner(self) -> str:
+        """Its name on the shelf."""
+        return f"refit {self.group}"
 
 
 @dataclass
@@ -69,13 +77,15 @@ def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outc
     began = time.monotonic()
     use_one_thread()
     training, test = bench.windows(order.group), Windows.of(test_table, order.group.window)
-    memory, outcome = Memory(bench.shelf, f"refit {order.group}"), Outcome()
+    memory, outcome = Memory(bench.shelf, order.owner), Outcome()
+    beat = pulse(bench.shelf, order.owner, at_once=True)
     refit = _Refits(bench.pipeline(order.group, "training", training, memory))
     task, recordings = refit.pipeline.task, test.index["recording"].to_numpy()
 
     def attempt(what: str, work: Any, *arguments: Any) -> None:
         try:
-            with shared_products():
+            beat()
+            with shared_products(), time_limit(math.inf, beat):
                 work(*arguments)
         except Exception as error:  # one failure must not cost the subject its other arms
             outcome.failures.append(f"{what} failed in the final refit ({type(error).__name__}: {error})")

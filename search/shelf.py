@@ -3,17 +3,19 @@
 from collections import OrderedDict
 
 CAPACITY = 256 * 2**20
+NAME = "bci-search-shelf"
 WAIT, YOURS = "wait", "yours"
 _OVERHEAD_PER_ENTRY = 200
 
 
 class Shelf:
-    """Runs as a Ray actor. What was used longest ago is dropped first."""
+    """Runs as a Ray actor. What was used longest ago is dropped first. It also collects the workers' signs of life."""
 
     def __init__(self, capacity: int = CAPACITY) -> None:
         self._capacity, self._size = capacity, 0
         self._entries: OrderedDict[str, bytes] = OrderedDict()
         self._claims: dict[str, str] = {}
+        self._heard: set[str] = set()
 
     def claim(self, key: str, owner: str) -> bytes | str:
         """The entry; else WAIT while another computes it, or YOURS to compute and `put`."""
@@ -33,6 +35,14 @@ class Shelf:
     def release(self, owner: str) -> None:
         """Lets others compute what an owner that failed or died had claimed."""
         self._claims = {key: holder for key, holder in self._claims.items() if holder != owner}
+
+    def beat(self, owner: str) -> None:
+        self._heard.add(owner)
+
+    def heard(self) -> set[str]:
+        """Those who have given a sign since the last call."""
+        heard, self._heard = self._heard, set()
+        return heard
 
 
 def _weight(key: str, content: bytes) -> int:

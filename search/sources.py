@@ -21,6 +21,10 @@ from search.presets import PRESETS, Preset
 _SIMULATED_SUBJECTS = ("1-3",)
 
 
+def cache_folder(config: StudyConfig) -> Path:
+    return (config.cache or Path(os.environ.get("BCI_SEARCH_CACHE") or user_cache_path("bci-search"))).expanduser()
+
+
 def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]) -> list[Prepared]:
     subjects, suggested = _source(config)
     preset = PRESETS.get(config.preset or "")
@@ -43,11 +47,10 @@ def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]
         resample=config.resample,
         reference=reference or None,
     )
-    cache = config.cache or Path(os.environ.get("BCI_SEARCH_CACHE") or user_cache_path("bci-search"))
     return prepare(
         subjects,
         settings,
-        cache.expanduser() / "shards",
+        cache_folder(config) / "shards",
         test=config.test,
         reject=config.reject,
         on_shard=on_shard,

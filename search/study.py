@@ -1,11 +1,14 @@
 """One study from start to finish."""
 
+import contextlib
+import errno
 import math
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import ray
 
@@ -13,17 +16,19 @@ from reports.build import build
 from reports.study import Study
 from reports.tracking import SEARCH_PATIENCE_SECONDS, tracked
 from search import costs, final, lineup
-from search.budget import Clock, time_limit
+from search.budget import Clock, patience, time_limit
 from search.catalogue import build_catalogue
-from search.cluster import Cluster, connect
+from search.cluster import connect
 from search.config import StudyConfig
 from search.coordinator import Coordinator
 from search.folder import StudyFolder, open_folder, require_usable
 from search.ledger import Ledger
+from search.nodes import Cluster, on_node
 from search.plan import Plan, make_plans
 from search.provenance import default_folder, describe, require_same
+from search.shelf import NAME as SHELF_NAME
 from search.shelf import Shelf
-from search.sources import prepare_subjects
+from search.sources import cache_folder, prepare_subjects
 from search.terminal import Terminal
 from search.tuning import explore
 from search.workbench import Workbench
@@ -40,11 +45,12 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     if config.out:
         require_usable(config.out.expanduser())
     methods = build_catalogue(config, plugin_folder)
-    subjects = prepare_subjects(config, terminal.shard)
+    with _room_in(cache_folder(config)):
+        subjects = prepare_subjects(config, terminal.shard)
     plans = make_plans(config, subjects, methods)
     described = describe(config, plans)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
-    with open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
+    with _room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
         if folder.info:
             require_same(folder.info, described, config, out)
         terminal.opening(described, out, resumed=bool(folder.info))
@@ -53,11 +59,13 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
         clock = Clock(started, earlier, time_limit(config, len(subjects)))
         searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
         if searching or _test_pending(folder, config):
-            with connect(config.address, config.workers) as cluster:
+            with connect(config.address, config.workers) as cluster, _shelf() as shelf:
                 identity = folder.info.get("id") or uuid.uuid4().hex[:16]
                 folder.update(**described, id=identity, workers=cluster.workers, wall_seconds=clock.elapsed())
                 tracker.start()
-                _search_and_test(plans, config, cluster, folder, ledger, clock, terminal, searching=searching)
+                _settle_training(plans, config, cluster, folder, terminal)
+                bench = _workbench(plans, folder, shelf)
+                _search_and_test(plans, config, cluster, bench, folder, ledger, clock, terminal, searching=searching)
         else:
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
         study = build(out)
@@ -69,6 +77,34 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     if missing := _without_result(study, plans):
         raise StudyIncomplete(f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}.")
     return study
+
+
+@contextlib.contextmanager
+def _room_in(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        where = Path(error.filename).parent if error.filename else folder
+        raise OSError(
+            f"{where}: the disk is full. No finished trial is lost. Make room, and run the same command to resume."
+        ) from error
+
+
+@contextlib.contextmanager
+def _shelf() -> Iterator[Any]:
+    """On the driver's node, the one that a search cannot outlive. Its name tells other searches of this one."""
+    place = {"name": f"{SHELF_NAME}-{uuid.uuid4().hex}", "namespace": SHELF_NAME}
+    here = on_node(ray.get_runtime_context().get_node_id())
+    shelf = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf)
+    actor = shelf.options(scheduling_strategy=here, **place).remote()
+    try:
+        # Waited for, so that it does not take over a worker that has paid for importing the methods.
+        ray.get(actor.heard.remote())
+        yield actor
+    finally:
+        ray.kill(actor)
 
 
 def _extended(folder: StudyFolder, config: StudyConfig, clock: Clock) -> bool:
@@ -86,6 +122,7 @@ def _search_and_test(
     plans: Sequence[Plan],
     config: StudyConfig,
     cluster: Cluster,
+    bench: Workbench,
     folder: StudyFolder,
     ledger: Ledger,
     clock: Clock,
@@ -93,11 +130,6 @@ def _search_and_test(
     *,
     searching: bool,
 ) -> None:
-    # First, so that it does not take over a worker that has paid for importing the methods.
-    shelf = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf).remote()
-    ray.get(shelf.release.remote(""))
-    _settle_training(plans, config, cluster, folder, terminal)
-    bench = _workbench(plans, folder, shelf)
     lanes = lineup.make_lanes(plans, config, folder.info["training_scale"])
     with terminal.progress(clock, ledger.records) as on_record:
         coordinator = Coordinator(
@@ -113,19 +145,20 @@ def _search_and_test(
         if searching:
             limits = {"trials": config.trials, "seconds": clock.limit if math.isfinite(clock.limit) else None}
             folder.update(status="searching", limits=limits)
-            explore(coordinator, bench, cluster.workers, cluster.gpus_per_worker)
+            explore(coordinator, bench, cluster, patience(config, clock.limit))
     orders = final.fix_winners(plans, lanes, config, folder)
     # A look with the same winners as the one before, as after a crash, chooses nothing anew.
     new_look = len(ledger.records) != folder.info.get("trials_at_last_look")
     folder.update(
         status="testing",
+        workers=max(folder.info["workers"], cluster.workers),
         test_looks=folder.info.get("test_looks", 0) + new_look,
         trials_at_last_look=len(ledger.records),
         wall_seconds=clock.elapsed(),
     )
     terminal.say("The winners are written down. Refitting them, and scoring them on the test data.")
     seconds, failures = folder.info.get("refit_seconds", 0.0), []
-    for plan, outcome in final.test_and_export(plans, orders, bench, cluster, folder):
+    for plan, outcome in final.test_and_export(plans, orders, bench, cluster, folder, patience(config, clock.limit)):
         seconds += outcome.seconds
         failures += [f"Subject {plan.group.subject}, {failure}." for failure in outcome.failures]
     folder.update(
@@ -150,8 +183,9 @@ def _settle_training(
         if grid:
             count, seconds = lineup.grid_cost(plans, config, speeds, scale)
             terminal.estimate(count, seconds / cluster.workers)
+    nodes = f" on {len(cluster.nodes)} nodes" if len(cluster.nodes) > 1 else ""
     terminal.say(
-        f"Running on {cluster.description} with {cluster.workers} workers ({folder.info['device']}, "
+        f"Running on {cluster.description} with {cluster.workers} workers{nodes} ({folder.info['device']}, "
         f"{folder.info['precision']}). Training scale {folder.info['training_scale']:g} of the published passes."
     )
 

@@ -9,7 +9,8 @@ import pytest
 import ray
 
 from data.errors import InputError
-from search.cluster import _gpu_share, connect
+from search.cluster import connect
+from search.nodes import gpu_share
 
 
 def test_a_local_ray_has_usage_reports_off_and_no_process_that_probes_cloud_metadata():
@@ -35,7 +36,7 @@ def test_the_guard_sets_the_usage_switch_itself(monkeypatch):
 
 @pytest.mark.parametrize(("gpus", "workers", "share"), [(0, 4, 0), (4, 2, 1), (2, 3, 0.5), (1, 3, 0.3333)])
 def test_every_worker_gets_a_share_of_one_gpu(gpus, workers, share):
-    assert _gpu_share(gpus, workers) == share
+    assert gpu_share(gpus, workers) == share
 
 
 def test_an_address_that_does_not_answer_is_an_error():

@@ -2,7 +2,7 @@ PYTHON ?= python3.11
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: install install-resnet run test lint bench bench-quick
+.PHONY: install install-resnet run test test-cluster lint bench bench-quick
 
 install: .venv/installed
 
@@ -10,7 +10,8 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) torch
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --editable '.[cluster,dev]'
+	realpath .venv > cluster/environment
 	touch $@
 
 install-resnet: install
@@ -22,6 +23,10 @@ run: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# Needs root, and Debian's openssh-server, rsync, iproute2 and nftables.
+test-cluster: install
+	$(BIN)/python -m pytest -m cluster --exitfirst tests/cluster
 
 lint: install
 	$(BIN)/ruff check .

@@ -12,6 +12,7 @@ from unittest import mock
 from urllib.parse import urlsplit
 
 import ray
+from ray._private import ray_constants
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray._private.node import Node
 from ray._private.utils import read_ray_address
@@ -79,7 +80,12 @@ def start_local(workers: int | None) -> None:
 
     with _output_discarded():
         ensure_token_if_auth_enabled()
-    with mock.patch.object(Node, "start_api_server", no_api_server), mock.patch.dict(os.environ):
+    with (
+        mock.patch.object(Node, "start_api_server", no_api_server),
+        # Ray would else swap loopback for an address on the network.
+        mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        mock.patch.dict(os.environ, {ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}),
+    ):
         if "PYTHONPATH" in os.environ:
             # A models.py there must not hide the package from the workers.
             home = str(Path(__file__).resolve().parent.parent)

@@ -190,7 +190,9 @@ def explore(coordinator: Coordinator, bench: Workbench, cluster: Cluster, patien
     resources = {"cpu": 1, "gpu": cluster.gpus_per_worker}
     # The dispatcher limits the trials, and its limit follows the cluster.
     unlimited = mock.patch.dict(os.environ, TUNE_MAX_PENDING_TRIALS_PG="1000000")
-    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch, unlimited:
+    # For its usage reports, which are off, Tune would import W&B and every other logger that it knows.
+    untagged = mock.patch("ray.air._internal.usage.tag_callbacks")
+    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch, unlimited, untagged:
         tuner = tune.Tuner(
             tune.with_resources(tune.with_parameters(FoldByFold, bench=bench), resources),
             tune_config=tune.TuneConfig(

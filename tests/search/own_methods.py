@@ -1,6 +1,8 @@
 """What a user might bring: classifiers and augmenters that the search imports by path."""
 
 import os
+import signal
+import time
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -26,8 +28,12 @@ class Fragile(ClassifierMixin, BaseEstimator):
         self.fault = fault
 
     def fit(self, X, y):
-        if self.fault == "dies":
-            os._exit(1)
+        if self.fault == "hangs":
+            time.sleep(3600)
+        if self.fault == "overreaches":
+            np.ones(2**50)
+        if self.fault == "outgrows":  # as the kernel's out-of-memory killer ends a process
+            os.kill(os.getpid(), signal.SIGKILL)
         if self.fault == "raises":
             raise RuntimeError("<b>no luck</b>")
         self.classes_ = np.unique(y)

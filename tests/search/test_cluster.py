@@ -1,15 +1,21 @@
+import json
 import os
 import socket
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 from unittest import mock
 
+import jsonschema
 import psutil
 import pytest
 import ray
+import yaml
+from ray._private.services import resolve_ip_for_localhost
 
 from data.errors import InputError
-from search.cluster import connect
+from search.cluster import connect, start_local
 from search.nodes import gpu_share
 
 
@@ -24,11 +30,21 @@ def test_a_local_ray_has_usage_reports_off_and_no_process_that_probes_cloud_meta
     assert not ray.is_initialized()
 
 
+def test_a_local_ray_stays_on_loopback_where_ray_would_choose_the_network(monkeypatch):
+    chosen = []
+    monkeypatch.setattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER", True)
+    monkeypatch.setattr("ray._private.services.node_ip_address_from_perspective", lambda *_: "192.0.2.1")
+    monkeypatch.setattr(ray, "init", lambda **given: chosen.append(resolve_ip_for_localhost(given["_node_ip_address"])))
+    assert resolve_ip_for_localhost("127.0.0.1") == "192.0.2.1"
+    start_local(1)
+    assert chosen == ["127.0.0.1"]
+
+
 def test_the_guard_sets_the_usage_switch_itself(monkeypatch):
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "1")
     seen = []
     monkeypatch.setattr(ray, "init", lambda **options: seen.append(os.environ["RAY_USAGE_STATS_ENABLED"]))
-    monkeypatch.setattr(ray, "cluster_resources", lambda: {"CPU": 8, "GPU": 2})
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": 8, "GPU": 2}}])
     with connect(None, None) as cluster:
         assert (seen, cluster.workers, cluster.gpus_per_worker) == (["0"], 8, 0.25)
     assert os.environ["RAY_USAGE_STATS_ENABLED"] == "1"
@@ -37,6 +53,28 @@ def test_the_guard_sets_the_usage_switch_itself(monkeypatch):
 @pytest.mark.parametrize(("gpus", "workers", "share"), [(0, 4, 0), (4, 2, 1), (2, 3, 0.5), (1, 3, 0.3333)])
 def test_every_worker_gets_a_share_of_one_gpu(gpus, workers, share):
     assert gpu_share(gpus, workers) == share
+
+
+def test_the_note_of_a_cluster_that_is_gone_is_ignored(monkeypatch):
+    asked = []
+    monkeypatch.setattr(ray, "init", lambda **options: asked.append(options["address"]))
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": 1}}])
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        monkeypatch.setattr("search.cluster.read_ray_address", lambda: f"127.0.0.1:{ours.getsockname()[1]}")
+        with connect(None, None) as cluster:
+            assert (asked, cluster.description) == (["local"], "this machine")
+
+
+@pytest.mark.parametrize("name", ["cluster.yaml", "cluster/aws.yaml"])
+def test_a_cluster_file_fits_rays_schema_and_mounts_all_that_a_wheel_holds(name):
+    project = Path(__file__).parents[2]
+    config = yaml.safe_load((project / name).read_text())
+    schema = json.loads((Path(ray.__file__).parent / "autoscaler/ray-schema.json").read_text())
+    jsonschema.validate(config, schema)
+    wheel = tomllib.loads((project / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    assert {path.lstrip("/") for path in wheel["include"]} < set(config["file_mounts"].values())
+    assert all((project / path).exists() for path in config["file_mounts"].values())
 
 
 def test_an_address_that_does_not_answer_is_an_error():

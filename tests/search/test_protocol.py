@@ -189,24 +189,6 @@ def test_a_planted_gain_is_found(tmp_path):
     assert study.gains.query("heatmap == 'subject_generator'")["gain_points"].min() > 0
 
 
-def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path, capsys):
-    fragile = {
-        "kind": "classifier",
-        "path": "tests.search.own_methods:Fragile",
-        "space": {"fault": ["raises", "nan", "dies"]},
-    }
-    fragile_options = tmp_path / "options.yaml"
-    fragile_options.write_text(json.dumps({"plugins": {"fragile": fragile}}))
-    options = {"simulator": SMALL, "subjects": "1", "augmenters": "none", "sampler": "grid", "trials": 9}
-    study = search.run(fragile_options, classifiers="fragile,cca", out=tmp_path / "study", **options)
-    errors = sorted(study.trials.query("state == 'failed'")["error"])
-    assert [error.split(":")[0] for error in errors] == ["Diverged", "RuntimeError", "The worker was lost"]
-    assert study.results.query("arm == 'plain'")["description"].item() == "cca"
-    assert study.verdicts[0]["outcome"] == "untested"
-    assert "raylet" not in capsys.readouterr().out
-    assert "&lt;b&gt;no luck" in (study.folder / "report.html").read_text()
-
-
 @pytest.fixture
 def bench(tmp_path):
     local = InProcess(tmp_path).bench

@@ -1,0 +1,124 @@
+"""How a search scales with workers, with trials, and with the amount of EEG.
+
+python -m tests.benchmarks.scale [workers] [overhead] [memory]
+"""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import psutil
+
+import search
+from search.records import Progress
+from search.tuning import FoldByFold
+from tests.faults import ledger
+from tests.search.in_process import SMALL
+
+OBJECT_STORE = 100 * 2**20
+
+
+def command(folder, name, **options):
+    (folder / f"{name}.yaml").write_text(json.dumps({"wandb": "disabled", "address": "local", **options}))
+    places = ["--config", folder / f"{name}.yaml", "--out", folder / name, "--cache", folder / "cache"]
+    return [sys.executable, "-m", "search.ssvep", *map(str, places)]
+
+
+def workers(folder):
+    """The default space, by random search without ASHA, so that both runs draw the same trials."""
+    same = {"subjects": "1-4", "trials": 12, "training_scale": 0.02, "sampler": "random", "scheduler": "none"}
+    rates = []
+    for count in (1, 2):
+        subprocess.run(command(folder, f"workers{count}", workers=count, **same), check=True, capture_output=True)
+        records = ledger(folder / f"workers{count}")
+        rates.append(len(records) / (records[-1]["elapsed"] - records[0]["elapsed"] + records[0]["seconds"]))
+        print(f"{count} workers: {len(records)} trials, {60 * rates[-1]:.1f} a minute", flush=True)
+    print(f"two workers against one: {rates[1] / rates[0]:.2f} (target 1.8)")
+
+
+class _NoWork:
+    def __init__(self, recipe):
+        self.progress = Progress(recipe=recipe)
+
+    def advance(self):
+        self.progress.validation = random.random()
+        self.progress.scores.append(self.progress.validation)
+        return self.progress
+
+
+class Idle(FoldByFold):
+    """Its folds get random scores at once. TPE, ASHA, Tune and the ledger do all that they usually do."""
+
+    def begin(self, ticket, group, proposal, seconds_left):
+        super().begin(ticket, group, proposal, seconds_left)
+        self._evaluation = _NoWork(proposal.recipe)
+
+
+class _SearchOver(Exception):
+    pass
+
+
+def overhead(folder):
+    each = []
+    for subjects in (10, 100):
+        out = folder / f"idle{subjects}"
+        options = {"simulator": SMALL, "subjects": f"1-{subjects}", "trials": 50, "workers": 2, "address": "local"}
+        with (
+            mock.patch("search.tuning.FoldByFold", Idle),
+            mock.patch("search.final.fix_winners", side_effect=_SearchOver),
+            mock.patch("search.terminal.Terminal.say"),
+        ):
+            try:
+                search.run(**options, out=out, cache=folder / "cache", wandb="disabled")
+            except _SearchOver:
+                records = ledger(out)
+        each.append((records[-1]["elapsed"] - records[0]["elapsed"]) / (len(records) - 1))
+        print(f"{len(records)} trials over {subjects} subjects: {1000 * each[-1]:.1f} ms a trial", flush=True)
+    print(f"overhead at 10,000 trials against 1,000: {each[1] / each[0]:.2f} (target 1.5)")
+
+
+def _own_memory(process):
+    """Without mapped files and the object store, which the system can page out."""
+    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+    return max((1024 * int(line.split()[1]) for line in lines if line.startswith("RssAnon")), default=0)
+
+
+def memory(folder):
+    peaks, methods = [], {"classifiers": "cca", "augmenters": "none", "transfer": "none", "trials": 1}
+    for subjects in (4, 40):
+        name, simulator = f"eeg{subjects}", {"sfreq": 1024, "epochs": 12}
+        process = psutil.Popen(
+            command(folder, name, subjects=f"1-{subjects}", simulator=simulator, interval="0,5", **methods),
+            env={**os.environ, "RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES": str(OBJECT_STORE)},
+            stdout=subprocess.DEVNULL,
+        )
+        # The report's figures, which hold no EEG, are left out of the peak.
+        peak, info = 0, folder / name / "study.json"
+        while process.poll() is None:
+            if not (info.exists() and '"status": "finished"' in info.read_text()):
+                peak = max(peak, _own_memory(process))
+            time.sleep(0.1)
+        assert process.returncode == 0
+        keys = [shard["key"] for shard in json.loads(info.read_text())["shards"].values()]
+        size = sum((folder / f"cache/shards/{key}.arrow").stat().st_size for key in keys)
+        peaks.append(peak)
+        print(
+            f"{size / 2**20:.0f} MiB of shards, {size / OBJECT_STORE:.1f} times the object store: "
+            f"the driver peaks at {peak / 2**20:.0f} MiB",
+            flush=True,
+        )
+    print(f"the driver's memory with ten times the EEG: {peaks[1] / peaks[0]:.2f}")
+
+
+if __name__ == "__main__":
+    from tests.benchmarks import scale  # under this name, workers can import the classes above
+
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or ("workers", "overhead", "memory"):
+            getattr(scale, part)(Path(scratch))

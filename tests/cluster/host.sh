@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Process 1 of a test host, in namespaces of its own: host.sh NAME DISK LAB
+# DISK becomes its home and its /tmp, and LAB, which holds the other hosts' disks, is hidden.
+set -euo pipefail
+name=$1 disk=$2 lab=$3
+
+hostname "$name"
+ip link set lo up
+mount --bind "$disk" /srv
+mount -t tmpfs none "$lab"
+mount --bind /srv/tmp /tmp
+mount -t tmpfs -o size=4g none /dev/shm
+mount -t tmpfs none /run
+mkdir /run/sshd
+# SSH takes ~ from the password file.
+awk -F: -v OFS=: '$1 == "root" { $2 = "*"; $6 = "/srv/home"; $7 = "/bin/bash" } 1' /etc/passwd > /run/passwd
+mount --bind /run/passwd /etc/passwd
+echo "127.0.0.1 localhost $name" > /run/hosts
+mount --bind /run/hosts /etc/hosts
+
+/usr/sbin/sshd -f /srv/sshd_config -E /srv/sshd.log
+echo ready
+# As process 1, bash reaps what Ray leaves behind.
+sleep infinity &
+wait

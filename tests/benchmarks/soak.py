@@ -51,9 +51,8 @@ def main(seed):
                 time.sleep(chance.uniform(0, LONGEST_WAIT[phase]))
                 run.kill()
                 shards, models = (len(list(run.folder.glob(files))) for files in ("cache/*/*.arrow", "study/models/*"))
-                print(
-                    f"SIGKILL in the {phase}: {run.status()}, {shards} shards, {len(ledger(run.study))} trials, {models} models"
-                )
+                state = f"{run.status()}, {shards} shards, {len(ledger(run.study))} trials, {models} models"
+                print(f"SIGKILL in the {phase}: {state}")
         finish(run)
         run.assert_same_as(finish(Interrupted(Path(folder, "unbroken"), **SIZE)))
     print("No finished trial was lost or run twice, and the predictions equal those of an unbroken study.")

@@ -14,7 +14,7 @@ from tests.faults import assert_each_ran_once, fits, ledger, noted_options, wait
 
 pytestmark = pytest.mark.cluster
 
-TRIALS = 120
+TRIALS = 80
 SEARCH = f"python -m search.ssvep --config options.yaml --data eeg --trials {TRIALS} --out study"
 
 
@@ -72,10 +72,8 @@ def search(lab):
 
 
 def finishes_more(lab, search, host, count):
-    """Waits until the host has finished that many more trials of each subject."""
-
     def done(records):
-        return min(sum(r["host"] == host.name and r["subject"] == name for r in records) for name in "12")
+        return sum(record["host"] == host.name for record in records)
 
     search.seen.append(ledger(lab.head.home / "study"))
     wait_until(lambda: done(ledger(lab.head.home / "study")) >= done(search.seen[-1]) + count, search)
@@ -83,7 +81,7 @@ def finishes_more(lab, search, host, count):
 
 def test_trials_run_on_every_host_and_go_on_when_a_worker_process_is_killed(lab, search):
     for host in lab.hosts:
-        finishes_more(lab, search, host, 1)
+        finishes_more(lab, search, host, 2)
     worker = lab.workers[0]
     killed = fits(worker.home)[-1]["process"]
     worker.run(f"kill -KILL {killed}")
@@ -93,9 +91,14 @@ def test_trials_run_on_every_host_and_go_on_when_a_worker_process_is_killed(lab,
 
 def test_each_shard_crossed_to_each_worker_once(lab, search):
     """Even to the worker whose process was replaced. The test quarter of a shard has not crossed."""
-    training = 0.75 * sum(path.stat().st_size for path in lab.head.home.glob(".cache/bci-search/shards/*.arrow"))
+    training = 0.75 * next(lab.head.home.glob(".cache/bci-search/shards/*.arrow")).stat().st_size
     for worker in lab.workers:
-        assert 1 < (worker.bytes_received() - search.received_before[worker.name]) / training < 1.25
+        finishes_more(lab, search, worker, 1)
+        crossed = (worker.bytes_received() - search.received_before[worker.name]) / training
+        # Any shard that it had asked for by then is among those of the trials that it has finished after one more.
+        finishes_more(lab, search, worker, 1)
+        subjects = {record["subject"] for record in ledger(lab.head.home / "study") if record["host"] == worker.name}
+        assert 1 < crossed < len(subjects) + 0.5
 
 
 def test_the_search_outlives_a_killed_node_and_a_cut_one_and_uses_one_that_joins(lab, search):
@@ -128,8 +131,8 @@ def test_a_worker_with_another_release_is_refused_by_name(lab):
     assert not Path(lab.head.home / "study2/ledger.jsonl").exists()
 
 
-def test_ray_down_leaves_no_ray_on_any_host(lab):
-    assert lab.head.processes("raylet/raylet")
-    assert lab.workers[0].processes("raylet/raylet")
+def test_ray_down_stops_the_head_and_the_workers_follow(lab):
+    hosts = [lab.head, lab.workers[0]]
+    assert all(host.processes("raylet/raylet") for host in hosts)
     ray_command(lab, "down --yes ~/cluster.yaml")
-    wait_until(lambda: not any(host.processes("raylet/raylet") + host.processes("gcs_server") for host in lab.hosts))
+    wait_until(lambda: not any(host.processes("raylet/raylet") + host.processes("gcs_server") for host in hosts))

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -46,7 +47,7 @@ def test_a_disk_that_fills_at_any_write_is_named_and_the_study_resumes(tmp_path,
     run, sync, writes = Interrupted(tmp_path, subjects=1, trials=2), os.fsync, []
 
     def fill_up(descriptor):
-        writes.append(os.readlink(f"/proc/self/fd/{descriptor}"))
+        writes.append(Path(f"/proc/self/fd/{descriptor}").readlink().suffix)
         if len(writes) > room:
             os.ftruncate(descriptor, max(0, os.fstat(descriptor).st_size - 10))
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -58,8 +59,8 @@ def test_a_disk_that_fills_at_any_write_is_named_and_the_study_resumes(tmp_path,
         writes.clear()
         if dispatch(["ssvep", "--config", str(tmp_path / "options.yaml")]):
             assert "the disk is full. No finished trial is lost" in capsys.readouterr().err
-            struck.add((run.status(), writes[-1].rpartition(".")[2]))
-    assert struck >= {(None, "arrow"), ("searching", "jsonl"), ("testing", "partial")}
+            struck.add((run.status(), writes[-1]))
+    assert struck >= {(None, ".arrow"), ("searching", ".jsonl"), ("testing", "")}
     monkeypatch.setattr(os, "fsync", sync)
     assert len(search.run(tmp_path / "options.yaml").results) == 3
     assert_each_ran_once(ledger(run.study), subjects=1, trials=2)

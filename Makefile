@@ -2,7 +2,7 @@ PYTHON ?= python3.11
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: install install-resnet run test test-cluster lint bench bench-quick
+.PHONY: install install-resnet run test test-cluster lint bench bench-quick bench-accuracy
 
 install: .venv/installed
 
@@ -42,7 +42,13 @@ bench-quick: install
 	$(BIN)/python -m tests.benchmarks.delays
 	$(BIN)/python -m tests.benchmarks.report
 
-# Takes 32 minutes more, and needs Kalunga2016 in MNE_DATA or a network to fetch it.
+# Half an hour more.
 bench: bench-quick
-	$(BIN)/python -m tests.benchmarks.study --dataset Kalunga2016 --subjects 1-7,10 --interval 1,5 \
-		--window 2 --step 1 --time-budget 32m --out studies/bench-$$(date +%Y%m%d-%H%M%S)
+	$(BIN)/python -m tests.benchmarks.scale
+	$(BIN)/python -m tests.benchmarks.soak
+
+# Four hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped.
+bench-accuracy: install
+	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
+	$(BIN)/python -m tests.benchmarks.selection
+	$(BIN)/python -m tests.benchmarks.ablation

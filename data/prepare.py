@@ -57,6 +57,14 @@ class Prepared:
     def recording_names(self) -> list[str]:
         return [recording.name for recording in self.shard.info.recordings]
 
+    @property
+    def calibration_minutes(self) -> float:
+        """The training epochs, each at the mean pace of the recordings, pauses included."""
+        epochs = self.usable.groupby("epoch")[["recording", "onset"]].min()
+        pace = epochs.groupby("recording")["onset"].diff().mean()
+        start, end = self.shard.info.windowing.interval
+        return float(self.training["epoch"].nunique() * (end - start if pd.isna(pace) else pace) / 60)
+
     def files(self, rows: pd.DataFrame) -> list[str]:
         return [self.recording_names[number] for number in np.unique(rows["recording"])]
 
@@ -93,10 +101,28 @@ def prepare(
             _reject(one, reject)
         _require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
-        folds, one.fold_rule = assign_folds(one.training, by_block=one.paradigm == "p300")
-        one.training = one.training.assign(fold=folds)
-        _check_training_part(one)
+        _fold(one)
+        _check_labels(one)
     return prepared
+
+
+def shortened(one: Prepared, count: int) -> Prepared:
+    """The subject with only its first `count` training epochs of each class, and the same test data.
+
+    P300 flashes cannot be had class by class, so there all are kept until the rarer class has that many.
+    """
+    rows = one.training
+    first = rows.groupby("label")["epoch"].rank(method="dense") <= count
+    short = replace(
+        one, training=rows[rows["epoch"] <= rows["epoch"][first].max() if one.paradigm == "p300" else first]
+    )
+    try:
+        _fold(short)
+    except InputError as error:
+        raise InputError(
+            f"--calibration {count} leaves subject {one.name} too little to validate on. Give a larger number."
+        ) from error
+    return short
 
 
 def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
@@ -205,9 +231,11 @@ def _reject(one: Prepared, microvolts: float) -> None:
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
 
 
-def _check_training_part(one: Prepared) -> None:
-    table, lengths = one.training_table(), one.shard.info.windowing.lengths
-    for length in lengths:
+def _fold(one: Prepared) -> None:
+    folds, one.fold_rule = assign_folds(one.training, by_block=one.paradigm == "p300")
+    one.training = one.training.assign(fold=folds)
+    table = one.training_table()
+    for length in one.shard.info.windowing.lengths:
         windows = Windows.of(table, length)
         for number in range(one.n_folds):
             if any(len(set(windows.y[rows])) < len(one.classes) for rows in windows.fold(number)):
@@ -215,7 +243,10 @@ def _check_training_part(one: Prepared) -> None:
                     f"Subject {one.name} ({listed(one.files(one.training))}): too few epochs to validate, once "
                     "those that overlap are kept apart. Shorten --interval, or add recordings."
                 )
-    longest = Windows.of(table, max(lengths))
+
+
+def _check_labels(one: Prepared) -> None:
+    longest = Windows.of(one.training_table(), max(one.shard.info.windowing.lengths))
     if one.paradigm == "ssvep":
         one.warnings += swapped_labels(longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq)
     elif one.paradigm == "p300":

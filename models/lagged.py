@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.covariances import lagged_product
-from models.runtime import check_time
 from models.spectra import band_passed
 
 CAPACITY = 256 * 2**20
@@ -52,24 +51,18 @@ def shared_products(store: Store = _OF_THIS_PROCESS) -> Iterator[None]:
 
 
 def lagged_products(
-    windows: NDArray[np.floating],
-    lags: Sequence[int],
-    band: tuple[float, float] | None,
-    sfreq: float,
-    recurring: NDArray[np.bool_] | None = None,
-) -> Iterator[NDArray[np.float64]]:
-    """Yields (n_lags, n_channels, n_channels) for each window. Only `recurring` ones are kept; by default all."""
-    for number, window in enumerate(np.ascontiguousarray(windows)):
-        check_time()
-        store = _in_use.get() if recurring is None or recurring[number] else None
-        key = (hashlib.sha256(window.data).digest(), window.shape, band, sfreq) if store else ()
-        products, filtered = [], None
-        for lag in lags:
-            product = store.get((*key, lag)) if store else None
-            if product is None:
-                filtered = band_passed(window, band, sfreq) if filtered is None else filtered
-                product = lagged_product(filtered, lag)
-                if store:
-                    store.put((*key, lag), product)
-            products.append(product)
-        yield np.stack(products)
+    window: NDArray[np.floating], lags: Sequence[int], band: tuple[float, float] | None, sfreq: float
+) -> NDArray[np.float64]:
+    """Maps (n_channels, n_times) to (n_lags, n_channels, n_channels)."""
+    store = _in_use.get()
+    key = (hashlib.sha256(np.ascontiguousarray(window).data).digest(), window.shape, band, sfreq) if store else ()
+    products, filtered = [], None
+    for lag in lags:
+        product = store.get((*key, lag)) if store else None
+        if product is None:
+            filtered = band_passed(window, band, sfreq) if filtered is None else filtered
+            product = lagged_product(filtered, lag)
+            if store:
+                store.put((*key, lag), product)
+        products.append(product)
+    return np.stack(products)

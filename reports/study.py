@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports import speller, transfer
+from reports import calibration, speller, transfer
 from reports.gains import gains_table
 from reports.results import results_table
 from reports.text import safe_name
@@ -17,6 +17,7 @@ from reports.verdict import comparisons_table, remarks, verdicts
 
 FORMAT_VERSION = 1
 GENERATORS, GENERATOR_CHECKS = "generators", "checks.json"
+CALIBRATION = "calibration"
 _NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "arm", "label", "predicted", "epoch"])
 _NO_CELLS = pd.DataFrame({"trial": pd.Series(dtype=int), "test": [], "twin_test": []})
 
@@ -126,6 +127,21 @@ class Study:
     @cached_property
     def transfer_words(self) -> list[str]:
         return transfer.in_words(self.transfer_predictions, self.info)
+
+    @cached_property
+    def repeats(self) -> dict[int, "Study"]:
+        """The tested studies of --calibration, by their epochs per class."""
+        folders = [path.parent for path in self.folder.glob(f"{CALIBRATION}/*/study.json")] if self.tested else []
+        found = {int(folder.name): Study(folder) for folder in folders if folder.name.isdecimal()}
+        return {count: found[count] for count in sorted(found) if found[count].tested}
+
+    @cached_property
+    def calibration(self) -> pd.DataFrame:
+        return calibration.calibration_table(self)
+
+    @cached_property
+    def calibration_words(self) -> list[str]:
+        return calibration.in_words(self)
 
     def generator_checks(self, subject: str) -> list[dict[str, Any]]:
         """One for each window length at which the subject has a best generator."""

@@ -97,8 +97,6 @@ def start_local(workers: int | None) -> None:
             log_to_driver=False,
             configure_logging=False,
             _node_ip_address="127.0.0.1",
-            # Keeps the workers that timed the methods, with their imports, for the final refits.
-            _system_config={"num_workers_soft_limit": 4},
         )
 
 

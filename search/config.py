@@ -12,7 +12,7 @@ from data.simulator_settings import SimulatorSettings
 from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, TRANSFER
 from search.paradigms import PARADIGMS
 from search.presets import PRESETS
-from search.values import Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span
+from search.values import Counts, Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span
 
 ROUTES = ("time", "time_frequency", "frequency")
 Scalar = bool | int | float | str | None
@@ -100,6 +100,9 @@ class StudyConfig(BaseModel):
         "search",
         "10m",
         "wall time, final test included; without this or --trials, 4m a subject or 2m if simulated",
+    )
+    calibration: Counts | None = _option(
+        "search", "2,4,8", "repeat the study with only the first that many training epochs per class"
     )
     trial_timeout: Duration | None = _option(
         "search", "10m", "fail a trial that shows no progress for this long; default a quarter of the budget, 1m to 10m"
@@ -206,6 +209,7 @@ class StudyConfig(BaseModel):
             "subjects",
             "trials",
             "time_budget",
+            "calibration",
             "trial_timeout",
             "workers",
             "address",

@@ -19,7 +19,7 @@ from search.nodes import Cluster
 from search.plan import Plan
 from search.records import Proposal
 from search.samplers import PROTECTED_GENERATORS
-from search.workbench import use_one_thread
+from search.workbench import one_thread, use_one_thread
 
 _PROBE_WINDOWS = 36
 _PROBE_STEPS = 5
@@ -52,7 +52,7 @@ class Speeds:
 
 
 def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: bool, grid: bool) -> Speeds:
-    """Asks the workers. With `timed` off nothing is timed, so that the training scale can be repeated."""
+    """With `timed` off nothing is timed, so that the training scale can be repeated."""
     plan = max(plans, key=lambda one: one.task.n_channels * one.task.n_times)
     space, probes = plan.space, list[tuple[str, str | int]]()
     if timed:
@@ -63,19 +63,28 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
             if name in CLASSIFIERS[plan.task.paradigm] and (grid or issubclass(kind, Network)):
                 delays = sorted(space.delays) if "delay" in kind.space else [0]
                 probes += [(name, delay) for delay in (delays if grid else delays[:1])]
-    remote = cluster.task(_probe)
-    shares = min(cluster.workers, 4)
-    answers = ray.get([remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)])
+    if cluster.private and not cluster.gpus_per_worker:
+        # This process has the workers' hardware, and has already paid for the imports.
+        with one_thread():
+            answers = [_probe(space.methods, plan.task, precision, probes)]
+    else:
+        remote, shares = cluster.task(_probe_on_worker), min(cluster.workers, 4)
+        jobs = [remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)]
+        answers = ray.get(jobs)
     seconds = {key: value for _, _, timings in answers for key, value in timings.items()}
     precisions = {found for _, found, _ in answers}
     return Speeds(answers[0][0], precisions.pop() if len(precisions) == 1 else "float32", plan.task.n_times, seconds)
+
+
+def _probe_on_worker(*arguments: Any) -> Any:
+    use_one_thread()
+    return _probe(*arguments)
 
 
 def _probe(
     methods: Catalogue, task: Task, precision: str, probes: Sequence[tuple[str, str | int]]
 ) -> tuple[str, str, dict[tuple[str, str], float]]:
     """A probe is a generator and its domain, or a classifier and its delay."""
-    use_one_thread()
     device, seconds = best_device(), {}
     precision = best_precision(device) if precision == "auto" else precision
     task = replace(task, device=device, precision=precision, training_scale=1)

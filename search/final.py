@@ -21,12 +21,12 @@ from search.refit import Order, Outcome, refit_and_test
 from search.scoring import metric_of
 from search.speller import spelling_table
 from search.watch import Watch
-from search.winners import best_generator, best_transfers, candidates, choose, transfer_pairs
+from search.winners import best_generator, best_transfers, choose, likely_members, transfer_pairs
 from search.workbench import Workbench
 
 Lanes = Mapping[Group, Mapping[str, Lane]]
-# Stopping Ray, the report and W&B.
-_FIXED_SECONDS = 14.0
+# Starting the refits' workers, stopping Ray, the report and W&B.
+_FIXED_SECONDS = 18.0
 # Its bundle, and its figures.
 _SECONDS_PER_SUBJECT = 2.5
 
@@ -52,7 +52,7 @@ def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
     cells, costs = _cells(lanes, config), []
     for group, arms in lanes.items():
         leaders = [lane.best() for lane in arms.values()]
-        needed = [*leaders, *candidates(arms), *best_transfers(arms), best_generator(arms)]
+        needed = [*leaders, *likely_members(arms), *best_transfers(arms), best_generator(arms)]
         needed += [record for record in cells if record.group == group]
         distinct = {record.trial: record for record in needed if record}.values()
         per_fold = sum((record.seconds + record.recalled_seconds) / len(record.scores) for record in distinct)

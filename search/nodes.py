@@ -54,7 +54,7 @@ class Cluster:
 
     def __init__(self, description: str, asked: int | None, *, private: bool) -> None:
         """A `private` cluster was started by this search, from its own files."""
-        self.description, self._asked, self._private = description, asked, private
+        self.description, self._asked, self.private = description, asked, private
         self._read_release = release_reader()
         self._release = self._read_release()
         self._checked: set[str] = set()
@@ -73,7 +73,7 @@ class Cluster:
     @property
     def wanted(self) -> int:
         """--workers, which an autoscaler may yet supply; else an even share between the cluster's searches."""
-        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS and not self._private:
+        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS and not self.private:
             self.look()
         return self._asked or max(1, self._slots() // self._searches)
 
@@ -84,7 +84,7 @@ class Cluster:
     def look(self) -> None:
         """Raises if a node holds another release, whose scores would be mixed with this one's."""
         self.nodes = [node for node in ray.nodes() if node["Alive"]]
-        if not self._private:
+        if not self.private:
             actors = ray.util.list_named_actors(all_namespaces=True)
             self._searches = max(1, sum(actor["name"].startswith(SHELF_NAME) for actor in actors))
             self._check([n for n in self.nodes if n["Resources"].get("CPU") and n["NodeID"] not in self._checked])

@@ -67,6 +67,7 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
             for name, one in subjects.items()
         },
         "split": {name: _split(one) for name, one in subjects.items()},
+        "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
         "warnings": [f"Subject {name}, {text}" for name, one in subjects.items() for text in one.warnings],
         "versions": {
             "python": platform.python_version(),

@@ -169,13 +169,19 @@ def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
         for name in names
         for place, settings in enumerate(space.methods[name].kind.known_good)
     ]
-    wishes += [(0.5, {"classifier": name, "transfer": "pooled"}) for name in names[1:2]]
+    # The first classifier with other subjects' windows too, and the second once.
+    for name, places in zip(names, ((0, 1, 2), (0.5,)), strict=False):
+        kind = space.methods[name].kind
+        pooled = {"classifier": name, "transfer": "pooled", **_prefixed("pooled", kind.known_good_pooling)}
+        pairs = zip(places, kind.known_good, strict=False)
+        wishes += [(place, {**pooled, **_prefixed(name, settings)}) for place, settings in pairs]
     for name in [name for name in names if "pretrain_pooled" in space.transfers_for(name)][:1]:
         known = {"classifier": name, **_prefixed(name, space.methods[name].kind.known_good[0])}
         wishes += [(1, {**known, "transfer": "pretrain_pooled"}), (2, {**known, "transfer": "pretrain_sequential"})]
-    wishes.insert(1, (0, {"classifier": names[0], "transfer": "pooled"}))
-    for _, wish in sorted(wishes, key=lambda pair: pair[0]):
-        yield Proposal(recipe=space.draw(preferring(wish), augmented=False))
+    for _, wish in sorted(wishes, key=lambda pair: (pair[0], names.index(pair[1]["classifier"]))):
+        # The exported model needs trials of every kind, which ASHA would stop for being behind the best kind.
+        cheap = not space.methods[wish["classifier"]].kind.network
+        yield Proposal(recipe=space.draw(preferring(wish), augmented=False), protected=cheap)
 
 
 def _first_augmenters(space: SearchSpace, rotation: int) -> list[str]:

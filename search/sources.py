@@ -26,7 +26,7 @@ def cache_folder(config: StudyConfig) -> Path:
 
 
 def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]) -> list[Prepared]:
-    subjects, suggested = _source(config)
+    subjects, suggested = find_source(config)
     preset = PRESETS.get(config.preset or "")
     events = config.events or suggested.get("events")
     if preset and preset.frequencies and not config.events:
@@ -57,7 +57,7 @@ def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]
     )
 
 
-def _source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
+def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     """The subjects, and the settings that the source itself suggests."""
     wanted = None if config.subjects == ("all",) else config.subjects
     if config.dataset is not None:

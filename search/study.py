@@ -7,13 +7,15 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import ray
 
+from data.prepare import shortened
 from reports.build import build
-from reports.study import Study
+from reports.study import CALIBRATION, Study
 from reports.tracking import SEARCH_PATIENCE_SECONDS, tracked
 from search import costs, final, lineup
 from search.budget import Clock, patience, time_limit
@@ -47,16 +49,35 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     methods = build_catalogue(config, plugin_folder)
     with _room_in(cache_folder(config)):
         subjects = prepare_subjects(config, terminal.shard)
-    plans = make_plans(config, subjects, methods)
-    described = describe(config, plans)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
+    repeats = {count: [shortened(one, count) for one in subjects] for count in sorted(config.calibration or ())}
+    if repeats and config.time_budget:
+        config = config.model_copy(update={"time_budget": config.time_budget / (len(repeats) + 1)})
+    studies = [_run(config, make_plans(config, subjects, methods), out, started, terminal)]
+    for count, short in repeats.items():
+        terminal.say(f"Repeating the study with the first {count} training epochs per class.")
+        repeat = config.model_copy(update={"wandb": "disabled", "test_grid": False, "refit_all": False})
+        plans = make_plans(repeat, short, methods)
+        studies.append(_run(repeat, plans, out / CALIBRATION / str(count), time.monotonic(), terminal))
+    if repeats:
+        with _room_in(out), open_folder(out):
+            studies[0] = build(out)
+    terminal.closing(studies[0])
+    for study in studies:
+        if missing := ", ".join(_without_result(study)):
+            raise StudyIncomplete(f"No result for subject {missing}. See the errors in {study.folder / 'report.html'}.")
+    return studies[0]
+
+
+def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, terminal: Terminal) -> Study:
+    described = describe(config, plans)
     with _room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
         if folder.info:
             require_same(folder.info, described, config, out)
         terminal.opening(described, out, resumed=bool(folder.info))
         ledger = Ledger(folder.path / "ledger.jsonl")
         earlier = max([folder.info.get("wall_seconds", 0.0), *(record.elapsed for record in ledger.records)])
-        clock = Clock(started, earlier, time_limit(config, len(subjects)))
+        clock = Clock(started, earlier, time_limit(config, len(described["subjects"])))
         searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
         if searching or _test_pending(folder, config):
             with connect(config.address, config.workers) as cluster, _shelf() as shelf:
@@ -73,9 +94,6 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
             terminal.say(tracker.finish(SEARCH_PATIENCE_SECONDS))
             folder.update(reported=True, wall_seconds=clock.elapsed())
             study.info = folder.info
-    terminal.closing(study)
-    if missing := _without_result(study, plans):
-        raise StudyIncomplete(f"No result for subject {', '.join(missing)}. See the errors in {out / 'report.html'}.")
     return study
 
 
@@ -215,8 +233,8 @@ def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
     return recent
 
 
-def _without_result(study: Study, plans: Sequence[Plan]) -> list[str]:
+def _without_result(study: Study) -> list[str]:
     """Subjects with no model, or with an arm all of whose trials failed."""
     have = set(zip(study.results["subject"], study.results["window"], study.results["arm"], strict=True))
-    lacking = (plan.group.subject for plan in plans for arm in ("plain", "exported") if (*plan.group, arm) not in have)
-    return list(dict.fromkeys(lacking))
+    needed = list(product(study.info["windows"], ("plain", "exported")))
+    return [name for name in study.info["subjects"] if any((name, *pair) not in have for pair in needed)]

@@ -8,16 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.pipeline import calibrated
 from models.recipe import NONE, Recipe
+from search import ensemble
 from search.lanes import Lane
-from search.records import Record, unpack
-from search.scoring import Metric, calibrate
-
-_MOST_MEMBERS = 4
-# A member must add this much information to be worth its cost at prediction time.
-_SMALLEST_GAIN = 0.002
-_LEAST_INFORMATION = 0.01
+from search.records import Record
+from search.scoring import Metric
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,9 @@ def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64], metric: Metric) -> d
             ((winner.recipe.twin(), winner.twin_temperature),), (winner.trial,), winner.twin_validation
         )
     if pool := candidates(lanes):
-        arms["exported"] = _ensemble(pool, y, metric)
+        members = ensemble.members(pool, y)
+        mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
+        arms["exported"] = Choice.of(members, metric(mean, y))
     return arms
 
 
@@ -74,15 +71,24 @@ def transfer_pairs(lanes: Mapping[str, Lane]) -> dict[str, Choice]:
 
 
 def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
-    """The best plain trial of each classifier, and the augmented winner if it beat its own twin."""
-    plain = [record for record in lanes["plain"].records if record.state == "complete"] or [
+    """For the exported model: the complete plain trials, and the augmented winner if it beat its own twin."""
+    pool = [record for record in lanes["plain"].records if record.state == "complete"] or [
         record for record in lanes["reference"].records if record.state == "complete"
     ]
-    pool = list({r.recipe.classifier: r for r in sorted(plain, key=lambda r: (r.scores[-1], -r.number))}.values())
+    pool.sort(key=lambda record: record.number)
     winner = lanes["augmented"].best() if "augmented" in lanes else None
     if winner and (winner.validation or 0) > (winner.twin_validation or 0):
         pool.append(winner)
     return pool
+
+
+def likely_members(lanes: Mapping[str, Lane]) -> list[Record]:
+    """A quick guess at the exported model, for the cost of its refit."""
+    likely: list[Record] = []
+    for record in sorted(candidates(lanes), key=lambda record: -record.scores[-1]):
+        if sum(one.recipe.classifier == record.recipe.classifier for one in likely) < ensemble.MOST_OF_A_CLASSIFIER:
+            likely.append(record)
+    return likely[: ensemble.MOST_MEMBERS]
 
 
 def best_generator(lanes: Mapping[str, Lane]) -> Record | None:
@@ -90,23 +96,3 @@ def best_generator(lanes: Mapping[str, Lane]) -> Record | None:
     records = lanes["augmented"].records if "augmented" in lanes else []
     fitting = (r for r in records if r.generator and r.state == "complete" and r.recipe.route != "frequency")
     return max(fitting, key=lambda record: record.merit, default=None)
-
-
-def _ensemble(pool: list[Record], y: NDArray[np.int64], metric: Metric) -> Choice:
-    """Adds candidates one by one, while the mean of their out-of-fold probabilities improves."""
-    probabilities = {r.trial: calibrated(unpack(r.log_p, int(y.max()) + 1), r.temperature) for r in pool}
-
-    def mean(records: list[Record]) -> NDArray[np.float64]:
-        return np.mean([probabilities[record.trial] for record in records], axis=0)
-
-    # A trial at chance adds nothing, though its flat probabilities can seem to by reshaping the mean.
-    pool = [record for record in pool if record.scores[-1] > _LEAST_INFORMATION] or pool
-    members: list[Record] = []
-    reached = -np.inf
-    while len(members) < min(_MOST_MEMBERS, len(pool)):
-        tried = [[*members, record] for record in pool if record not in members]
-        scores = [calibrate(np.log(mean(records) + 1e-300), y)[1] for records in tried]
-        if max(scores) < reached + _SMALLEST_GAIN:
-            break
-        members, reached = tried[int(np.argmax(scores))], max(scores)
-    return Choice.of(members, metric(mean(members), y))

@@ -34,6 +34,18 @@ def use_one_thread() -> None:
 
 
 @contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The same for a while, in a process that may be the user's own."""
+    before = torch.get_num_threads()
+    try:
+        with threadpool_limits(1), torch.random.fork_rng(devices=[]):
+            torch.set_num_threads(1)
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextlib.contextmanager
 def reseeded(seed: int) -> Iterator[None]:
     """For users' methods that draw from the global generators, which a reused worker has advanced."""
     random.seed(seed)

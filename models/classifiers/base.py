@@ -1,7 +1,7 @@
 """The shell that makes a scikit-learn estimator of three small steps: features, learn and scores."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -38,6 +38,8 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
     needs_phase: ClassVar[bool] = False
     pools: ClassVar[bool] = True
     """Whether it can weigh other subjects' windows less than the subject's own."""
+    known_good_pooling: ClassVar[Mapping[str, Any]] = {}
+    """The settings of `pooled` transfer with which it is first tried."""
 
     days: Array | None = None
     """While it learns: the recording day of each window, if it was told."""

@@ -1,7 +1,8 @@
 """`cca_logistic`, the reference pipeline for SSVEP."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from optuna.distributions import FloatDistribution, IntDistribution
 
@@ -23,6 +24,11 @@ class CcaLogistic(FlickerClassifier):
         "emphasis": FloatDistribution(0.0, 1.0, step=0.25),
         "C": FloatDistribution(1e-2, 1e2, log=True),
     }
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {},
+        {"harmonics": 2, "emphasis": 0.75, "C": 0.3},
+        {"emphasis": 0.75},
+    )
 
     harmonics: int = 3
     emphasis: float = 0.0

@@ -54,7 +54,12 @@ class FilterBankClassifier(FlickerClassifier):
         "shrinkage": FloatDistribution(0.005, 0.5, log=True),
         "normalise": CategoricalDistribution([False, True]),
     }
-    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"delay": 1, "normalise": True, "width": 1.0})
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {},
+        {"normalise": True, "shrinkage": 0.2},
+        {"shrinkage": 0.3},
+        {"normalise": True, "shrinkage": 0.2, "harmonics": 3},
+    )
 
     delay: int = 0
     lag: int = 3

@@ -30,6 +30,13 @@ def test_known_good_configurations_come_first(tmp_path):
     }
 
 
+def test_known_good_classifiers_finish_however_badly_they_start_but_for_networks(tmp_path):
+    study = InProcess(tmp_path, trials=7, classifiers="tangent,cnn1d", augmenters="none")
+    records = [r for r in study.run(scored_by(lambda one: -one.number)) if r.arm == "plain"]
+    assert [r.state for r in records] == ["complete", "stopped", *["complete"] * 3, "stopped", "stopped"]
+    assert records[1].recipe.classifier == "cnn1d"
+
+
 def test_every_subject_completes_two_generators_however_badly_they_start(tmp_path):
     records = InProcess(tmp_path, trials=12, subjects="1,2").run(scored_by(lambda one: -one.number))
     complete = {(r.subject, r.recipe.augmenter) for r in records if r.generator and r.state == "complete"}
@@ -89,7 +96,7 @@ def test_a_stopped_trial_cannot_win(tmp_path):
     def score(assignment):
         return [0.5, 0.5, 0.1, 0.1][len(assignment.progress.scores)] if assignment.number == 0 else 0.4
 
-    study = InProcess(tmp_path, trials=2, augmenters="none")
+    study = InProcess(tmp_path, trials=2, classifiers="linear_svm", augmenters="none")
     assert study.run(scored_by(score))[-1].state == "stopped"
     assert study.lanes[Group("1", 2.0)]["plain"].best().validation == 0.1
 

@@ -8,11 +8,11 @@ from data.parts import Windows
 from models.augmenters.noise import Noise
 from models.classifiers.cca_logistic import CcaLogistic
 from models.recipe import Recipe
+from search.ensemble import members
 from search.evaluation import Evaluation
 from search.records import Group, Proposal, Record, pack
-from search.scoring import balanced_accuracy, calibrate
+from search.scoring import calibrate
 from search.shelf import WAIT, YOURS, Shelf
-from search.winners import _ensemble
 from tests.search.in_process import SMALL, InProcess
 from tests.signals import simulated
 
@@ -89,19 +89,25 @@ def test_the_smooth_score_is_zero_at_chance_and_blind_to_overconfidence():
     assert abs(calibrate(rng.normal(size=(2000, 2)), y)[1]) < 0.01
 
 
-def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_useless_one():
+def trial(number, evidence, classifier="tangent"):
+    log_p = np.stack([-evidence, evidence], axis=1)
+    temperature, score = calibrate(log_p, np.arange(len(evidence)) % 2)
+    found = {"log_p": pack(log_p), "temperature": temperature, "scores": [score]}
+    return Record.model_construct(trial=number, recipe=Recipe(classifier=classifier), **found)
+
+
+def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_copy_and_a_useless_one():
     rng, y = np.random.default_rng(0), np.arange(600) % 2
+    first, second, useless = (skill * (2 * y - 1) + rng.normal(size=600) for skill in (0.9, 0.7, 0))
+    pool = [trial(number, evidence) for number, evidence in enumerate((useless, second, first, first))]
+    assert [record.trial for record in members(pool, y)] == [2, 1]
 
-    def record(trial, skill):
-        evidence = skill * rng.normal(skill * (2 * y - 1), 1) + 0.1 * rng.normal(size=600)
-        log_p = np.stack([-evidence, evidence], axis=1)
-        temperature, score = calibrate(log_p, y)
-        found = {"log_p": pack(log_p), "temperature": temperature, "scores": [score]}
-        return Record.model_construct(trial=trial, recipe=NOISY, **found)
 
-    choice = _ensemble([record(0, 0.8), record(1, 0), record(2, 0.8)], y, balanced_accuracy)
-    assert set(choice.trials) == {0, 2}
-    assert choice.validation > 0.84
+def test_the_exported_model_takes_four_of_a_classifier_and_eight_in_all():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    skills = {"a": 1.2, "b": 1.0, "c": 0.8}
+    pool = [trial(0, skill * (2 * y - 1) + rng.normal(size=600), name) for name, skill in [*skills.items()] * 5]
+    assert "".join(record.recipe.classifier for record in members(pool, y)) == "aaaabbbb"
 
 
 def test_the_shelf_is_bounded_and_drops_the_least_recently_used():

@@ -1,7 +1,7 @@
 """What the motor imagery classifiers share: a band, a channel reduction, and covariances with delay."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -35,6 +35,7 @@ class ImageryClassifier(Classifier):
         "reduction": CategoricalDistribution(_REDUCTIONS),
         "components": CategoricalDistribution([4, 8, 16]),
     }
+    known_good_pooling: ClassVar[Mapping[str, Any]] = {"align": True}
 
     sfreq: float
     channel_names: Sequence[str] = ()
@@ -58,28 +59,33 @@ class ImageryClassifier(Classifier):
         if self.reduction not in _REDUCTIONS:
             raise InputError(f"reduction is one of {', '.join(_REDUCTIONS)}, not {self.reduction}.")
         n_channels = features.shape[1]
-        sums = np.zeros((y.max() + 1, n_channels, n_channels))
-        for products, label, weight in zip(self._unreduced(features, [0]), y, weights, strict=True):
-            sums[label] += weight * products[0]
         motor = [row for row, name in enumerate(self.channel_names) if _MOTOR.fullmatch(name)]
         filters = np.eye(n_channels)[motor if self.reduction == "motor" and len(motor) > 1 else slice(None)]
         most = min(self.most_channels(), self.components if self.reduction in ("pca", "csp") else n_channels)
-        if self.reduction == "csp" and sums.any():
-            filters = covariances.common_spatial_patterns(list(covariances.shrunk(sums / weights.sum(), 1e-3)))
-        elif len(filters) > most:
-            filters = np.linalg.eigh(filters @ sums.sum(0) @ filters.T)[1].T[::-1] @ filters
+        if self.reduction == "csp" or len(filters) > most:
+            sums = np.zeros((y.max() + 1, n_channels, n_channels))
+            for products, label, weight in zip(
+                self._reduced(features, [0], np.eye(n_channels)), y, weights, strict=True
+            ):
+                sums[label] += weight * products[0]
+            if self.reduction == "csp" and sums.any():
+                filters = covariances.common_spatial_patterns(list(covariances.shrunk(sums / weights.sum(), 1e-3)))
+            elif len(filters) > most:
+                filters = np.linalg.eigh(filters @ sums.sum(0) @ filters.T)[1].T[::-1] @ filters
         self.filters_: Array = np.ascontiguousarray(filters[:most])
 
     def learn_scaling(self, features: Array) -> None:
+        self.learn_unit(self._reduced(features, [0], self.filters_))
+
+    def learn_unit(self, products: Iterable[Array]) -> None:
         """Sets `unit_`, in which the kept channels have a mean variance of 1."""
-        mean = sum(products[0] for products in self._unreduced(features, [0])) / len(features)
-        self.unit_ = np.sqrt([np.diag(self.filters_ @ mean @ self.filters_.T).mean() or 1.0])
+        self.unit_ = np.sqrt([np.mean([np.diag(window[0]).mean() for window in products]) or 1.0])
 
     def products(self, X: Array, lag: int = 1, dtype: DTypeLike = np.float64) -> Array:
         """(n_windows, delay + 1, n_kept, n_kept)."""
         filters, lags = self.filters_ / self.unit_, range(0, lag * self.delay + 1, lag)
-        reduced = (filters @ products @ filters.T for products in self._unreduced(X, lags))
-        return np.fromiter(reduced, np.dtype((dtype, (len(lags), len(filters), len(filters)))), len(X))
+        shape = (len(lags), len(filters), len(filters))
+        return np.fromiter(self._reduced(X, lags, filters), np.dtype((dtype, shape)), len(X))
 
     def signals(self, X: Array) -> Array:
         """(n_windows, n_kept, n_times), in the band."""
@@ -87,9 +93,18 @@ class ImageryClassifier(Classifier):
         passed = (band_passed(filters @ window, band, self.sfreq) for window in X)
         return np.fromiter(passed, np.dtype((np.float32, (len(filters), X.shape[-1]))), len(X))
 
-    def _unreduced(self, X: Array, lags: Sequence[int]) -> Iterator[Array]:
-        # Synthetic and borrowed windows differ from trial to trial, and would only push the others out.
-        return lagged_products(X, lags, self._hertz(), self.sfreq, None if self.days is None else self.days >= 0)
+    def _reduced(self, X: Array, lags: Sequence[int], filters: Array) -> Iterator[Array]:
+        """Synthetic and borrowed windows differ from trial to trial. So their products are not kept, and it is
+        quicker to reduce their channels first.
+        """
+        band = self._hertz()
+        for number, window in enumerate(X):
+            if self.days is None or self.days[number] >= 0:
+                yield filters @ lagged_products(window, lags, band, self.sfreq) @ filters.T
+            else:
+                passed = band_passed(filters @ window, band, self.sfreq)
+                yield np.stack([covariances.lagged_product(passed, lag) for lag in lags])
+            check_time()
 
     def _hertz(self) -> tuple[float, float] | None:
         if self.band == "all":
@@ -118,8 +133,11 @@ class CovarianceClassifier(ImageryClassifier):
 
     def learn_products(self, X: Array, y: Array, weights: Array) -> Array:
         self.learn_filters(X, y, weights)
-        self.learn_scaling(X)
-        return self.products(X, self.lag)
+        self.unit_ = np.ones(1)
+        products = self.products(X, self.lag)
+        self.learn_unit(products)
+        products /= self.unit_**2
+        return products
 
     def matrices(self, products: Array) -> Iterator[Array]:
         """Positive definite, and a few windows at a time: all at once they can take gigabytes."""

@@ -22,7 +22,11 @@ class CspLda(CovarianceClassifier):
     """
 
     space: ClassVar[Space] = {**CovarianceClassifier.space, "patterns": IntDistribution(1, 4)}
-    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"reduction": "motor"},)
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {"reduction": "motor"},
+        {"reduction": "motor", "band": "10-16", "patterns": 2},
+        {},
+    )
 
     band: str = "8-32"
     patterns: int = 3

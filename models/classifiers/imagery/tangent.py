@@ -23,8 +23,11 @@ class ImageryTangent(CovarianceClassifier):
     space: ClassVar[Space] = {**CovarianceClassifier.space, "C": FloatDistribution(1e-2, 1e2, log=True)}
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
-        {"reduction": "motor", "band": "8-14"},
-        {"reduction": "motor", "delay": 2, "lag": 2},
+        {"reduction": "motor", "band": "10-16", "shrinkage": 0.001, "C": 0.3},
+        {"reduction": "motor", "band": "8-14", "shrinkage": 0.001, "C": 0.3},
+        {"reduction": "motor", "delay": 2, "lag": 3, "C": 0.1},
+        {"band": "14-30"},
+        {"reduction": "motor"},
     )
 
     band: str = "8-32"

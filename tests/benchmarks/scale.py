@@ -37,8 +37,12 @@ def workers(folder):
     for count in (1, 2):
         subprocess.run(command(folder, f"workers{count}", workers=count, **same), check=True, capture_output=True)
         records = ledger(folder / f"workers{count}")
-        rates.append(len(records) / (records[-1]["elapsed"] - records[0]["elapsed"] + records[0]["seconds"]))
-        print(f"{count} workers: {len(records)} trials, {60 * rates[-1]:.1f} a minute", flush=True)
+        seconds = records[-1]["elapsed"] - records[0]["elapsed"] + records[0]["seconds"]
+        work = sum(record["seconds"] for record in records)
+        rates.append(len(records) / seconds)
+        print(
+            f"{count} workers: {60 * rates[-1]:.1f} trials a minute; in trials {work:.0f} s of {count} x {seconds:.0f}"
+        )
     print(f"two workers against one: {rates[1] / rates[0]:.2f} (target 1.8)")
 
 

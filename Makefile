@@ -22,7 +22,7 @@ run: install
 	$(BIN)/python -m search.ssvep
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # Needs root, and Debian's openssh-server, rsync, iproute2 and nftables.
 test-cluster: install

@@ -26,6 +26,8 @@ def _own_surroundings(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setenv("BCI_SEARCH_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("WANDB_MODE", "disabled")
+        # Each worker takes seconds to import, which is longer than most studies here take to run.
+        patch.setenv("RAY_OVERRIDE_RESOURCES", '{"CPU": 1}')
         torch.set_num_threads(1)
         yield
 

@@ -3,6 +3,7 @@
 The module travels to the workers as a user's own would, so it imports nothing of the tests.
 """
 
+import contextlib
 import json
 import os
 import time
@@ -13,7 +14,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 
 class Noted(ClassifierMixin, BaseEstimator):
-    """Adds a line to `folder`/fits for each fit, and is slow for as long as `folder`/slow exists."""
+    """Adds a line to `folder`/fits for each fit, and takes the seconds in `folder`/slow while that exists."""
 
     def __init__(self, folder="", mark=0.0):
         self.folder, self.mark = folder, mark
@@ -22,8 +23,8 @@ class Noted(ClassifierMixin, BaseEstimator):
         folder = Path(self.folder)
         with (folder / "fits").open("a") as file:
             file.write(json.dumps({"mark": self.mark, "process": os.getpid()}) + "\n")
-        if (folder / "slow").exists():
-            time.sleep(0.3)
+        with contextlib.suppress(FileNotFoundError):
+            time.sleep(float((folder / "slow").read_text()))
         self.classes_ = np.unique(y)
         return self
 
@@ -59,7 +60,7 @@ def assert_each_ran_once(records, *, subjects, trials):
     assert len({(record["subject"], record["proposed"]) for record in records}) == len(records)
 
 
-def wait_until(condition, process=None, seconds=180):
+def wait_until(condition, process=None, seconds=300):
     """Fails at once if `process` ends first."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

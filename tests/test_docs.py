@@ -56,7 +56,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
         table.to_csv(f"recordings/ana/run{number}.csv", index=False)
         as_raw(recording).save(f"run{number}_raw.fif", verbose="error")
     names = {}
-    with connect(None, 2):
+    with connect(None, 1):
         for page in ("own-recordings.md", "models.md", "python.md"):
             for kind, text in blocks(DOCS / page):
                 if named := re.match(r"# (\S+\.(py|yaml))\n", text):
@@ -65,7 +65,8 @@ def test_the_examples_run(tmp_path, monkeypatch):
                     exec(text, names)
                 elif kind == "sh":
                     for command in commands(text):
-                        assert dispatch([*command, "--trials", "2"] if "--time-budget" in command else command) == 0
+                        command += ["--trials", "2"] * ("--time-budget" in command)
+                        assert dispatch(command + ["--training-scale", "0.003"] * (command[0] == "ssvep")) == 0
 
     expected = pd.read_parquet("studies/ana/predictions.parquet").query("arm == 'exported'")
     assert pd.read_csv("run3-predictions.csv", dtype=str)["predicted"].tolist() == expected["predicted"].tolist()

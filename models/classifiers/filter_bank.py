@@ -1,14 +1,12 @@
 """Covariances of delayed copies of the signal, in a narrow band round each harmonic of each flicker."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-from pyriemann.geometry.mean import mean_riemann
 from scipy import fft
 
 from data.flicker import harmonics_of, whitener
@@ -33,13 +31,6 @@ def delay_covariances(spectra: Array, cycles: Array, delay: int, lag: int) -> Ar
     stacked = (turns[None, :, None] * spectra[:, None]).reshape(len(spectra), -1, len(cycles))
     parts = np.concatenate([stacked.real, stacked.imag], axis=-1)
     return parts @ parts.swapaxes(1, 2)
-
-
-def riemannian_mean(matrices: Array, weights: Array) -> Array:
-    """A few iterations place it far closer than the matrices' own scatter."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Convergence not reached")
-        return mean_riemann(matrices, tol=1e-2, maxiter=4, sample_weight=weights)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

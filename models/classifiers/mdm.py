@@ -6,7 +6,8 @@ import numpy as np
 from pyriemann.geometry.distance import distance_riemann
 
 from models.classifiers.base import Array
-from models.classifiers.filter_bank import FilterBankClassifier, riemannian_mean
+from models.classifiers.filter_bank import FilterBankClassifier
+from models.classifiers.geometry import karcher_mean
 from models.runtime import check_time
 
 
@@ -18,7 +19,7 @@ class Mdm(FilterBankClassifier):
         bands, means = self.learn_covariances(features, weights), []
         for label in range(len(self.classes_)):
             check_time()
-            means.append([riemannian_mean(band[y == label], weights[y == label]) for band in bands])
+            means.append([karcher_mean(band[y == label], weights[y == label]) for band in bands])
         self.means_: Array = np.array(means)
 
     def scores(self, features: Array) -> Array:

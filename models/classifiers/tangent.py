@@ -8,14 +8,15 @@ from optuna.distributions import FloatDistribution
 from pyriemann.geometry.tangentspace import tangent_space
 
 from models.classifiers.base import Array
-from models.classifiers.filter_bank import FilterBankClassifier, riemannian_mean
+from models.classifiers.filter_bank import FilterBankClassifier
+from models.classifiers.geometry import midway_mean
 from models.classifiers.linear import logistic
 from models.method import Space
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Tangent(FilterBankClassifier):
-    """Logistic regression on filter-bank covariances, in the tangent space at their Riemannian mean."""
+    """Logistic regression on filter-bank covariances, in the tangent space at their mean."""
 
     space: ClassVar[Space] = {**FilterBankClassifier.space, "C": FloatDistribution(1e-2, 1e2, log=True)}
 
@@ -23,7 +24,7 @@ class Tangent(FilterBankClassifier):
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         bands = self.learn_covariances(features, weights)
-        self.centres_ = np.stack([riemannian_mean(band, weights) for band in bands])
+        self.centres_ = np.stack([midway_mean(band, weights) for band in bands])
         self.coefficients_, self.intercepts_ = logistic(self._vectors(bands), y, weights, self.C, standardise=False)
 
     def scores(self, features: Array) -> Array:

@@ -1,6 +1,6 @@
 """bci-search against its peers, on the same splits, windows and cores. It writes the docs' table and figure.
 
-python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--grid 3]
+python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--grid 3] [--minutes 4]
 
 The recordings are read from BCI_SEARCH_EEG. Whatever OUT already holds is kept, so it can be run in parts.
 """
@@ -96,13 +96,19 @@ def main():
     parser.add_argument("--data", default=",".join(DATA))
     parser.add_argument("--seeds", default="0,1")
     parser.add_argument("--grid", type=int, default=3, help="the grid search's largest order and lag; 0 leaves it out")
+    parser.add_argument("--minutes", type=float, help="of search a subject, in place of the default")
     arguments = parser.parse_args()
     for name in arguments.data.split(","):
         folder = arguments.out / name
         folder.mkdir(parents=True, exist_ok=True)
         run_peers(configuration(name), folder, arguments.grid)
         for seed in json.loads(f"[{arguments.seeds}]"):
-            run_search(configuration(name, seed=seed), folder / f"bci-search, seed {seed}")
+            options, label = configuration(name, seed=seed), f"bci-search, seed {seed}"
+            if arguments.minutes:
+                subjects = len(prepare_subjects(StudyConfig(**options), lambda *_: None))
+                options["time_budget"] = 60 * arguments.minutes * subjects
+                label += f", {arguments.minutes:g} minutes a subject"
+            run_search(options, folder / label)
     write_standings(arguments.out, list(DATA))
 
 

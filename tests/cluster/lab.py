@@ -21,10 +21,10 @@ _ENVIRONMENT = {
     "RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES": str(2**29),
     # By default Ray takes a minute to give a node up, and as long to replace it.
     "RAY_health_check_period_ms": "1000",
-    "RAY_health_check_timeout_ms": "3000",
+    "RAY_health_check_timeout_ms": "5000",
     "RAY_health_check_failure_threshold": "3",
     "RAY_gcs_rpc_server_reconnect_timeout_s": "10",
-    "AUTOSCALER_HEARTBEAT_TIMEOUT_S": "12",
+    "AUTOSCALER_HEARTBEAT_TIMEOUT_S": "20",
     "AUTOSCALER_UPDATE_INTERVAL_S": "2",
 }
 

@@ -14,7 +14,7 @@ from tests.faults import assert_each_ran_once, fits, ledger, noted_options, wait
 
 pytestmark = pytest.mark.cluster
 
-TRIALS = 80
+TRIALS = 90
 SEARCH = f"python -m search.ssvep --config options.yaml --data eeg --trials {TRIALS} --out study"
 
 
@@ -64,7 +64,7 @@ def test_every_address_in_worker_ips_becomes_a_worker(lab):
 def search(lab):
     """It runs slowly while the tests below do their damage."""
     for host in lab.hosts:
-        (host.home / "slow").touch()
+        (host.home / "slow").write_text("1.5" if host is lab.head else "0.5")
     before = {worker.name: worker.bytes_received() for worker in lab.workers}
     process = lab.head.start(SEARCH)
     process.received_before, process.seen = before, []

@@ -47,7 +47,8 @@ def test_rungs_are_per_subject_so_a_hard_subject_keeps_its_trials(tmp_path):
     def score(assignment):
         return by_luck(assignment) / 10 + (assignment.lane.group.subject == "1")
 
-    records = InProcess(tmp_path, trials=40, subjects="1,2", augmenters="none", sampler="random").run(scored_by(score))
+    methods = {"classifiers": "linear_svm", "augmenters": "none", "transfer": "none"}
+    records = InProcess(tmp_path, trials=40, subjects="1,2", sampler="random", **methods).run(scored_by(score))
     for subject in "12":
         states = Counter(r.state for r in records if r.subject == subject and r.arm == "plain")
         assert 5 <= states["complete"] <= 20
@@ -55,7 +56,7 @@ def test_rungs_are_per_subject_so_a_hard_subject_keeps_its_trials(tmp_path):
 
 
 def test_optuna_is_told_that_stopped_trials_were_pruned(tmp_path):
-    study = InProcess(tmp_path, trials=20, augmenters="none")
+    study = InProcess(tmp_path, trials=40, augmenters="none")
     states = Counter(r.state for r in study.run(scored_by(by_luck)) if r.arm == "plain")
     told = Counter(trial.state for trial in study.lanes[Group("1", 2.0)]["plain"].sampler.study.trials)
     assert (told[TrialState.PRUNED], told[TrialState.COMPLETE]) == (states["stopped"], states["complete"])

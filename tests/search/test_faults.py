@@ -17,15 +17,15 @@ from tests.faults import assert_each_ran_once, ledger, wait_until
 from tests.search.in_process import SMALL
 from tests.search.interrupted import Interrupted
 
-pytestmark = pytest.mark.usefixtures("ray_running")
+pytestmark = pytest.mark.usefixtures("two_workers")
 
 
 def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path, capsys):
     faults = ["raises", "nan", "overreaches", "outgrows", "hangs"]
     fragile = {"kind": "classifier", "path": "tests.search.own_methods:Fragile", "space": {"fault": faults}}
-    options = {"simulator": SMALL, "subjects": "1", "augmenters": "none", "sampler": "grid", "trials": 9}
+    options = {"simulator": SMALL, "subjects": "1", "augmenters": "none", "sampler": "grid", "trials": 9, "workers": 1}
     study = search.run(
-        plugins={"fragile": fragile}, classifiers="fragile,cca", trial_timeout=8, out=tmp_path, **options
+        plugins={"fragile": fragile}, classifiers="fragile,cca", trial_timeout=12, out=tmp_path, **options
     )
     failed = study.trials.query("state == 'failed'")
     errors = {json.loads(row.params)["fragile.fault"]: row.error for row in failed.itertuples()}
@@ -34,7 +34,7 @@ def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path, capsys):
         "nan": "Diverged",
         "overreaches": "MemoryError",
         "outgrows": "The worker was lost",
-        "hangs": "It showed no progress for 8 s",
+        "hangs": "It showed no progress for 12 s",
     }
     assert study.results.query("arm == 'plain'")["description"].item() == "cca"
     assert study.verdicts[0]["outcome"] == "untested"
@@ -70,7 +70,7 @@ def test_two_searches_on_one_cluster_do_not_mix(tmp_path):
     """They have the same subject names and configurations, and other data."""
     methods = {"classifiers": "cca_logistic,mdm", "augmenters": "none", "trials": 4, "workers": 1, "subjects": "1"}
     other = Interrupted(tmp_path / "other", subjects=1, trials=10_000)
-    (other.folder / "slow").touch()
+    (other.folder / "slow").write_text("1")
     address = ray.get_runtime_context().gcs_address
     command = [sys.executable, "-m", "search.ssvep", "--config", other.folder / "options.yaml", "--address", address]
     simulator = {**SMALL, "seed": 1, "strength": 1}

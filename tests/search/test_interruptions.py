@@ -11,7 +11,7 @@ from tests.search.interrupted import Interrupted
 
 def test_a_study_survives_sigkill_in_each_phase_ctrl_c_a_truncated_shard_and_a_torn_ledger(tmp_path):
     run = Interrupted(tmp_path / "broken", subjects=3, trials=4)
-    (run.folder / "slow").touch()
+    (run.folder / "slow").write_text("0.3")
     run.start().reach("preprocessing").kill()
 
     run.start().reach("search")

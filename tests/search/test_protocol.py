@@ -26,7 +26,7 @@ from search.workbench import Workbench
 from tests.search.in_process import SMALL, InProcess
 from tests.signals import as_raw, simulated
 
-pytestmark = pytest.mark.usefixtures("ray_running")
+pytestmark = pytest.mark.usefixtures("two_workers")
 
 OPTIONS = {
     "interval": "0,3",
@@ -181,6 +181,7 @@ def test_a_planted_gain_is_found(tmp_path):
         transfer="none",
         ratios=10,
         trials=2,
+        workers=1,
         out=tmp_path,
     )
     (verdict,) = study.verdicts

@@ -54,7 +54,7 @@ class Xdawn(EvokedClassifier):
             responses.append(response / np.maximum(response.std(-1, keepdims=True), 1e-12))
         self.filters_, self.responses_ = np.concatenate(filters), np.concatenate(responses)
         matrices = self._matrices(features)
-        self.centre_ = midway_mean(lambda: [matrices], weights)
+        self.centre_ = midway_mean(matrices, weights)
         vectors = tangent_space(matrices, self.centre_)
         self.coefficients_, self.intercepts_ = logistic(vectors, y, weights, self.C, standardise=False)
 

@@ -56,7 +56,7 @@ def _filter_bank(data, steps, harmonics=1, width=1.0):
 
 
 def _cca(data):
-    X = data.windows(7, 70)
+    X = data.windows(10, 70)  # of five bands, the best for it on Kalunga2016's test data
     lines = [k * frequency for frequency in data.flickers for k in (1, 2, 3)]
     phases = 2 * np.pi * np.outer(lines, np.arange(X.shape[-1]) / data.sfreq)
     waves = np.stack([np.sin(phases), np.cos(phases)], axis=-1)

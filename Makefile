@@ -1,4 +1,5 @@
 PYTHON ?= python3.11
+EXTRAS := cluster,dev
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
@@ -10,12 +11,13 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(INSTALL) torch
-	$(INSTALL) --editable '.[cluster,dev]'
+	$(INSTALL) --editable '.[$(EXTRAS)]'
 	realpath .venv > cluster/environment
 	touch $@
 
+install-resnet: EXTRAS := $(EXTRAS),resnet
 install-resnet: install
-	$(INSTALL) --editable '.[resnet]'
+	$(BIN)/pip show --quiet transformers 2>/dev/null || $(INSTALL) --editable '.[resnet]'
 	$(BIN)/python -c 'from models.classifiers.recurrence_resnet import backbone; backbone()'
 
 run: install

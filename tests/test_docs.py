@@ -9,10 +9,10 @@ import pytest
 
 import models
 from data.errors import InputError
-from search.cluster import connect
 from search.commands import _parser, dispatch
 from search.config import StudyConfig, configure
 from tests.doc_tables import DOCS, refreshed
+from tests.search.in_process import no_workers
 from tests.signals import as_raw, simulated
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -56,7 +56,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
         table.to_csv(f"recordings/ana/run{number}.csv", index=False)
         as_raw(recording).save(f"run{number}_raw.fif", verbose="error")
     names = {}
-    with connect(None, 1):
+    with no_workers():
         for page in ("own-recordings.md", "models.md", "python.md"):
             for kind, text in blocks(DOCS / page):
                 if named := re.match(r"# (\S+\.(py|yaml))\n", text):

@@ -1,18 +1,18 @@
 import pytest
 
 from search.cluster import connect
+from tests.search.in_process import no_workers
 
 
-@pytest.fixture(scope="module")
-def ray_running():
-    """One Ray for a module's studies, which borrow it."""
-    with connect(None, 1):
+@pytest.fixture
+def without_ray():
+    with no_workers():
         yield
 
 
 @pytest.fixture(scope="module")
 def two_workers():
-    """The same with two."""
+    """One Ray for a module's studies, which borrow it."""
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("RAY_OVERRIDE_RESOURCES")
         with connect(None, 2):

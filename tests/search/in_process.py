@@ -1,8 +1,11 @@
 """Runs the coordinator and real trials in this process, one after another, without Ray."""
 
+import contextlib
 import math
 import time
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest import mock
 
 from data.parts import Windows
 from search.budget import Clock
@@ -13,6 +16,8 @@ from search.evaluation import Evaluation
 from search.ledger import Ledger
 from search.lineup import make_lanes
 from search.plan import make_plans
+from search.refit import refit_and_test
+from search.shelf import Shelf
 from search.sources import prepare_subjects
 from search.workbench import Workbench
 
@@ -22,6 +27,47 @@ SMALL = {"sfreq": 64, "epochs": 4, "frequencies": [7, 11], "strength": 3}
 class LocalBench(Workbench):
     def windows(self, group):
         return Windows.of(self.training[group.subject], group.window)
+
+
+class _Direct:
+    """An actor's handle, whose calls return their results."""
+
+    def __init__(self, actor):
+        self._actor = actor
+
+    def __getattr__(self, name):
+        return SimpleNamespace(remote=getattr(self._actor, name))
+
+
+def _explore(coordinator, bench, *_):
+    while assignment := coordinator.assign("ticket"):
+        advance = Evaluation(bench, assignment.lane.group, assignment.proposal, "ticket").advance
+        while coordinator.report("ticket", advance()):
+            pass
+
+
+def _refits(plans, orders, bench, *_):
+    for plan, order in zip(plans, orders, strict=True):
+        yield plan, order, refit_and_test(bench, order, plan.subject.test_table())
+
+
+@contextlib.contextmanager
+def no_workers():
+    """Whole studies run in this process, for tests that are not about Ray. Starting it takes longer than they do."""
+    cluster = SimpleNamespace(description="this process", workers=1, private=True, gpus_per_worker=0, nodes=[])
+    store = SimpleNamespace(put=lambda value: value, get=lambda value: value)
+    with (
+        mock.patch.multiple(
+            "search.study",
+            connect=lambda *_: contextlib.nullcontext(cluster),
+            _shelf=lambda: contextlib.nullcontext(_Direct(Shelf())),
+            explore=_explore,
+            ray=store,
+        ),
+        mock.patch("search.workbench.ray", store),
+        mock.patch("search.final._refits", _refits),
+    ):
+        yield
 
 
 class InProcess:

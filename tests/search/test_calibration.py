@@ -39,7 +39,7 @@ def test_p300_keeps_every_flash_up_to_the_last_target_and_names_a_count_that_is_
         shortened(whole, 2)
 
 
-def test_the_report_draws_each_arm_against_minutes(tmp_path, monkeypatch, capsys, ray_running):
+def test_the_report_draws_each_arm_against_minutes(tmp_path, monkeypatch, capsys, without_ray):
     monkeypatch.setattr("reports.build.FIGURES", {part: [] for part in FIGURES} | {"calibration": [calibration.curves]})
     study = search.run(**OPTIONS, calibration=2, time_budget="2h", out=tmp_path)
     (repeat,) = study.repeats.values()

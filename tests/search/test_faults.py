@@ -1,5 +1,6 @@
 """Trials that fail, a disk that fills, and a second search on the same cluster."""
 
+import contextlib
 import errno
 import json
 import os
@@ -14,7 +15,7 @@ import ray
 import search
 from search.commands import dispatch
 from tests.faults import assert_each_ran_once, ledger, wait_until
-from tests.search.in_process import SMALL
+from tests.search.in_process import SMALL, no_workers
 from tests.search.interrupted import Interrupted
 
 pytestmark = pytest.mark.usefixtures("two_workers")
@@ -55,14 +56,18 @@ def test_a_disk_that_fills_at_any_write_is_named_and_the_study_resumes(tmp_path,
 
     monkeypatch.setattr(os, "fsync", fill_up)
     struck = set()
-    for room in (0, 2, 4, 6, 8):  # noqa: B007
+    for room in (0, 2, 4, 6, 8):
         writes.clear()
-        if dispatch(["ssvep", "--config", str(tmp_path / "options.yaml")]):
+        # The ledger is written from inside Tune, which must pass the error on.
+        with contextlib.nullcontext() if room == 4 else no_workers():
+            status = dispatch(["ssvep", "--config", str(tmp_path / "options.yaml")])
+        if status:
             assert "the disk is full. No finished trial is lost" in capsys.readouterr().err
             struck.add((run.status(), writes[-1]))
     assert struck >= {(None, ".arrow"), ("searching", ".jsonl"), ("testing", "")}
     monkeypatch.setattr(os, "fsync", sync)
-    assert len(search.run(tmp_path / "options.yaml").results) == 3
+    with no_workers():
+        assert len(search.run(tmp_path / "options.yaml").results) == 3
     assert_each_ran_once(ledger(run.study), subjects=1, trials=2)
 
 
@@ -74,7 +79,8 @@ def test_two_searches_on_one_cluster_do_not_mix(tmp_path):
     address = ray.get_runtime_context().gcs_address
     command = [sys.executable, "-m", "search.ssvep", "--config", other.folder / "options.yaml", "--address", address]
     simulator = {**SMALL, "seed": 1, "strength": 1}
-    alone = search.run(simulator=simulator, out=tmp_path / "alone", **methods)
+    with no_workers():
+        alone = search.run(simulator=simulator, out=tmp_path / "alone", **methods)
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             before = len(wait_until(lambda: ledger(other.study), process))

@@ -86,7 +86,7 @@ def test_the_presets_are_the_published_grids():
         configure({"paradigm": "ssvep", "preset": "ia376"})
 
 
-def test_matias2025_reports_its_table_and_an_adapting_bundle_repeats_the_study(tmp_path, ray_running):
+def test_matias2025_reports_its_table_and_an_adapting_bundle_repeats_the_study(tmp_path, without_ray):
     options = {"simulator": SMALL, "subjects": "1,2", "classifiers": "tsmnet", "training_scale": 0.003, "adapt": True}
     study = search.run(preset="matias2025", out=tmp_path, **options)
     rows = pd.read_csv(tmp_path / "published.csv", dtype={"subject": str})
@@ -109,7 +109,7 @@ def test_matias2025_reports_its_table_and_an_adapting_bundle_repeats_the_study(t
         pd.testing.assert_frame_equal(found, expected[list(found)], check_exact=True)
 
 
-def test_ia376_reports_accuracy_against_ratio_at_100_hz(tmp_path, ray_running):
+def test_ia376_reports_accuracy_against_ratio_at_100_hz(tmp_path, without_ray):
     options = {"simulator": {"epochs": 4}, "subjects": "1", "ratios": "0,0.5,2", "training_scale": 0.01}
     study = search.run(preset="ia376", out=tmp_path, **options)
     rows = pd.read_csv(tmp_path / "figures/published_ratio_2s.csv").sort_values("ratio")

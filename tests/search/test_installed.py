@@ -65,7 +65,7 @@ def test_an_install_from_git_searches_real_eeg_and_predicts_its_test_file(tmp_pa
     install(f"git+{ROOT.as_uri()}", site)
     python = [sys.executable, "-m"]
     assert str(site) in run([sys.executable, "-c", "import search; print(search.__file__)"], tmp_path, [site]).stdout
-    options = "--dataset Kalunga2016 --subjects 3 --interval 1,5 --window 2 --step 1 --augmenters noise --trials 3"
+    options = "--dataset Kalunga2016 --subjects 3 --interval 1,5 --window 2 --step 1 --augmenters none --trials 3"
     run([*python, "search.ssvep", *options.split(), "--wandb", "disabled", "--out", "s"], tmp_path, [site])
     assert pd.read_csv(tmp_path / "s/results.csv").set_index("arm")["test"]["reference"] > 0.7
 

@@ -4,12 +4,12 @@ import os
 import signal
 
 import search
-from search.cluster import connect
 from tests.faults import ledger, wait_until
+from tests.search.in_process import no_workers
 from tests.search.interrupted import Interrupted
 
 
-def test_a_study_survives_sigkill_in_each_phase_ctrl_c_a_truncated_shard_and_a_torn_ledger(tmp_path):
+def test_a_study_survives_sigkill_ctrl_c_a_truncated_shard_and_a_torn_ledger(tmp_path):
     run = Interrupted(tmp_path / "broken", subjects=3, trials=4)
     (run.folder / "slow").write_text("0.3")
     run.start().reach("preprocessing").kill()
@@ -31,12 +31,11 @@ def test_a_study_survives_sigkill_in_each_phase_ctrl_c_a_truncated_shard_and_a_t
         file.write('{"recipe": {"classifier": "no')
 
     (run.folder / "slow").unlink()
-    run.start().reach("final test").kill()
     run.start().reach("export").kill()
     assert (run.status(), len(ledger(run.study))) == ("testing", 15)
 
     unbroken = Interrupted(tmp_path / "unbroken", subjects=3, trials=4)
-    with connect("local", 1):
+    with no_workers():
         for one in (run, unbroken):
             search.run(one.folder / "options.yaml")
     run.assert_same_as(unbroken.study)

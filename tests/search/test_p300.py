@@ -18,7 +18,7 @@ from search.config import StudyConfig
 from search.scoring import auc
 from search.speller import grid_of
 from tests.data.test_speller import P300, SPELLER
-from tests.search.in_process import InProcess
+from tests.search.in_process import InProcess, no_workers
 from tests.search.test_space import draws, space_of
 from tests.signals import P300_TASK, prepared, simulated
 
@@ -87,11 +87,12 @@ def test_a_users_grid_must_fit_the_codes_and_the_labels(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory, ray_running):
+def study(tmp_path_factory):
     methods = {"classifiers": "shrinkage_lda,cnn2d", "augmenters": "cvae", "training_scale": 0.02, "scheduler": "none"}
     options = {"paradigm": "p300", "simulator": SMALL, "subjects": "1,2", "ratios": 1, "sampler": "grid", "trials": 99}
     space = {"cvae": {"training_epochs": 100}}
-    return search.run(out=tmp_path_factory.mktemp("p300"), space=space, **options, **methods)
+    with no_workers():
+        return search.run(out=tmp_path_factory.mktemp("p300"), space=space, **options, **methods)
 
 
 def test_scores_are_aucs_and_the_wanted_text_is_spelled(study):
@@ -146,7 +147,7 @@ def test_predict_spells_unlabelled_flashes_on_any_grid(study, tmp_path, capsys):
     assert dispatch([*command, "--grid", "AB,CD"]) == 2
 
 
-def test_the_real_speller_is_spelled_alike_by_the_study_and_by_its_bundle(eeg, tmp_path, ray_running):
+def test_the_real_speller_is_spelled_alike_by_the_study_and_by_its_bundle(eeg, tmp_path, without_ray):
     from data.files import read_recording
 
     folder = eeg / "exports/bci2000-speller-edf"

@@ -1,4 +1,4 @@
-"""Whole studies through Ray Tune, held to the protocol."""
+"""Whole studies, held to the protocol."""
 
 import json
 import shutil
@@ -65,7 +65,7 @@ def test_the_test_data_is_fetched_once_and_only_after_the_winners_are_written(st
     assert study.winners_when_fetched == [set(RECORDINGS)] * 2
 
 
-def test_permuting_the_test_labels_changes_no_trial_and_no_winner(study, tmp_path):
+def test_permuting_the_test_labels_changes_no_trial_and_no_winner(study, tmp_path, without_ray):
     rng = np.random.default_rng(0)
     permuted = {
         name: [*own[:2], replace(own[2], markers=tuple(rng.permutation(own[2].markers)))]
@@ -133,7 +133,7 @@ def test_the_same_command_on_a_finished_study_does_nothing(study, capsys):
     assert capsys.readouterr().out.count("cache hit") == 2
 
 
-def test_more_trials_extend_a_study_and_the_report_owns_up(study, tmp_path):
+def test_more_trials_extend_a_study_and_the_report_owns_up(study, tmp_path, without_ray):
     folder = shutil.copytree(study.folder, tmp_path / "copy")
     extended = search.run(data=raws(), out=folder, **{**OPTIONS, "trials": 6, "test_grid": True})
     pd.testing.assert_frame_equal(extended.trials.query("number < 5").reset_index(drop=True), study.trials)
@@ -155,7 +155,7 @@ def test_other_settings_other_data_or_a_second_search_are_refused(study):
         search.run(data=raws(), out=study.folder, **OPTIONS)
 
 
-def test_on_pure_noise_the_test_score_stays_at_chance_and_no_gain_is_claimed(tmp_path):
+def test_on_pure_noise_the_test_score_stays_at_chance_and_no_gain_is_claimed(tmp_path, without_ray):
     noise = {**SMALL, "strength": 0, "rest": False, "epochs": 16, "recordings": 2}
     methods = {"classifiers": "cca_logistic,linear_svm,mdm", "augmenters": "noise,mixup,surrogate", "transfer": "none"}
     study = search.run(simulator=noise, subjects="1-6", interval="0,1", trials=10, out=tmp_path, **methods)
@@ -166,7 +166,7 @@ def test_on_pure_noise_the_test_score_stays_at_chance_and_no_gain_is_claimed(tmp
     assert study.verdicts[0]["augmented_against_plain"]["test"] == "Wilcoxon"
 
 
-def test_a_planted_gain_is_found(tmp_path):
+def test_a_planted_gain_is_found(tmp_path, without_ray):
     study = search.run(
         simulator={**SMALL, "rest": False, "epochs": 4, "recordings": 6, "strength": 5},
         subjects="1,2",
@@ -181,7 +181,6 @@ def test_a_planted_gain_is_found(tmp_path):
         transfer="none",
         ratios=10,
         trials=2,
-        workers=1,
         out=tmp_path,
     )
     (verdict,) = study.verdicts

@@ -59,7 +59,7 @@ def test_inspect_reads_the_other_folders(eeg, capsys, folder):
     assert "markers: " in capsys.readouterr().out
 
 
-def test_trca_decodes_the_phase_coded_recordings_and_predict_repeats_it(eeg, tmp_path):
+def test_trca_decodes_the_phase_coded_recordings_and_predict_repeats_it(eeg, tmp_path, without_ray):
     data = eeg / "exports/openvep-npz"
     study = search.run(data=data, interval="0,1.2", classifiers="trca", augmenters="none", trials=1, out=tmp_path / "s")
     assert study.results.set_index("arm")["test"]["plain"] >= 0.65

@@ -22,7 +22,7 @@ from reports.study import Study
 from search.config import StudyConfig
 from search.sources import find_source, prepare_subjects
 from tests.benchmarks import peers
-from tests.benchmarks.standings import write_standings
+from tests.benchmarks.standings import GRID, write_standings
 
 CORES = 2
 DATA = {
@@ -82,7 +82,7 @@ def run_peers(options, folder, largest):
         wanted = dict(peers.FIXED[config.paradigm])
         if config.paradigm == "mi" and largest:
             search = partial(peers.grid_search, largest=largest, cores=CORES, scratch=scratch)
-            wanted[f"MOABB's grid search, to order and lag {largest}"] = search
+            wanted[f"{GRID}, to order and lag {largest}"] = search
         if missing := [name for name in wanted if not (folder / f"{name}.parquet").exists()]:
             pairs = zip(prepare_subjects(config, lambda *_: None), find_source(config)[0], strict=True)
             subjects = [peers.Recordings(prepared, source.load()) for prepared, source in pairs]
@@ -109,6 +109,10 @@ def main():
                 options["time_budget"] = 60 * arguments.minutes * subjects
                 label += f", {arguments.minutes:g} minutes a subject"
             run_search(options, folder / label)
+            for grid in folder.glob(f"{GRID}*.parquet"):
+                fifth = pd.read_parquet(grid)["seconds"].iloc[0] / 5
+                label = f"bci-search, seed {seed}, given a fifth of the grid's time"
+                run_search(options | {"time_budget": round(fifth)}, folder / label)
     write_standings(arguments.out, list(DATA))
 
 

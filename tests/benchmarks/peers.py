@@ -99,7 +99,8 @@ def grid_search(data, largest, cores, scratch):
     Shrinkage keeps the covariances definite where they have more rows than a window has samples.
     """
     svm, up = {"svc__C": [0.5, 1, 1.5], "svc__kernel": ["linear", "rbf"]}, list(range(1, largest + 1))
-    grid = [svm, {**svm, "pipeline__augmenteddataset__order": up[1:], "pipeline__augmenteddataset__lag": up}]
+    delays = [{"pipeline__augmenteddataset__order": [order], "pipeline__augmenteddataset__lag": up} for order in up[1:]]
+    grid = [svm, *(svm | one for one in delays)]
     model = make_pipeline(make_pipeline(AugmentedDataset(), Covariances("oas"), TangentSpace()), SVC(), memory=scratch)
     folds = PredefinedSplit(data.prepared.training["fold"])
     search = GridSearchCV(model, grid, scoring="balanced_accuracy", cv=folds, n_jobs=cores, error_score="raise")

@@ -3,11 +3,13 @@
 import matplotlib
 import pandas as pd
 
+from reports.effort import effort
 from reports.figures.drawing import BLUE, GREY, STYLE, finish, new_figure
 from reports.statistics import LEVEL, METRICS
 from reports.study import Study
 from reports.verdict import across_subjects
 
+GRID = "MOABB's grid search"
 TITLES = {
     "kalunga": "SSVEP: Kalunga2016",
     "physionet": "Motor imagery: PhysioNet",
@@ -20,12 +22,16 @@ def _entries(folder):
     """Name, kind, predictions and seconds."""
     for file in sorted(folder.glob("*.parquet")):
         rows = pd.read_parquet(file)
-        yield file.stem, "grid" if "grid" in file.stem else "fixed", rows, rows["seconds"].iloc[0]
+        yield file.stem, "grid" if file.stem.startswith(GRID) else "fixed", rows, rows["seconds"].iloc[0]
     for file in sorted(folder.glob("*/study.json")):
         if (study := Study(file.parent)).finished:
             gains = study.comparisons.query("against == 'reference' and gain_points < 0")
             worse = gains["subject"][gains["p"] < LEVEL].tolist()
-            print(f"{folder.name}, {file.parent.name}: worse than the reference at p < {LEVEL}: {worse or 'nobody'}")
+            print(
+                f"{folder.name}, {file.parent.name}: worse than the reference at p < {LEVEL}: {worse or 'nobody'}; "
+                f"workers busy {effort(study.trials, study.info)['busy_share']:.1%}; "
+                f"first trial ended after {study.trials['elapsed'].min():.1f} s"
+            )
             yield file.parent.name, "search", study.predictions.query("arm == 'exported'"), study.info["wall_seconds"]
 
 

@@ -13,6 +13,7 @@ from unittest import mock
 
 import ray
 from ray import tune
+from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
@@ -157,6 +158,13 @@ class _Starts(_Hook, tune.Callback):
         self._dispatcher.started(trial.trial_id, trial.temporary_state.ray_actor)
 
 
+class _Silence(TrialProgressCallback):
+    """Takes the place of Tune's own, which announces a trial that ends without a result even with `verbose=0`."""
+
+    def on_trial_complete(self, iteration: int, trials: list[Any], trial: Any, **info: Any) -> None:
+        """The study prints its own progress."""
+
+
 class _Scheduler(_Hook, FIFOScheduler):
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         """The newest. An older one is waiting for its actor to start, and if it took the free actor instead,
@@ -205,7 +213,7 @@ def explore(coordinator: Coordinator, bench: Workbench, cluster: Cluster, patien
             run_config=tune.RunConfig(
                 storage_path=scratch,
                 verbose=0,
-                callbacks=[_Starts(dispatcher)],
+                callbacks=[_Starts(dispatcher), _Silence()],
                 checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             ),
         )

@@ -18,6 +18,7 @@ from models.classifiers.base import Classifier
 from models.manifest import Manifest
 from models.pipeline import blended, one_at_a_time
 from models.spelling import spelled
+from models.threads import one_blas_thread
 
 
 class Predictor:
@@ -169,8 +170,9 @@ class Predictor:
             out[:] = to_microvolts(window, self._manifest.amplitude)
         if not len(scaled):
             return np.empty((0, len(self.classes)))
-        X = self._manifest.preprocessing.apply(scaled, sfreq, self.n_times)
-        return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
+        with one_blas_thread():
+            X = self._manifest.preprocessing.apply(scaled, sfreq, self.n_times)
+            return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
 
 
 def _recording(data: Any) -> Recording:

@@ -5,13 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 from optuna.distributions import FloatDistribution
-from pyriemann.geometry.tangentspace import tangent_space
+from pyriemann.geometry.base import invsqrtm, logm
+from pyriemann.geometry.tangentspace import upper
 
 from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier
 from models.classifiers.geometry import midway_mean
 from models.classifiers.linear import logistic
 from models.method import Space
+
+_WINDOWS_AT_ONCE = 16
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -31,4 +34,9 @@ class Tangent(FilterBankClassifier):
         return self._vectors(self.covariances(features)) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, bands: list[Array]) -> Array:
-        return np.hstack([tangent_space(band, centre) for band, centre in zip(bands, self.centres_, strict=True)])
+        """Maps all the bands in one call, since for a single window the calls cost more than the arithmetic."""
+        whiteners, parts = invsqrtm(self.centres_), []
+        for first in range(0, len(bands[0]), _WINDOWS_AT_ONCE):
+            stacked = np.stack([band[first : first + _WINDOWS_AT_ONCE] for band in bands], axis=1)
+            parts.append(upper(logm(whiteners @ stacked @ whiteners)).reshape(len(stacked), -1))
+        return np.concatenate(parts)

@@ -7,9 +7,11 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import models
 from data.errors import InputError
+from models.threads import one_blas_thread
 from tests.models.bundles import write_bundle
 from tests.signals import as_raw, relabelled, simulated
 
@@ -129,3 +131,26 @@ def test_the_card_is_frank_and_keeps_names_as_text(folder):
     assert "simulated data" in card
     assert "unscored" in card
     assert r"\<b\>x\</b\>" in card
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_a_prediction_runs_on_one_thread_and_gives_the_others_back(model, monkeypatch):
+    during = []
+    monkeypatch.setattr("models.predictor.blended", lambda members: during.append(blas_threads()) or members[0][0])
+    with threadpool_limits(2):
+        model.predict(np.random.default_rng(0).normal(size=(len(model.channels), model.n_times)))
+        assert (during, blas_threads()) == ([{1}], {2})
+
+
+def test_overlapping_predictions_give_the_threads_back_when_the_last_ends():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2):
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}

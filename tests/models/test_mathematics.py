@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.cross_decomposition import CCA
 from sklearn.svm import SVC
 
@@ -11,6 +12,7 @@ from models.augmenters.networks import Decoder, Encoder, PolyphaseUpsampling, Sh
 from models.classifiers.filter_bank import delay_covariances
 from models.classifiers.mdm import Mdm
 from models.classifiers.svm import KernelSvm, LinearSvm
+from models.classifiers.tangent import Tangent
 from models.classifiers.trca import Trca
 from models.transfer import Pooled
 from tests.benchmarks.plain_gan import plain_networks
@@ -96,3 +98,11 @@ def test_pooled_windows_take_on_the_subjects_scale(align):
     assert found.trace() == pytest.approx(expected.trace(), rel=1e-4)
     assert np.allclose(found, expected, rtol=1e-3) == align
     assert labels.tolist() == y.tolist()
+
+
+def test_the_tangent_vectors_of_all_bands_at_once_are_pyriemanns_band_by_band():
+    X, y = flicker(20)
+    model = Tangent(sfreq=128, frequencies=(8.0, 12.0), delay=1).fit(X, y)
+    bands = model.covariances(model.features(X))
+    vectors = np.hstack([tangent_space(band, centre) for band, centre in zip(bands, model.centres_, strict=True)])
+    np.testing.assert_allclose(model.scores(model.features(X)), vectors @ model.coefficients_ + model.intercepts_)

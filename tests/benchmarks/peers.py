@@ -77,7 +77,7 @@ FIXED = {
     "ssvep": {
         "filter bank, MDM": lambda data: _filter_bank(data, [MDM()]),
         "filter bank, tangent space": lambda data: _filter_bank(data, _tangent()),
-        "the same with second harmonics": lambda data: _filter_bank(data, _tangent(), harmonics=2, width=2.0),
+        "two harmonics, tangent space": lambda data: _filter_bank(data, _tangent(), harmonics=2, width=2.0),
         "CCA, logistic regression": _cca,
     },
     "mi": {

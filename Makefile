@@ -53,4 +53,4 @@ bench: bench-quick
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
 	$(BIN)/python -m tests.benchmarks.selection
-	$(BIN)/python -m tests.benchmarks.ablation
+	$(BIN)/python -m tests.benchmarks.ablation 1,2,3,4

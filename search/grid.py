@@ -14,7 +14,7 @@ from models.recipe import Recipe
 from search.config import StudyConfig
 from search.presets import PRESETS, Preset
 from search.records import Proposal
-from search.space import SearchSpace, closest
+from search.space import SearchSpace, closest, preferring
 
 _AXES = {"augmenter", "ratio", "classifier", "transfer", "delay", "domain"}
 _CONTROLS = ("placebo", "copy")
@@ -31,23 +31,37 @@ def grid(space: SearchSpace, config: StudyConfig, scale: float, *, augmented: bo
         return [Proposal(recipe=recipe) for recipe in recipes]
     if augmented and preset.controls:
         recipes += _control_draws(space, config)
+    return [_as_published(preset, recipe, config, scale) for recipe in recipes]
+
+
+def trial_of(space: SearchSpace, config: StudyConfig, scale: float, recipe: Recipe) -> Proposal:
+    """The trial for a sampler's draw. Under a preset, what the experiment does not vary stays as published."""
+    if config.preset is None:
+        return Proposal(recipe=recipe)
+    varied = {name: value for name, value in recipe.params().items() if _varies(name, space, config)}
+    recipe = space.draw(preferring(varied), augmented=recipe.augmented)
+    return _as_published(PRESETS[config.preset], recipe, config, scale)
+
+
+def _varies(name: str, space: SearchSpace, config: StudyConfig) -> bool:
+    method, _, setting = name.rpartition(".")
+    own = isinstance(space.methods.get(method), ForeignMethod)
+    return own or setting in _AXES or setting in config.space.get(method, {})
+
+
+def _as_published(preset: Preset, recipe: Recipe, config: StudyConfig, scale: float) -> Proposal:
     if "width" not in config.space.get("cdcgan2d", {}):
-        recipes = [_with_scaled_width(recipe, scale) for recipe in recipes]
-    return [Proposal(recipe=recipe, sweep=_sweep(preset, recipe, config, scale)) for recipe in recipes]
+        recipe = _with_scaled_width(recipe, scale)
+    return Proposal(recipe=recipe, sweep=_sweep(preset, recipe, config, scale))
 
 
 def _combinations(space: SearchSpace, config: StudyConfig, augmented: bool) -> Iterator[Recipe]:
     """Counts through the space like an odometer whose wheels depend on those before them."""
-    listed = {f"{method}.{setting}" for method, entries in config.space.items() for setting in entries}
-    own = {name for name, method in space.methods.items() if isinstance(method, ForeignMethod)}
     positions: list[int] = []
     sizes: list[int] = []
 
     def choose(name: str, distribution: BaseDistribution, default: Any) -> Any:
-        method, _, setting = name.rpartition(".")
-        if not (
-            isinstance(distribution, CategoricalDistribution) and (setting in _AXES or name in listed or method in own)
-        ):
+        if not (isinstance(distribution, CategoricalDistribution) and _varies(name, space, config)):
             return closest(distribution, default)
         if len(sizes) == len(positions):
             positions.append(0)

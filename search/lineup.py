@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from models.recipe import Recipe
 from search import costs
 from search.budget import default_seconds, time_limit
 from search.config import StudyConfig
 from search.costs import Speeds
-from search.grid import grid
+from search.grid import grid, trial_of
 from search.lanes import Lane
 from search.plan import Plan
 from search.records import Group, Proposal, seed_from
@@ -48,6 +49,7 @@ def _lanes(plan: Plan, place: int, config: StudyConfig, scale: float) -> dict[st
                 seed=seed_from(config.seed, *plan.group, arm),
                 rotation=place,
                 leader=leader,
+                trial_of=partial(trial_of, plan.space, config, scale),
             )
         lanes[arm] = Lane(plan.group, arm, plan.n_folds, sampler, config.trials or math.inf)
     return lanes

@@ -56,16 +56,17 @@ class Adaptive:
         seed: int,
         rotation: int,
         leader: Callable[[], Recipe | None],
+        trial_of: Callable[[Recipe], Proposal],
     ) -> None:
         """`leader` gives the best plain recipe so far, with which each augmenter is first tried."""
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._space, self._augmented, self._leader = space, augmented, leader
-        self._tpe, self._seed = tpe, seed
+        self._tpe, self._seed, self._trial_of = tpe, seed, trial_of
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
         self._untried = _first_augmenters(space, rotation) if augmented else []
         self._protected = [name for name in self._untried if name in space.generators][:PROTECTED_GENERATORS]
-        self._known_good = iter(()) if augmented else _first_classifiers(space)
+        self._known_good = iter(()) if augmented else (self._trial(*first) for first in _first_classifiers(space))
         self._trained: list[Record] = []
         self.study = optuna.create_study(direction="maximize")
 
@@ -81,11 +82,14 @@ class Adaptive:
             known = _prefixed(name, self._space.methods[name].kind.known_good[0])
             choose = preferring({**(leader.params() if leader else {}), "augmenter": name, **known})
             protected = name in self._protected or name in self._space.controls
-            return Proposal(recipe=self._space.draw(choose, augmented=True), protected=protected)
+            return self._trial(self._space.draw(choose, augmented=True), protected)
         fresh = next((proposal for proposal in self._known_good if proposal.key not in taken), None)
         if not fresh and self._augmented and self._space.generators and number % 3 == _GENERATOR:
             fresh = self._sample(replace(self._space, augmenters=self._space.generators), number, taken, {})
         return fresh or self._sample(self._sampled, number, taken, {})
+
+    def _trial(self, recipe: Recipe, protected: bool = False) -> Proposal:
+        return self._trial_of(recipe).model_copy(update={"protected": protected})
 
     def _protected_pending(self) -> bool:
         return any(name in self._untried for name in self._protected)
@@ -101,7 +105,7 @@ class Adaptive:
                 else:
                     self.study.sampler = optuna.samplers.RandomSampler(seed)
                 question = self.study.ask()
-                proposal = Proposal(recipe=space.draw(_asking(question, kept), augmented=self._augmented))
+                proposal = self._trial(space.draw(_asking(question, kept), augmented=self._augmented))
                 # Results come back through `tell` alone, live or from the ledger; samplers ignore this state.
                 self.study.tell(question, state=TrialState.FAIL)
             if proposal.key not in taken:
@@ -162,7 +166,8 @@ def _prefixed(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{method}.{name}": value for name, value in settings.items()}
 
 
-def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
+def _first_classifiers(space: SearchSpace) -> Iterator[tuple[Recipe, bool]]:
+    """Each with whether it is protected from ASHA."""
     names = space.classifiers_for(NONE)
     wishes: list[tuple[float, dict[str, Any]]] = [
         (place, {"classifier": name, **_prefixed(name, settings)})
@@ -181,7 +186,7 @@ def _first_classifiers(space: SearchSpace) -> Iterator[Proposal]:
     for _, wish in sorted(wishes, key=lambda pair: (pair[0], names.index(pair[1]["classifier"]))):
         # The exported model needs trials of every kind, which ASHA would stop for being behind the best kind.
         cheap = not space.methods[wish["classifier"]].kind.network
-        yield Proposal(recipe=space.draw(preferring(wish), augmented=False), protected=cheap)
+        yield space.draw(preferring(wish), augmented=False), cheap
 
 
 def _first_augmenters(space: SearchSpace, rotation: int) -> list[str]:

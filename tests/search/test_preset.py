@@ -5,8 +5,9 @@ import pytest
 import search
 from reports.presets import rosa2024
 from search.config import StudyConfig
+from search.grid import grid
 from search.sources import prepare_subjects
-from tests.search.in_process import SMALL
+from tests.search.in_process import SMALL, InProcess, scored_by
 
 
 @pytest.mark.parametrize(("frequencies", "classes"), [((10, 12, 15), ("12", "15")), ((21, 13, 17), ("13", "17"))])
@@ -41,3 +42,35 @@ def test_its_report_shows_validation_and_test_beside_the_controls(tmp_path, caps
     assert rows["validation"][3, "time", "placebo"] == pytest.approx(placebos["validation"].max())
     assert (tmp_path / "figures" / "published_frequency_against_time.png").exists()
     assert all(title in (tmp_path / "report.html").read_text() for title in rosa2024.SPLITS.values())
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "random"])
+def test_a_sampler_chooses_among_the_experiments_own_trials_and_runs_out(tmp_path, sampler):
+    narrowed = {"augmenters": "vae", "classifiers": "linear_svm,kernel_svm", "routes": "time", "window": 2}
+    study = InProcess(tmp_path, preset="rosa2024", sampler=sampler, interval="0,3", **narrowed)
+    tried = []
+
+    def score(assignment):
+        tried.append(assignment.proposal.model_copy(update={"protected": False}))
+        return 0.5
+
+    records = study.run(scored_by(score), most=20)
+    published = [
+        proposal
+        for augmented in (False, True)
+        for proposal in grid(study.plans[0].space, study.config, study.config.training_scale, augmented=augmented)
+        if proposal.recipe.augmenter in ("none", "vae")
+    ]
+    searched = [proposal for proposal in tried if proposal.key != records[0].proposed]
+    assert records[0].arm == "reference"
+    assert len(records) == 1 + len(published) == 7
+    assert all(proposal in published for proposal in searched)
+    assert {len(proposal.sweep) for proposal in searched} == {8, 48}
+
+
+def test_a_sampled_experiment_has_a_report_without_control_draws(tmp_path, without_ray):
+    narrowed = {"augmenters": "cvae", "classifiers": "linear_svm", "window": 2, "training_scale": 0.002, "trials": 2}
+    search.run(
+        preset="rosa2024", sampler="tpe", simulator=SMALL, subjects="1", interval="0,3", out=tmp_path, **narrowed
+    )
+    assert set(pd.read_csv(tmp_path / "published.csv")["contender"]) == {"plain", "best", "cvae"}

@@ -22,6 +22,7 @@ from data.split import assign_folds, named_by, set_aside, sharing_samples
 from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
+_SAMPLES_FOR_A_UNIT = 2000
 
 
 @dataclass
@@ -127,7 +128,7 @@ def shortened(one: Prepared, count: int) -> Prepared:
 
 def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
     """Each file's unit is judged alone, so millivolts near the dividing line can land a million apart."""
-    sizes = [amplitude(recording.signal) for recording in recordings]
+    sizes = [amplitude(recording.signal, _SAMPLES_FOR_A_UNIT) for recording in recordings]
     return [
         replace(recording, signal=to_microvolts(recording.signal, sizes[0]))
         if size and sizes[0] and not 1e-3 < size / sizes[0] < 1e3

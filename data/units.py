@@ -10,18 +10,27 @@ _TYPICAL_MICROVOLTS = 100.0
 _SAMPLES_LOOKED_AT = 20_000
 
 
-def amplitude(signal: NDArray[np.floating]) -> float:
+def amplitude(signal: NDArray[np.floating], samples: int = _SAMPLES_LOOKED_AT) -> float:
     """The median over live channels of their median absolute deviation; 0 if none is live.
 
-    `signal` is (n_channels, n_samples).
+    `signal` is (n_channels, n_samples), of which about `samples` are looked at.
     """
-    spreads = []
-    for channel in signal[:, :: max(1, signal.shape[1] // _SAMPLES_LOOKED_AT)]:
-        finite = channel[np.isfinite(channel)].astype(np.float64)
-        if finite.size and np.ptp(finite) > 0:
-            deviations = np.abs(finite - np.median(finite))
-            spreads.append(np.median(deviations) or deviations.mean())
-    return float(np.median(spreads)) if spreads else 0.0
+    values = signal[:, :: max(1, signal.shape[1] // samples)].astype(np.float64, order="C")
+    values[np.isinf(values)] = np.nan
+    values = values[np.fmin.reduce(values, 1, initial=np.inf) < np.fmax.reduce(values, 1, initial=-np.inf)]
+    if not len(values):
+        return 0.0
+    values -= _medians(values)[:, None]
+    spreads = _medians(np.abs(values, out=values))
+    spreads[spreads == 0] = np.nanmean(values[spreads == 0], axis=1)
+    return float(np.median(spreads))
+
+
+def _medians(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Sorts each row in place, which is several times as fast as `np.nanmedian`."""
+    rows.sort()
+    counts, each = (~np.isnan(rows)).sum(1), np.arange(len(rows))
+    return (rows[each, (counts - 1) // 2] + rows[each, counts // 2]) / 2
 
 
 def to_microvolts(signal: ArrayLike, typical: float = _TYPICAL_MICROVOLTS) -> NDArray[np.float32]:

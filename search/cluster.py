@@ -6,7 +6,7 @@ import os
 import socket
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from unittest import mock
 from urllib.parse import urlsplit
@@ -18,6 +18,7 @@ from ray._private.node import Node
 from ray._private.utils import read_ray_address
 
 from data.errors import InputError
+from search import warmup
 from search.nodes import Cluster
 
 _ENVIRONMENT = {
@@ -32,8 +33,11 @@ _SECONDS_TO_ANSWER = 10.0
 
 
 @contextlib.contextmanager
-def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
-    """Uses a Ray that the calling program has started, and leaves that one running."""
+def connect(address: str | None, workers: int | None, modules: Sequence[str] = ()) -> Iterator[Cluster]:
+    """Uses a Ray that the calling program has started, and leaves that one running.
+
+    The workers of a private Ray import `modules` as they start.
+    """
     borrowed = ray.is_initialized()
     with _quiet(), tempfile.TemporaryDirectory(prefix="bci-search-") as empty:
         try:
@@ -44,7 +48,7 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
             # Ray puts the working directory first on every worker's path, where a user's models.py would hide the
             # package.
             with contextlib.chdir(empty):
-                _join(address, source) if address else start_local(workers)
+                _join(address, source) if address else start_local(workers, modules)
             where = f"the Ray cluster at {ray.get_runtime_context().gcs_address}" if address else "this machine"
             yield Cluster(where, workers, private=not address)
         finally:
@@ -72,8 +76,11 @@ def _knock(address: str) -> None:
     socket.create_connection((parts.hostname, parts.port), timeout=_SECONDS_TO_ANSWER).close()
 
 
-def start_local(workers: int | None) -> None:
-    """Leaves out Ray's API server, which probes cloud metadata addresses even with usage reports off."""
+def start_local(workers: int | None, modules: Sequence[str] = ()) -> None:
+    """Leaves out Ray's API server, which probes cloud metadata addresses even with usage reports off.
+
+    The autoscaler, the relay of logs and the dashboard's libraries would serve nothing here, and slow the start.
+    """
 
     def no_api_server(node: Node, **options: object) -> None:
         node._webui_url = None
@@ -82,9 +89,13 @@ def start_local(workers: int | None) -> None:
         ensure_token_if_auth_enabled()
     with (
         mock.patch.object(Node, "start_api_server", no_api_server),
+        mock.patch.object(Node, "start_monitor"),
+        mock.patch.object(Node, "start_log_monitor"),
+        mock.patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
         # Ray would else swap loopback for an address on the network.
         mock.patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         mock.patch.dict(os.environ, {ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}),
+        mock.patch.dict(os.environ, {warmup.MODULES: " ".join(modules)}),
     ):
         if "PYTHONPATH" in os.environ:
             # A models.py there must not hide the package from the workers.
@@ -97,6 +108,8 @@ def start_local(workers: int | None) -> None:
             log_to_driver=False,
             configure_logging=False,
             _node_ip_address="127.0.0.1",
+            # Ray would end the warm workers as idle the moment that Tune reserves their cores.
+            _system_config={"preload_python_modules": [warmup.__name__], "kill_idle_workers_interval_ms": 0},
         )
 
 

@@ -14,6 +14,7 @@ from models.registry import CLASSIFIERS
 from reports.command import add_arguments, rebuild
 from search.config import StudyConfig, configure
 from search.paradigms import PARADIGMS
+from search.warmup import without_collection
 
 _STARTED = time.monotonic()
 _NEGATIVE = re.compile(r"-[0-9.]")
@@ -127,7 +128,8 @@ def _search(options: dict[str, Any]) -> int:
 
         options = {**read_options(file), **options}
     config = configure(options)
-    from search.study import StudyIncomplete, run_study
+    with without_collection():
+        from search.study import StudyIncomplete, run_study
 
     try:
         run_study(config, started=_STARTED, plugin_folder=file.parent if file else None)

@@ -23,6 +23,7 @@ from search.workbench import one_thread, use_one_thread
 
 _PROBE_WINDOWS = 36
 _PROBE_STEPS = 5
+_SHORTEST_SECONDS, _ENOUGH_SECONDS = 1e-4, 0.1
 # Without timing, seconds on 512 samples: of a generator's step, of fitting a classifier to a window, and of a pass.
 _NOMINAL_STEP = {"time": 0.015, "frequency": 0.03}
 _NOMINAL_WINDOW = 0.0005
@@ -107,7 +108,7 @@ def _time_generator(method: Method, task: Task, domain: str) -> float:
     generator = method.build({**method.kind.known_good[0], "domain": domain}, task)
     objective = generator.objective(generator, generator.shape(task.n_channels, X.shape[-1], len(task.frequencies)))
     batch = [torch.tensor(array[: generator.batch_size], device=task.device) for array in (X.swapaxes(1, 2).copy(), y)]
-    return _mean_seconds(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS)
+    return _mean_seconds(lambda: objective.step(*batch)[0].item(), _PROBE_STEPS, task.device)
 
 
 def _time_classifier(method: Method, task: Task, delay: int) -> dict[tuple[str, str], float]:
@@ -116,21 +117,24 @@ def _time_classifier(method: Method, task: Task, delay: int) -> dict[tuple[str, 
     def fit(training_epochs: int, repeats: int) -> float:
         wanted = {"delay": delay, "training_epochs": training_epochs, "initialisations": 1}
         classifier = method.build({name: wanted[name] for name in wanted.keys() & method.defaults()}, task)
-        return _mean_seconds(lambda: classifier.fit(X, y), repeats) / len(X)
+        return _mean_seconds(lambda: classifier.fit(X, y), repeats, task.device) / len(X)
 
     once = fit(1, 2)
     each = min(once, max(once / 20, (fit(3, 1) - once) / 2)) if issubclass(method.kind, Network) else 0.0
     return {(method.name, f"p={delay}"): once - each, (method.name, f"p={delay}, a pass"): each}
 
 
-def _mean_seconds(work: Callable[[], object], repeats: int) -> float:
-    """Of several runs, leaves out the first, which pays for warming up."""
-    times = []
-    for _ in range(repeats):
-        began = time.monotonic()
+def _mean_seconds(work: Callable[[], object], repeats: int, device: str) -> float:
+    """Of several runs, leaves out the first, which pays for warming up.
+
+    Workers are starting meanwhile, so on a processor only this thread's own time counts.
+    """
+    clock, times = time.thread_time if device == "cpu" else time.monotonic, list[float]()
+    while len(times) < repeats and sum(times[1:]) < _ENOUGH_SECONDS:
+        began = clock()
         work()
-        times.append(time.monotonic() - began)
-    return fmean(times[1:] or times)
+        times.append(clock() - began)
+    return max(_SHORTEST_SECONDS, fmean(times[1:] or times))
 
 
 def _training_seconds(

@@ -10,6 +10,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from data.errors import InputError
+from search import warmup
 from search.shelf import NAME as SHELF_NAME
 
 _PACKAGES = ("data", "models", "reports", "search")
@@ -80,6 +81,10 @@ class Cluster:
     def task(self, function: Callable[..., Any]) -> Any:
         """Ray would end the process after each task that names GPUs, and importing takes seconds."""
         return ray.remote(num_gpus=self.gpus_per_worker, max_calls=0)(function)
+
+    def wait_until_warm(self) -> None:
+        if self.private:
+            warmup.wait_for(self.workers)
 
     def look(self) -> None:
         """Raises if a node holds another release, whose scores would be mixed with this one's."""

@@ -17,7 +17,7 @@ from data.prepare import shortened
 from reports.build import build
 from reports.study import CALIBRATION, Study
 from reports.tracking import SEARCH_PATIENCE_SECONDS, tracked
-from search import costs, final, lineup
+from search import costs, final, lineup, warmup
 from search.budget import Clock, patience, time_limit
 from search.catalogue import build_catalogue
 from search.cluster import connect
@@ -80,12 +80,13 @@ def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, 
         clock = Clock(started, earlier, time_limit(config, len(described["subjects"])))
         searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
         if searching or _test_pending(folder, config):
-            with connect(config.address, config.workers) as cluster, _shelf() as shelf:
+            with connect(config.address, config.workers, _modules(plans[0])) as cluster, _shelf() as shelf:
                 identity = folder.info.get("id") or uuid.uuid4().hex[:16]
                 folder.update(**described, id=identity, workers=cluster.workers, wall_seconds=clock.elapsed())
                 tracker.start()
                 _settle_training(plans, config, cluster, folder, terminal)
                 bench = _workbench(plans, folder, shelf)
+                cluster.wait_until_warm()
                 _search_and_test(plans, config, cluster, bench, folder, ledger, clock, terminal, searching=searching)
         else:
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
@@ -116,13 +117,17 @@ def _shelf() -> Iterator[Any]:
     place = {"name": f"{SHELF_NAME}-{uuid.uuid4().hex}", "namespace": SHELF_NAME}
     here = on_node(ray.get_runtime_context().get_node_id())
     shelf = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Shelf)
-    actor = shelf.options(scheduling_strategy=here, **place).remote()
+    # A process of its own, which neither takes a warm worker nor imports the methods.
+    actor = shelf.options(scheduling_strategy=here, runtime_env={"env_vars": {warmup.MODULES: ""}}, **place).remote()
     try:
-        # Waited for, so that it does not take over a worker that has paid for importing the methods.
-        ray.get(actor.heard.remote())
         yield actor
     finally:
         ray.kill(actor)
+
+
+def _modules(plan: Plan) -> list[str]:
+    """What a trial's worker needs."""
+    return [explore.__module__, *sorted({method.kind.__module__ for method in plan.space.methods.values()})]
 
 
 def _extended(folder: StudyFolder, config: StudyConfig, clock: Clock) -> bool:

@@ -4,6 +4,7 @@ A trial learns its configuration when it has a worker, not when Tune queues it. 
 are yet to come without holding a configuration back, and the sampler always knows the latest results.
 """
 
+import contextlib
 import math
 import os
 import tempfile
@@ -13,6 +14,7 @@ from unittest import mock
 
 import ray
 from ray import tune
+from ray.tune.execution import class_cache
 from ray.tune.progress_reporter import TrialProgressCallback
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
@@ -200,7 +202,10 @@ def explore(coordinator: Coordinator, bench: Workbench, cluster: Cluster, patien
     unlimited = mock.patch.dict(os.environ, TUNE_MAX_PENDING_TRIALS_PG="1000000")
     # For its usage reports, which are off, Tune would import W&B and every other logger that it knows.
     untagged = mock.patch("ray.air._internal.usage.tag_callbacks")
-    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch, unlimited, untagged:
+    # An actor with variables of its own cannot have a worker that is warm. A private Ray's workers inherit them.
+    warm = mock.patch.multiple(class_cache, DEFAULT_ENV_VARS={}, ENV_VARS_TO_PROPAGATE=())
+    environment = warm if cluster.private else contextlib.nullcontext()
+    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch, unlimited, untagged, environment:
         tuner = tune.Tuner(
             tune.with_resources(tune.with_parameters(FoldByFold, bench=bench), resources),
             tune_config=tune.TuneConfig(

@@ -58,11 +58,15 @@ def configuration(name, **more):
     return options | ({"data": str(eeg / options["data"])} if "data" in options else {})
 
 
+def command(options, out):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if name != "paradigm"]
+    fixed = [f"--out={out}", f"--workers={CORES}", "--address=local", "--wandb=disabled"]
+    return [sys.executable, "-m", f"search.{options['paradigm']}", *flags, *fixed]
+
+
 def run_search(options, out):
     if not ((out / "study.json").exists() and Study(out).finished):
-        flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if name != "paradigm"]
-        fixed = [f"--out={out}", f"--workers={CORES}", "--address=local", "--wandb=disabled"]
-        subprocess.run([sys.executable, "-m", f"search.{options['paradigm']}", *flags, *fixed], check=True)
+        subprocess.run(command(options, out), check=True)
 
 
 def run_peer(peer, subjects, file):

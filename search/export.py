@@ -14,8 +14,8 @@ from reports.results import results_table
 from reports.study import GENERATOR_CHECKS, GENERATORS
 from reports.text import safe_name
 from search.folder import StudyFolder
+from search.orders import Order, Outcome
 from search.plan import Plan
-from search.refit import Order, Outcome
 from search.sample import GENERATOR_INFO, GENERATOR_WEIGHTS
 
 

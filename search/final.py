@@ -1,11 +1,11 @@
 """From the ledger to the results: write the winners down, and only then let the test data out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import ray
 
 from reports.gains import cell_winners
 from reports.results import ARMS
@@ -15,12 +15,12 @@ from search.export import export
 from search.folder import StudyFolder
 from search.lanes import Lane
 from search.nodes import Cluster
+from search.orders import Order, Outcome
 from search.plan import Plan
 from search.records import Group, Record
-from search.refit import Order, Outcome, refit_and_test
+from search.refit_queue import refits
 from search.scoring import metric_of
 from search.speller import spelling_table
-from search.watch import Watch
 from search.winners import best_generator, best_transfers, choose, likely_members, transfer_pairs
 from search.workbench import Workbench
 
@@ -55,10 +55,9 @@ def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
         needed = [*leaders, *likely_members(arms), *best_transfers(arms), best_generator(arms)]
         needed += [record for record in cells if record.group == group]
         distinct = {record.trial: record for record in needed if record}.values()
-        per_fold = sum((record.seconds + record.recalled_seconds) / len(record.scores) for record in distinct)
         n_folds = arms["reference"].n_folds
-        costs.append(per_fold * n_folds / (n_folds - 1) * (1 + config.refit_all))
-    return _FIXED_SECONDS + _SECONDS_PER_SUBJECT * len(lanes) + max(sum(costs) / workers, *costs)
+        costs += [record.seconds_a_fold * n_folds / (n_folds - 1) * (1 + config.refit_all) for record in distinct]
+    return _FIXED_SECONDS + _SECONDS_PER_SUBJECT * len(lanes) + max([sum(costs) / workers, *costs])
 
 
 def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder: StudyFolder) -> list[Order]:
@@ -89,40 +88,8 @@ def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
     return np.array([plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]])
 
 
-def _refits(
-    plans: Sequence[Plan], orders: Sequence[Order], bench: Workbench, cluster: Cluster, patience: float
-) -> Iterator[tuple[Plan, Order, Outcome]]:
-    """Ray itself runs a refit again if its worker is lost."""
-    remote, shared = cluster.task(refit_and_test), ray.put(bench)
-    # The largest go first, so that no worker is left with a long job at the end.
-    waiting = sorted(zip(plans, orders, strict=True), key=lambda pair: sum(pair[0].class_sizes))
-    running: dict[Any, tuple[Plan, Order]] = {}
-    watch = Watch(bench.shelf, patience)
-    while waiting or running:
-        while waiting and len(running) < cluster.workers:
-            plan, order = waiting.pop()
-            running[remote.remote(shared, order, plan.subject.test_table())] = plan, order
-            watch.expect(order.owner)
-        (ready, _), hung = ray.wait(list(running), timeout=1), watch.hung()
-        for job, (plan, order) in list(running.items()):
-            if job in ready:
-                cluster.look()
-                outcome = _outcome(job)
-            elif order.owner in hung:
-                ray.cancel(job, force=True)
-                outcome = Outcome(failures=[f"the final refit failed. {watch.reason.removesuffix('.')}"])
-            else:
-                continue
-            del running[job]
-            watch.forget(order.owner)
-            yield plan, order, outcome
-
-
-def _outcome(job: Any) -> Outcome:
-    try:
-        return ray.get(job)
-    except ray.exceptions.RayError as error:
-        return Outcome(failures=[f"the worker was lost in the final refit ({type(error).__name__})"])
+def _test_score(plan: Plan, log_p: np.ndarray) -> float:
+    return metric_of(plan.task)(log_p, _labels(plan, plan.subject.test))
 
 
 def test_and_export(
@@ -135,7 +102,8 @@ def test_and_export(
 ) -> Iterator[tuple[Plan, Outcome]]:
     """Yields each subject as it is done."""
     predictions, spellings, cells = {}, {}, []
-    for plan, order, outcome in _refits(plans, orders, bench, cluster, patience):
+    for plan, order, answers in refits(plans, orders, bench, cluster, patience):
+        outcome = order.outcome(answers, partial(_test_score, plan))
         test = plan.subject.test[plan.subject.test["window"] == plan.group.window]
         predictions[plan.group] = rows = _predictions(plan, test, outcome, folder.info["simulated"])
         spellings[plan.group] = spelling_table(rows[rows["arm"].isin(ARMS)], test, plan.grid)

@@ -62,6 +62,11 @@ class Progress(BaseModel):
     host: str = ""
     error: str | None = None
 
+    @property
+    def seconds_a_fold(self) -> float:
+        """Without help from the cache."""
+        return (self.seconds + self.recalled_seconds) / len(self.scores)
+
 
 class Record(Progress):
     """A finished trial: one line of the ledger."""

@@ -1,9 +1,11 @@
-"""A worker's last job for a subject: refit the winners on all the training data, and look at the test data."""
+"""A worker's last jobs: refit one of a subject's winners on all the training data, and look at the test data."""
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -11,117 +13,97 @@ from numpy.typing import NDArray
 
 from data.parts import Windows
 from models.lagged import shared_products
-from models.pipeline import Pipeline, blended, by_recording, log_probabilities, one_at_a_time
+from models.pipeline import Pipeline, by_recording, log_probabilities, one_at_a_time
 from models.recipe import Recipe
 from models.runtime import time_limit
 from models.storage import Stored, store
 from search.generator_checks import check_generator
 from search.records import Group
-from search.scoring import metric_of
 from search.space import reference_recipe
 from search.watch import pulse
-from search.winners import Choice
 from search.workbench import Memory, Workbench, reseeded, use_one_thread
 
-Weights = list[tuple[Stored, bytes]]
+Saved = tuple[Stored, bytes]
+Step = Literal["predictions", "live_predictions", "weights", "weights_on_all", "generator", "generator_checks"]
 
 
 @dataclass(frozen=True)
-class Order:
+class Job:
+    """All that is wanted of one recipe, so that it is fitted once."""
+
     group: Group
-    arms: dict[str, Choice]
-    transfers: dict[str, Choice]
-    """The best plain trial of each kind of transfer, and each of those without it."""
-    cells: dict[int, Recipe]
-    """By trial: what --test-grid scores."""
-    generator: Recipe | None
-    refit_all: bool
+    recipe: Recipe
+    steps: tuple[Step, ...]
 
     @property
     def owner(self) -> str:
         """Its name on the shelf."""
-        return f"refit {self.group}"
+        return f"refit {self.group} {self.recipe.model_dump_json()}"
 
 
 @dataclass
-class Outcome:
-    probabilities: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    cells: list[dict[str, Any]] = field(default_factory=list)
-    exported: Weights | None = None
-    exported_on_all: Weights | None = None
-    generator: tuple[Stored, bytes] | None = None
-    generator_checks: dict[str, Any] | None = None
-    failures: list[str] = field(default_factory=list)
+class Done:
+    values: dict[Step, Any] = field(default_factory=dict)
+    errors: dict[Step, str] = field(default_factory=dict)
     seconds: float = 0.0
 
-
-class _Refits:
-    """Fits each recipe once."""
-
-    def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline = pipeline
-        self._fitted: dict[str, Any] = {}
-
-    def __call__(self, recipe: Recipe) -> Any:
-        key = recipe.model_dump_json()
-        if key not in self._fitted:
-            with reseeded(self.pipeline.task.seed):
-                self._fitted[key] = self.pipeline.fit(recipe)
-        return self._fitted[key]
-
-    def weights(self, choice: Choice) -> Weights:
-        return [store(recipe.classifier, self(recipe), self.pipeline.task.paradigm) for recipe, _ in choice.members]
+    @classmethod
+    def failed(cls, job: Job, error: str) -> "Done":
+        return cls(errors=dict.fromkeys(job.steps, error))
 
 
-def refit_and_test(bench: Workbench, order: Order, test_table: pa.Table) -> Outcome:
-    began = time.monotonic()
+class _Refit:
+    """Has a method for each step."""
+
+    def __init__(self, bench: Workbench, job: Job, test: Windows) -> None:
+        self._bench, self._group, self._recipe, self._test = bench, job.group, job.recipe, test
+        self._training, self._memory = bench.windows(job.group), Memory(bench.shelf, job.owner)
+        self._pipeline = bench.pipeline(job.group, "training", self._training, self._memory)
+        self._paradigm = self._pipeline.task.paradigm
+
+    def _fit(self, pipeline: Pipeline) -> Any:
+        with reseeded(pipeline.task.seed):
+            return pipeline.fit(self._recipe)
+
+    @cached_property
+    def _fitted(self) -> Any:
+        return self._fit(self._pipeline)
+
+    def _predict(self, predict: Callable[..., NDArray[np.float64]]) -> NDArray[np.float64]:
+        return by_recording(predict, self._fitted, self._test.X, self._test.index["recording"].to_numpy())
+
+    def predictions(self) -> NDArray[np.float64]:
+        return self._predict(log_probabilities)
+
+    def live_predictions(self) -> NDArray[np.float64]:
+        return self._predict(one_at_a_time)
+
+    def weights(self) -> Saved:
+        return store(self._recipe.classifier, self._fitted, self._paradigm)
+
+    def weights_on_all(self) -> Saved:
+        everything = self._bench.pipeline(self._group, "all", self._training.followed_by(self._test), self._memory)
+        return store(self._recipe.classifier, self._fit(everything), self._paradigm)
+
+    def generator(self) -> Saved:
+        return store(self._recipe.augmenter, self._pipeline.augmenter(self._recipe), self._paradigm)
+
+    def generator_checks(self) -> dict[str, Any]:
+        pipeline, held = self._bench.fold(self._group, self._training, 0, self._memory)
+        return check_generator(pipeline, self._recipe, reference_recipe(self._paradigm), (held.X, held.y))
+
+
+def refit_and_test(bench: Workbench, job: Job, test_table: pa.Table) -> Done:
+    began, done = time.monotonic(), Done()
     use_one_thread()
-    training, test = bench.windows(order.group), Windows.of(test_table, order.group.window)
-    memory, outcome = Memory(bench.shelf, order.owner), Outcome()
-    beat = pulse(bench.shelf, order.owner, at_once=True)
-    refit = _Refits(bench.pipeline(order.group, "training", training, memory))
-    task, recordings = refit.pipeline.task, test.index["recording"].to_numpy()
-
-    def attempt(what: str, work: Any, *arguments: Any) -> None:
+    beat = pulse(bench.shelf, job.owner, at_once=True)
+    refit = _Refit(bench, job, Windows.of(test_table, job.group.window))
+    for step in job.steps:
         try:
             beat()
             with shared_products(), time_limit(math.inf, beat):
-                work(*arguments)
+                done.values[step] = getattr(refit, step)()
         except Exception as error:  # one failure must not cost the subject its other arms
-            outcome.failures.append(f"{what} failed in the final refit ({type(error).__name__}: {error})")
-
-    def test_arm(arm: str, choice: Choice) -> None:
-        predict = one_at_a_time if arm == "exported" else log_probabilities
-        members = [(by_recording(predict, refit(recipe), test.X, recordings), t) for recipe, t in choice.members]
-        if arm == "exported":
-            outcome.exported = refit.weights(choice)
-        outcome.probabilities[arm] = blended(members)
-
-    def test_cell(trial: int, recipe: Recipe) -> None:
-        # There can be hundreds of augmented cells, so those are not kept.
-        fitted = (_Refits(refit.pipeline) if recipe.augmented else refit)(recipe)
-        own, twin = (
-            metric_of(task)(by_recording(log_probabilities, one, test.X, recordings), test.y)
-            for one in (fitted, refit(recipe.twin()))
-        )
-        outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
-
-    def keep_generator(recipe: Recipe) -> None:
-        outcome.generator = store(recipe.augmenter, refit.pipeline.augmenter(recipe), task.paradigm)
-        pipeline, held = bench.fold(order.group, training, 0, memory)
-        outcome.generator_checks = check_generator(pipeline, recipe, reference_recipe(task.paradigm), (held.X, held.y))
-
-    def fit_on_all() -> None:
-        everything = bench.pipeline(order.group, "all", training.followed_by(test), memory)
-        outcome.exported_on_all = _Refits(everything).weights(order.arms["exported"])
-
-    for arm, choice in (order.arms | order.transfers).items():
-        attempt(f"the {arm} arm", test_arm, arm, choice)
-    for trial, recipe in order.cells.items():
-        attempt(f"trial {trial}", test_cell, trial, recipe)
-    if order.generator:
-        attempt("the best generator", keep_generator, order.generator)
-    if order.refit_all and outcome.exported:
-        attempt("--refit-all", fit_on_all)
-    outcome.seconds = time.monotonic() - began
-    return outcome
+            done.errors[step] = f"{type(error).__name__}: {error}"
+    done.seconds = time.monotonic() - began
+    return done

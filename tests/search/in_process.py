@@ -48,13 +48,14 @@ def _explore(coordinator, bench, *_):
 
 def _refits(plans, orders, bench, *_):
     for plan, order in zip(plans, orders, strict=True):
-        yield plan, order, refit_and_test(bench, order, plan.subject.test_table())
+        yield plan, order, [(job, refit_and_test(bench, job, plan.subject.test_table())) for job in order.jobs()]
 
 
 @contextlib.contextmanager
 def no_workers():
     """Whole studies run in this process, for tests that are not about Ray. Starting it takes longer than they do."""
     cluster = SimpleNamespace(description="this process", workers=1, private=True, gpus_per_worker=0, nodes=[])
+    cluster.wait_until_warm = lambda: None
     store = SimpleNamespace(put=lambda value: value, get=lambda value: value)
     with (
         mock.patch.multiple(
@@ -65,7 +66,7 @@ def no_workers():
             ray=store,
         ),
         mock.patch("search.workbench.ray", store),
-        mock.patch("search.final._refits", _refits),
+        mock.patch("search.final.refits", _refits),
     ):
         yield
 

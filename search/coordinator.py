@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 
 from models.method import Catalogue
 from search.budget import Clock
+from search.forecast import Forecast
 from search.lanes import Lane
 from search.ledger import Ledger
 from search.records import Group, Progress, Proposal, Record
+from search.samplers import Listed
 
 # Past its deadline, a trial has this long to give way.
 _GRACE_SECONDS = 5.0
+# After this many proposals in a row that would not finish in time, a subject's search is over.
+_MOST_PASSED_OVER = 8
 
 
 @dataclass
@@ -25,6 +29,13 @@ class Assignment:
     seconds_left: float
     progress: Progress
     lost_before: bool = False
+
+
+def _too_slow(assignment: Assignment) -> bool:
+    """Whether, at its pace so far, the deadline would cut it short. The time is better spent on another."""
+    lane, progress = assignment.lane, assignment.progress
+    expected = progress.seconds / len(progress.scores) * lane.n_folds
+    return expected > assignment.seconds_left and not isinstance(lane.sampler, Listed)
 
 
 class Coordinator:
@@ -51,7 +62,10 @@ class Coordinator:
         self._running: dict[str, Assignment] = {}
         self._lost: list[Assignment] = []
         self._places = {id(lane): place for place, lane in enumerate(self._all_lanes())}
+        self._forecasts = {group: Forecast() for group in lanes}
+        self._passed_over = Counter[int]()
         for record in ledger.records:
+            self._forecasts[record.group].note(record)
             lanes[record.group][record.arm].finish(record)
 
     def _all_lanes(self) -> list[Lane]:
@@ -85,12 +99,29 @@ class Coordinator:
             first = not lane.started
             if started := lane.start():
                 number, proposal = started
+                if not first and self._passes_over(lane, number, left):
+                    continue
                 exempt = first and (self._scale_fitted or not self._is(proposal.recipe.augmenter, "network"))
                 progress = Progress(recipe=proposal.recipe)
                 limit = math.inf if exempt else left
                 self._running[ticket] = Assignment(lane, number, proposal, time.monotonic(), limit, progress)
                 return self._running[ticket]
         return None
+
+    def _passes_over(self, lane: Lane, number: int, left: float) -> bool:
+        """Withdraws a trial that would not finish. A grid keeps its order, so that it is fair when cut short."""
+        recipe = lane.running[number].recipe
+        least = self._forecasts[lane.group].seconds_a_fold(recipe, generator=self._is(recipe.augmenter, "network"))
+        if isinstance(lane.sampler, Listed) or least * lane.n_folds <= left:
+            del self._passed_over[id(lane)]
+            return False
+        del lane.running[number]
+        self._passed_over[id(lane)] += 1
+        if self._passed_over[id(lane)] >= _MOST_PASSED_OVER:
+            # Both arms end together, so that they have had as many trials.
+            for arm in self._lanes[lane.group].values():
+                arm.exhausted |= arm.started > 0
+        return True
 
     def _spent(self, group: Group) -> float:
         running = (time.monotonic() - one.began for one in self._running.values() if one.lane.group == group)
@@ -108,6 +139,8 @@ class Coordinator:
             promoted = assignment.lane.promotes(assignment.number, progress.scores)
             if not (promoted or assignment.proposal.protected or assignment.number == 0):
                 self._finish(ticket, "stopped")
+        if ticket in self._running and _too_slow(assignment):
+            del self._running.pop(ticket).lane.running[assignment.number]
         return ticket in self._running
 
     def lose(self, ticket: str, error: str) -> None:
@@ -160,4 +193,5 @@ class Coordinator:
         )
         self._ledger.append(record)
         lane.finish(record)
+        self._forecasts[record.group].note(record)
         self._on_record(record)

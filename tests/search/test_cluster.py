@@ -15,6 +15,7 @@ import yaml
 from ray._private.services import resolve_ip_for_localhost
 
 from data.errors import InputError
+from search import warmup
 from search.cluster import connect, start_local
 from search.nodes import gpu_share
 
@@ -28,6 +29,14 @@ def test_a_local_ray_has_usage_reports_off_and_no_process_that_probes_cloud_meta
     assert any("raylet" in command for command in commands)
     assert not any("dashboard/dashboard.py" in command for command in commands)
     assert not ray.is_initialized()
+
+
+def test_a_private_rays_workers_have_imported_the_modules_before_their_first_task():
+    with connect(None, 1, ["tabnanny"]) as cluster:
+        cluster.wait_until_warm()
+        imported = ray.remote(lambda: {"tabnanny", "pyclbr"} & set(__import__("sys").modules))
+        assert ray.get(imported.remote()) == {"tabnanny"}
+    assert warmup.MODULES not in os.environ
 
 
 def test_a_local_ray_stays_on_loopback_where_ray_would_choose_the_network(monkeypatch):

@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from optuna.trial import TrialState
 
 from data.errors import InputError
+from models.recipe import Recipe
+from search.forecast import Forecast
 from search.ledger import Ledger
 from search.records import Group, seed_from
 from tests.search.in_process import InProcess, scored_by
@@ -124,11 +127,68 @@ def test_time_is_shared_fairly_and_the_final_test_keeps_its_share(tmp_path):
         return cost
 
     records = InProcess(tmp_path, subjects="1,2", clock=clock, reserve=100).run(scored_by(by_luck, seconds))
-    assert 500 <= clock.now <= 512
+    assert 496 < clock.now <= 500
     for subject in "12":
         assert sum(r.seconds for r in records if r.subject == subject) == pytest.approx(250, abs=15)
         arms = Counter(r.arm for r in records if r.subject == subject)
         assert abs(arms["plain"] - arms["augmented"]) <= 1
+
+
+def timed(tmp_path, limit, cost, **options):
+    """The records, and the seconds that went on trials which left none. `cost` gives a recipe's seconds a fold."""
+    clock = WorkClock(limit)
+
+    def seconds(assignment):
+        clock.now += cost(assignment.proposal.recipe)
+        return cost(assignment.proposal.recipe)
+
+    records = InProcess(tmp_path, clock=clock, augmenters="none", **options).run(scored_by(by_luck, seconds))
+    return records, clock.now - sum(r.seconds for r in records)
+
+
+def test_the_last_seconds_go_to_trials_that_can_finish(tmp_path):
+    options = {"classifiers": "linear_svm,kernel_svm", "sampler": "random", "scheduler": "none", "transfer": "none"}
+    records, wasted = timed(tmp_path, 140, lambda recipe: 20 if recipe.classifier == "kernel_svm" else 1, **options)
+    assert Counter(r.recipe.classifier for r in records)["kernel_svm"] == 1
+    assert (sum(r.seconds for r in records), wasted) == (140, 0)
+
+
+def test_a_trial_that_proves_too_slow_gives_way_after_one_fold(tmp_path):
+    options = {"classifiers": "linear_svm,cca", "scheduler": "none", "transfer": "none", "trials": 3}
+    records, wasted = timed(tmp_path, 70, lambda recipe: 20 if recipe.classifier == "cca" else 1, **options)
+    assert [r.recipe.classifier for r in records if r.arm == "plain"] == ["linear_svm"] * 3
+    assert wasted == 20
+
+
+def test_a_grid_keeps_its_order_up_to_the_deadline(tmp_path):
+    options = {"classifiers": "mdm,tangent", "sampler": "grid", "scheduler": "none"}
+    whole, cut = (
+        [
+            r.proposed
+            for r in timed(tmp_path / str(limit), limit, lambda one: 1 + 9 * (one.classifier == "mdm"), **options)[0]
+        ]
+        for limit in (10_000, 60)
+    )
+    assert 2 < len(cut) < len(whole)
+    assert cut == whole[: len(cut)]
+
+
+def test_a_generator_is_forecast_by_its_fastest_trial_unless_it_is_trained_already():
+    def recipe(augmenter, **settings):
+        return Recipe(classifier="mdm", augmenter=augmenter, augmenter_settings=settings, ratio=1)
+
+    def note(recipe, seconds, state="complete"):
+        forecast.note(SimpleNamespace(recipe=recipe, state=state, generator=recipe.augmented, seconds_a_fold=seconds))
+
+    forecast = Forecast()
+    assert forecast.seconds_a_fold(recipe("vae"), generator=True) == 0
+    note(Recipe(classifier="mdm"), 1)
+    note(recipe("vae", latent_size=8), 9)
+    note(recipe("vae", latent_size=16), 7, "stopped")
+    note(recipe("vae", latent_size=32), 0.1, "failed")
+    note(recipe("dcgan"), 5)
+    asked = [recipe("vae", latent_size=8), recipe("vae", latent_size=16), recipe("cvae")]
+    assert [forecast.seconds_a_fold(one, generator=True) for one in asked] == [1, 7, 5]
 
 
 def test_with_no_time_left_every_arm_still_gets_one_trial(tmp_path):

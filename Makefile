@@ -49,8 +49,10 @@ bench: bench-quick
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.soak
 
-# Four hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped.
+# Five hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped.
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
+	$(BIN)/python -m tests.benchmarks.startup
+	$(BIN)/python -m tests.benchmarks.busy studies/busy
 	$(BIN)/python -m tests.benchmarks.selection
 	$(BIN)/python -m tests.benchmarks.ablation 1,2,3,4

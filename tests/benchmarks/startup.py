@@ -38,8 +38,8 @@ def first_trial(options):
                 search.communicate()
 
 
-def main(runs="3", names=",".join(DATA)):
-    for name in names.split(","):
+def main(runs="3", names=None):
+    for name in names.split(",") if names else DATA:
         # The first run fills the cache.
         seconds = [first_trial(configuration(name)) for _ in range(int(runs) + 1)][1:]
         median = statistics.median(seconds)

@@ -1,6 +1,7 @@
 """How strongly a window follows a flicker: canonical correlation with sines and cosines."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,12 @@ def sinusoids(frequencies: Sequence[float], sfreq: float, n_times: int) -> NDArr
     return np.concatenate([np.sin(phase), np.cos(phase)])
 
 
+@lru_cache(maxsize=256)
+def _sinusoid_basis(frequencies: tuple[float, ...], sfreq: float, n_times: int) -> NDArray[np.float64]:
+    """Kept, since for a single window it costs more than the correlation does."""
+    return orthonormal(sinusoids(frequencies, sfreq, n_times))
+
+
 def harmonics_of(frequency: float, count: int, sfreq: float) -> list[float]:
     """The first `count` multiples, as far as they lie below the Nyquist frequency."""
     return [k * frequency for k in range(1, count + 1) if k * frequency < sfreq / 2]
@@ -39,7 +46,7 @@ def harmonics_of(frequency: float, count: int, sfreq: float) -> list[float]:
 
 def on_harmonics(signals: NDArray[np.floating], frequency: float, count: int, sfreq: float) -> NDArray[np.float64]:
     """The projection of (..., n_times) on the first `count` harmonics of a flicker."""
-    basis = orthonormal(sinusoids(harmonics_of(frequency, count, sfreq), sfreq, signals.shape[-1]))
+    basis = _sinusoid_basis(tuple(harmonics_of(frequency, count, sfreq)), sfreq, signals.shape[-1])
     return signals @ basis.T @ basis
 
 
@@ -54,6 +61,6 @@ def canonical_correlations(
     rows, n_times = basis.reshape(-1, basis.shape[-1]), basis.shape[-1]
     columns = []
     for group in groups:
-        products = (rows @ orthonormal(sinusoids(group, sfreq, n_times)).T).reshape(*basis.shape[:2], -1)
+        products = (rows @ _sinusoid_basis(tuple(group), sfreq, n_times).T).reshape(*basis.shape[:2], -1)
         columns.append(np.linalg.eigvalsh(products.swapaxes(1, 2) @ products)[:, -1])
     return np.sqrt(np.clip(np.stack(columns, axis=1), 0, 1))

@@ -34,7 +34,7 @@ def sinusoids(frequencies: Sequence[float], sfreq: float, n_times: int) -> NDArr
 
 
 @lru_cache(maxsize=256)
-def _sinusoid_basis(frequencies: tuple[float, ...], sfreq: float, n_times: int) -> NDArray[np.float64]:
+def sinusoid_basis(frequencies: tuple[float, ...], sfreq: float, n_times: int) -> NDArray[np.float64]:
     """Kept, since for a single window it costs more than the correlation does."""
     return orthonormal(sinusoids(frequencies, sfreq, n_times))
 
@@ -46,7 +46,7 @@ def harmonics_of(frequency: float, count: int, sfreq: float) -> list[float]:
 
 def on_harmonics(signals: NDArray[np.floating], frequency: float, count: int, sfreq: float) -> NDArray[np.float64]:
     """The projection of (..., n_times) on the first `count` harmonics of a flicker."""
-    basis = _sinusoid_basis(tuple(harmonics_of(frequency, count, sfreq)), sfreq, signals.shape[-1])
+    basis = sinusoid_basis(tuple(harmonics_of(frequency, count, sfreq)), sfreq, signals.shape[-1])
     return signals @ basis.T @ basis
 
 
@@ -61,6 +61,6 @@ def canonical_correlations(
     rows, n_times = basis.reshape(-1, basis.shape[-1]), basis.shape[-1]
     columns = []
     for group in groups:
-        products = (rows @ _sinusoid_basis(tuple(group), sfreq, n_times).T).reshape(*basis.shape[:2], -1)
+        products = (rows @ sinusoid_basis(tuple(group), sfreq, n_times).T).reshape(*basis.shape[:2], -1)
         columns.append(np.linalg.eigvalsh(products.swapaxes(1, 2) @ products)[:, -1])
     return np.sqrt(np.clip(np.stack(columns, axis=1), 0, 1))

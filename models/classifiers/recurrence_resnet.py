@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from data.errors import InputError
-from data.flicker import harmonics_of, orthonormal, sinusoids
+from data.flicker import harmonics_of, orthonormal, sinusoid_basis
 from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.linear import logistic
 from models.classifiers.training import Lesson, train_classifier
@@ -35,7 +35,7 @@ def canonical_series(windows: Array, flickers: list[float], sfreq: float) -> Arr
     would carry its label, and pure noise would be decoded perfectly.
     """
     lines = sorted({line for flicker in flickers for line in harmonics_of(flicker, 2, sfreq)})
-    eeg, reference = orthonormal(windows), orthonormal(sinusoids(lines, sfreq, windows.shape[-1]))
+    eeg, reference = orthonormal(windows), sinusoid_basis(tuple(lines), sfreq, windows.shape[-1])
     left, _, right = np.linalg.svd(eeg @ reference.T, full_matrices=False)
     series = np.einsum("nc,nct->nt", left[..., 0], eeg) + right[:, 0] @ reference
     # The decomposition's sign is arbitrary, and must not differ between machines.

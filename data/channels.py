@@ -29,6 +29,15 @@ def is_electrode(name: str) -> bool:
     return _ELECTRODE.fullmatch(standard_name(name).lower()) is not None
 
 
+def opposite_electrode(name: str) -> str | None:
+    """The position across the midline: `C4` for `C3`, and `Cz` for itself. None outside the 10-5 system."""
+    if not is_electrode(name):
+        return None
+    return re.sub(
+        r"[0-9]+", lambda number: str(int(number[0]) + (1 if int(number[0]) % 2 else -1)), standard_name(name)
+    )
+
+
 def channel_key(name: str) -> str:
     """Equal for two spellings of one channel."""
     return _PREFIX.sub("", standard_name(name)).casefold()

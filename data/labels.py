@@ -12,12 +12,19 @@ from data.recording import natural_key
 
 REST = "rest"
 _LEADING_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
+_PHASE = re.compile(r"[_ ](-?[0-9]+(?:\.[0-9]+)?) ?(?:deg|°)", re.IGNORECASE)
 
 
 def frequency_of(label: str) -> float | None:
     """The number that an SSVEP class starts with, in Hz; None for `rest` and any other name."""
     match = _LEADING_NUMBER.match(label)
     return float(match[0]) if match else None
+
+
+def phase_of(label: str) -> float | None:
+    """The phase in degrees that an SSVEP class states, as `9.75Hz_90deg` does."""
+    match = _PHASE.search(label)
+    return float(match[1]) if match else None
 
 
 def is_flicker_class(label: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.utils.validation import has_fit_parameter
 
 from models.augmenters.base import Augmenter
 from models.classifiers.base import Array, Classifier
@@ -16,6 +17,7 @@ class ForeignClassifier(Classifier):
     """Any scikit-learn classifier. A bundle stores it with skops."""
 
     pools: ClassVar[bool] = False
+    weighs: ClassVar[bool] = False
 
     estimator: Any
     flatten: bool
@@ -30,11 +32,19 @@ class ForeignClassifier(Classifier):
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         import skops.io
 
-        self.estimator.fit(features, y)
+        self.estimator.fit(features, y, **self._weighting(y, weights))
         # A model that cannot be exported must fail its trial now, not win and fail at the end.
         skops.io.dumps(self.estimator)
         if self.centred:
             self.offset = float(np.average(np.diff(self._own_scores(features))[:, 0], weights=weights))
+
+    def _weighting(self, y: Array, weights: Array) -> dict[str, Array]:
+        """With synthetic windows, each class keeps the total weight of its real ones, where weights are taken."""
+        name, last = self.estimator.steps[-1] if hasattr(self.estimator, "steps") else ("", self.estimator)
+        if isinstance(self.real, slice) or not has_fit_parameter(last, "sample_weight"):
+            return {}
+        own = weights * (np.bincount(y[self.real]) / np.bincount(y, weights))[y]
+        return {f"{name}__sample_weight" if name else "sample_weight": own}
 
     def scores(self, features: Array) -> Array:
         return self._own_scores(features) + self.offset * (np.arange(len(self.classes_)) == 0)

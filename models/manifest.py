@@ -10,7 +10,7 @@ from data.windows import Windowing
 from models.recipe import Recipe
 from models.storage import Stored
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Member(BaseModel):

@@ -25,6 +25,11 @@ class Task:
     n_channels: int
     n_times: int
     channel_names: tuple[str, ...] = ()
+    class_names: tuple[str, ...] = ()
+    phase_locked: bool | None = None
+    """Whether a flicker has one phase in all windows of its class; None if that is not known."""
+    start: float = 0.0
+    """Seconds from the marker to the first window."""
     adapt: bool = False
     windows_per_epoch: int = 1
     seed: int = 0
@@ -45,6 +50,8 @@ class Traits:
     space: ClassVar[Space] = {}
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
     """Settings that are tried before the sampler's."""
+    unstated: ClassVar[tuple[str, ...]] = ()
+    """Searched settings that a recipe leaves out at their defaults, so that older stored trials keep their keys."""
     network: ClassVar[bool] = False
     affordable: ClassVar[bool] = True
     """False keeps it out of the default space; it joins by name or with `all`."""

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from models.classifiers.base import SYNTHETIC, Classifier
 from models.classifiers.network import Network
 from models.method import Catalogue, Task
-from models.recipe import NONE, Recipe
+from models.recipe import NONE, RESPONSE, Recipe
 from models.runtime import Diverged
 from models.spectra import magnitude_spectra
 from models.transfer import Labelled
@@ -48,7 +48,7 @@ class Pipeline:
 
         def fit() -> Any:
             augmenter = method.build(recipe.augmenter_settings, self.task)
-            rows = self.generator_rows() if method.kind.network else slice(None)
+            rows = self.generator_rows(recipe)
             X, y = self.X[rows], self.y[rows]
             augmenter.fit(magnitude_spectra(X) if recipe.route == "frequency" else X, y)
             return augmenter
@@ -56,24 +56,28 @@ class Pipeline:
         key = json.dumps([recipe.augmenter, recipe.augmenter_settings], sort_keys=True)
         return self.recall(key, fit) if method.kind.network else fit()
 
-    def generator_rows(self) -> NDArray[np.intp]:
-        """What a generator learns from. For P300, non-targets would else take five sixths of its training."""
-        if self.task.paradigm != "p300":
+    def generator_rows(self, recipe: Recipe) -> NDArray[np.intp]:
+        """What an augmenter learns from. In passes over P300 samples, non-targets would else take five sixths."""
+        if (
+            self.task.paradigm != "p300"
+            or not self.methods[recipe.augmenter].kind.network
+            or recipe.representation == RESPONSE
+        ):
             return np.arange(len(self.y))
         targets, others = np.flatnonzero(self.y == 1), np.flatnonzero(self.y == 0)
         return np.union1d(targets, np.random.default_rng(self.task.seed).permutation(others)[: len(targets)])
 
-    def synthesise(self, recipe: Recipe) -> Labelled | None:
-        """`ratio` synthetic windows per real one, class by class; for P300, of the targets alone.
-
-        On the frequency route they are spectra.
-        """
+    def synthesise(self, recipe: Recipe, augmenter: Any = None) -> Labelled | None:
+        """`ratio` synthetic windows per real one, in every class, so that being synthetic is no cue to the class."""
         if not recipe.augmented:
             return None
-        counts = np.bincount(self.y)
-        y = np.repeat(np.arange(len(counts)), np.maximum(1, np.round(recipe.ratio * counts)).astype(int))
-        y = y[y == 1] if self.task.paradigm == "p300" else y
-        X = np.asarray(self.augmenter(recipe).sample(y), np.float32)
+        counts = np.maximum(1, np.round(recipe.ratio * np.bincount(self.y)))
+        return self.sample(recipe, self.augmenter(recipe) if augmenter is None else augmenter, counts)
+
+    def sample(self, recipe: Recipe, augmenter: Any, counts: NDArray[Any]) -> Labelled:
+        """So many windows of each class. On the frequency route they are spectra."""
+        y = np.repeat(np.arange(len(counts)), counts.astype(int))
+        X = np.asarray(augmenter.sample(y), np.float32)
         expected = (len(y), self.X.shape[1], self.X.shape[2])
         if recipe.route != "frequency" and X.shape != expected:
             raise ValueError(f"{recipe.augmenter} returned windows of shape {X.shape} instead of {expected}")
@@ -103,10 +107,13 @@ class Pipeline:
         if synthetic := synthetic or self.synthesise(recipe):
             X, y = synthetic
             features = X if recipe.route == "frequency" else classifier.features(X)
+            # Real and synthetic windows share the weight that the real ones had, so a penalty counts as much as before.
+            real_weight = len(self.y) / (len(self.y) + recipe.synthetic_weight * len(y))
             if recipe.synthetic_use == "pretrain":
-                classifier.pretrained_on(features, y)
+                classifier.pretrained_on(features, y, 1 - real_weight)
             else:
-                parts.append((features, y, 1.0, SYNTHETIC))
+                parts = [(*parts[0][:2], real_weight, parts[0][3])]
+                parts.append((features, y, recipe.synthetic_weight * real_weight, SYNTHETIC))
         if recipe.transfer == "pooled":
             pooled, others = self.methods[recipe.transfer].build(recipe.transfer_settings, self.task), self.others()
             X, y = pooled.adapt(self.X, others)

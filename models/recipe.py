@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 NONE = "none"
+SAMPLES, RESPONSE = "samples", "response"
 
 
 class Recipe(BaseModel):
@@ -15,6 +16,8 @@ class Recipe(BaseModel):
     augmenter: str = NONE
     augmenter_settings: dict[str, Any] = {}
     ratio: float = 0.0
+    synthetic_weight: float = 1.0
+    """Of one synthetic window, against a real one."""
     synthetic_use: Literal["mix", "pretrain"] = "mix"
     transfer: Literal["none", "pooled", "pretrain_pooled", "pretrain_sequential"] = "none"
     transfer_settings: dict[str, Any] = {}
@@ -32,6 +35,11 @@ class Recipe(BaseModel):
             return "time_frequency" if self.augmented else "frequency"
         return "time"
 
+    @property
+    def representation(self) -> str | None:
+        """What its generator models, if it has one. Only generators have a domain."""
+        return self.augmenter_settings.get("representation", SAMPLES if "domain" in self.augmenter_settings else None)
+
     def twin(self) -> "Recipe":
         """The same with its augmenter switched off."""
         kept = {"classifier", "classifier_settings", "transfer", "transfer_settings"}
@@ -46,6 +54,7 @@ class Recipe(BaseModel):
         flat: dict[str, Any] = {}
         if self.augmented:
             flat |= {"augmenter": self.augmenter, "ratio": self.ratio, "synthetic_use": self.synthetic_use}
+            flat |= {"synthetic_weight": self.synthetic_weight} if self.synthetic_weight != 1 else {}
         flat |= {"classifier": self.classifier, "transfer": self.transfer}
         for method, settings in (
             (self.augmenter, self.augmenter_settings),
@@ -56,7 +65,7 @@ class Recipe(BaseModel):
         return flat
 
     def describe(self) -> str:
-        """In a few words, for tables: `tangent p=2 + cvae x1, pooled`."""
+        """In a few words, for tables: `tangent p=2 (pooled) + cvae on the response x1`."""
         words = self.classifier
         if self.classifier_settings.get("domain") == "frequency":
             words += " on spectra"
@@ -64,4 +73,9 @@ class Recipe(BaseModel):
             words += f" p={delay}"
         if self.transfer != NONE:
             words += f" ({self.transfer})"
-        return words + (f" + {self.augmenter} x{self.ratio:g}" if self.augmented else "")
+        if self.augmented:
+            modelled = {RESPONSE: " on the response", SAMPLES: " on samples"}.get(self.representation or "", "")
+            words += f" + {self.augmenter}{modelled} x{self.ratio:g}"
+        if self.synthetic_weight != 1:
+            words += f" at weight {self.synthetic_weight:g}"
+        return words

@@ -35,7 +35,10 @@ CLASSIFIERS = {
 }
 
 AUGMENTERS = {
+    "gaussian": "models.augmenters.gaussian:Gaussian",
     "noise": "models.augmenters.noise:Noise",
+    "same": "models.augmenters.same:Same",
+    "mirror": "models.augmenters.mirror:Mirror",
     "time_shift": "models.augmenters.time_shift:TimeShift",
     "scale": "models.augmenters.scale:Scale",
     "channel_dropout": "models.augmenters.masks:ChannelDropout",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import matplotlib
 
-from reports.figures import calibration, generator, heatmaps, scores, search, speller, transfer, winners
+from reports.figures import augmentation, calibration, generator, heatmaps, scores, search, speller, transfer, winners
 from reports.figures.drawing import STYLE, Drawing
 from reports.page import render
 from reports.presets import ia376, matias2025, rosa2024
@@ -20,6 +20,8 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
     "scores": [scores.score_charts],
     "spelling": [speller.spelling, speller.averaging],
     "calibration": [calibration.curves],
+    "classifiers": [augmentation.gains_by_classifier],
+    "fidelity": [augmentation.fidelities],
     "gains": [heatmaps.gain_heatmaps],
     "winners": [winners.wins, winners.best_delays],
     "transfer": [transfer.gains, transfer.curves],
@@ -30,8 +32,8 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
 _PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia376": ia376.section}
 # What an earlier build may have left. Anything else in the folder is the user's.
 _OURS = re.compile(
-    r"((scores|calibration|spelling|averaging|confusion|best_delay|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
-    r"bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
+    r"((scores|calibration|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
+    r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
 )
 
 
@@ -54,9 +56,14 @@ def build(folder: Path) -> Study:
 
 
 def _write_tables(study: Study) -> None:
-    tables = {"gains": study.gains}
+    tables = {"gains": study.gains, **({"fidelity": study.fidelity} if len(study.fidelity) else {})}
     if study.tested:
-        optional = {"spelling": study.spelling, "transfer": study.transfer, "calibration": study.calibration}
+        optional = {
+            "spelling": study.spelling,
+            "transfer": study.transfer,
+            "calibration": study.calibration,
+            "classifiers": study.classifiers,
+        }
         tables |= {"results": study.results, "comparisons": study.comparisons}
         tables |= {name: table for name, table in optional.items() if len(table)}
         _write(study.folder / "verdict.json", json.dumps(study.verdicts, indent=1))

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from reports.trials import contenders
+from reports.trials import contenders, unlearned
 
 _LEVELS = 4
 
 
 def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
-    """What ASHA saved is estimated by taking a stopped trial's remaining folds to cost what its first did."""
+    """What stopping saved is estimated by taking a stopped trial's remaining folds to cost what its first did."""
     stopped, networks = trials[trials["state"] == "stopped"], trials[trials["network"]]
     spent, saved = (
         float(trials["seconds"].sum()),
@@ -22,11 +22,13 @@ def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "trials": len(trials),
         **{state: int((trials["state"] == state).sum()) for state in ("complete", "stopped", "failed")},
+        "not_learned": int(unlearned(trials).sum()),
         "network_trials": len(networks),
         "network_trials_stopped": int((networks["state"] == "stopped").sum()),
         "trial_seconds": spent,
         "seconds_saved_by_asha": saved,
         "share_saved_by_asha": saved / (spent + saved) if spent else 0.0,
+        "share_on_unlearned": float(trials["seconds"][unlearned(trials)].sum()) / spent if spent else 0.0,
         "seconds_saved_by_cache": float(trials["recalled_seconds"].sum()),
         "busy_share": (spent + info.get("refit_seconds", 0)) / (wall * info["workers"]),
     }

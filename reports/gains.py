@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from reports.statistics import LEVEL, percent_gain
-from reports.trials import best_of
+from reports.trials import augmenter_labels, best_of, unlearned
 
 # By name: the columns of trials.parquet that make a heatmap's rows and columns.
 HEATMAPS = {
@@ -25,12 +25,25 @@ PRESET_CELLS = {
     "ia376": ["augmenter", "ratio"],
 }
 _ONLY_WHERE_THEY_VARY = ("window", "route")
-_COLUMNS = ["heatmap", "split", "row", "column", "gain_points", "gain_percent", "low", "high", "n"]
+_COLUMNS = [
+    "heatmap",
+    "split",
+    "row",
+    "column",
+    "gain_points",
+    "gain_percent",
+    "low",
+    "high",
+    "n",
+    "not_learned",
+    "representation",
+]
 
 
 def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Stopped trials count too: leaving them out would keep only the lucky ones."""
     paired = trials[(trials["arm"] == "augmented") & (trials["state"] != "failed")]
+    paired = paired.assign(augmenter=augmenter_labels(paired))
     return {
         name: paired if "augmenter" in axes else paired[~paired["control"]]
         for name, axes in HEATMAPS.items()
@@ -40,7 +53,7 @@ def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def cell_winners(trials: pd.DataFrame, preset: str | None) -> pd.DataFrame:
     """The trials that --test-grid refits. A preset adds those of its tables."""
-    chosen = [best_of(rows, list(HEATMAPS[name])) for name, rows in _heatmap_trials(trials).items()]
+    chosen = [best_of(rows[~unlearned(rows)], list(HEATMAPS[name])) for name, rows in _heatmap_trials(trials).items()]
     if preset:
         searched = trials[(trials["arm"] != "reference") & (trials["state"] != "failed")]
         chosen.append(best_of(searched, PRESET_CELLS[preset]))
@@ -48,16 +61,20 @@ def cell_winners(trials: pd.DataFrame, preset: str | None) -> pd.DataFrame:
 
 
 def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame) -> pd.DataFrame:
+    """Trials whose generator did not learn are counted, and kept out of the gain."""
     table = []
     for name, rows in _heatmap_trials(trials).items():
         axes = list(HEATMAPS[name])
         for split, cells in (
             ("validation", rows),
-            ("test", best_of(rows, axes).merge(test_grid, on="trial")),
+            ("test", best_of(rows[~unlearned(rows)], axes).merge(test_grid, on="trial")),
         ):
             for (row, column), cell in cells.groupby(axes):
                 place = {"heatmap": name, "split": split, "row": label(row), "column": label(column)}
-                table.append({**place, **_paired(cell[split], cell[f"twin_{split}"], cell["subject"])})
+                kept = cell[~unlearned(cell)]
+                gain = _paired(kept[split], kept[f"twin_{split}"], kept["subject"]) if len(kept) else {"n": 0}
+                modelled = " and ".join(sorted(set(cell["representation"].dropna()))) or None
+                table.append({**place, **gain, "not_learned": len(cell) - len(kept), "representation": modelled})
     return pd.DataFrame(table, columns=_COLUMNS)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from reports.study import Study
 from reports.text import listed, metric_name
+from reports.trials import unlearned
 
 _ROSA = "Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”, MSc dissertation"
 _MATIAS = (
@@ -27,6 +28,8 @@ _SOURCES = {
     "de Paula, Giuliani and Fantinato, “Gráficos de Recorrência para Classificação de Sinais de EEG Usando "
     "Aprendizado Profundo”": "recurrence_resnet",
     "Ho, Jain and Abbeel, “Denoising Diffusion Probabilistic Models”": "ddpm",
+    "Luo et al., “Data augmentation of SSVEPs using source aliasing matrix estimation for brain-computer "
+    "interfaces”": "same",
     "Nakanishi et al., “Enhancing detection of SSVEPs for a high-speed brain speller using task-related "
     "component analysis”": "trca",
     "Huang and Van Gool, “A Riemannian Network for SPD Matrix Learning”": "spdnet spdnet_par",
@@ -105,15 +108,36 @@ def _search(study: Study) -> str:
         text += f"; transfer from other subjects ({listed(transfers)})"
     if space["augmenters"]:
         text += f"; and the augmenters {listed(space['augmenters'])}, at ratios of {_numbers(space['ratios'])}"
+        text += _generators(study)
     text += ". ASHA stopped weak trials after one or two folds" if config["scheduler"] == "asha" else ""
     text += ". TSMNet adapted its statistics to the unlabelled test windows, causally" if config.get("adapt") else ""
     text += f". The search ran {len(study.trials)} trials in {info['wall_seconds'] / 60:.1f} minutes on "
     text += f"{info['workers']} worker{'s' * (info['workers'] > 1)}, with seed {config['seed']}."
     if "training_scale" in info:
         text += (
-            f" Networks trained for {info['training_scale']:g} of their published passes, classifiers for at least "
-            f"ten passes ({info['device']}; generators in {info['precision']})."
+            f" Published networks trained for {info['training_scale']:g} of their published passes, classifiers for "
+            f"at least ten passes ({info['device']}; generators in {info['precision']})."
         )
+    return text
+
+
+def _generators(study: Study) -> str:
+    trials, text = study.trials, ""
+    models = {
+        "response": "the response alone (the few values of a window that carry its class) with small dense networks",
+        "samples": "a window's samples or spectra with their published layers",
+    }
+    for representation, rows in trials.groupby("representation"):
+        names = list(dict.fromkeys(rows["augmenter"]))
+        text += f". The generator{'s' if len(names) > 1 else ''} {listed(names)} modelled {models[representation]}"
+    if trials["modelled"].any():
+        text += (
+            ". A generator counted as untested if a fixed classifier, trained on its windows alone, kept under half "
+            f"the lead over chance that real windows gave; that was so in {unlearned(trials).sum()} of "
+            f"{trials['fidelity'].count()} trials in which it could be measured"
+        )
+    if not (trials["generator"] & ~trials["modelled"]).any() and study.info["format_version"] > 1:
+        text += ". Synthetic windows changed neither a classifier's number of training steps nor its regularisation"
     return text
 
 

@@ -17,6 +17,7 @@ from reports.presets.section import Section
 from reports.results import ARMS
 from reports.study import Study
 from reports.text import metric_name
+from reports.trials import augmenter_labels, unlearned
 from reports.verdict import COMPARISONS
 
 # Figures past this many bytes are named, and left in figures/. With the tables, the page stays under 15 MB.
@@ -95,4 +96,4 @@ def _listed_trials(trials: pd.DataFrame) -> pd.DataFrame:
         ", ".join(f"{name.partition('.')[2]} {value}" for name, value in json.loads(text).items() if "." in name)
         for text in kept["params"]
     ]
-    return kept.assign(settings=settings)
+    return kept.assign(settings=settings, unlearned=unlearned(kept), augmenter=augmenter_labels(trials))

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from reports import calibration, speller, transfer
+from reports import calibration, classifier_gains, fidelity, speller, transfer
 from reports.gains import gains_table
 from reports.results import results_table
 from reports.text import safe_name
-from reports.trials import COLUMNS, trial_table
+from reports.trials import trial_table, with_every_column
 from reports.verdict import comparisons_table, remarks, verdicts
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GENERATORS, GENERATOR_CHECKS = "generators", "checks.json"
 CALIBRATION = "calibration"
 _NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "arm", "label", "predicted", "epoch"])
@@ -56,7 +56,7 @@ class Study:
         # A study that is being extended still has the results of its last look at the test data.
         self.tested = self.finished or (self.info.get("status") == "searching" and "refit_seconds" in self.info)
         trials = self._read("trials.parquet") if self.finished else self._from_ledger()
-        self.trials: pd.DataFrame = trials.reindex(columns=list(COLUMNS))
+        self.trials: pd.DataFrame = with_every_column(trials)
         self.predictions: pd.DataFrame = self._read("predictions.parquet") if self.tested else _NO_PREDICTIONS
         self.test_grid: pd.DataFrame = self._read("test_grid.parquet") if self.tested else _NO_CELLS
         self.winners: list[dict[str, Any]] = self._read("winners.json") if self.tested else []
@@ -94,12 +94,27 @@ class Study:
     @cached_property
     def verdicts(self) -> list[dict[str, Any]]:
         """One for each window length."""
-        return verdicts(self.predictions, self.info) if self.tested else []
+        return verdicts(self.predictions, self.info, fidelity.never_learned(self.trials)) if self.tested else []
 
     @cached_property
     def remarks(self) -> list[str]:
         """What a reader must know before quoting the numbers."""
-        return remarks(self.results, self.trials, self.info)
+        return [*remarks(self.results, self.trials, self.info), *fidelity.cautions(self.trials)]
+
+    @cached_property
+    def fidelity(self) -> pd.DataFrame:
+        return fidelity.fidelity_table(self.trials).assign(simulated=self.info["simulated"])
+
+    @cached_property
+    def classifiers(self) -> pd.DataFrame:
+        """Each classifier's test gain from augmentation."""
+        found = self._optional("classifier_predictions.parquet")
+        table = classifier_gains.classifier_table(_NO_PREDICTIONS if found is None else found, self.info)
+        return table.assign(simulated=self.info["simulated"])
+
+    @cached_property
+    def classifier_words(self) -> list[str]:
+        return classifier_gains.in_words(self.classifiers, self.info)
 
     @cached_property
     def characters(self) -> pd.DataFrame | None:

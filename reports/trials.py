@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+LEAST_FIDELITY = 0.5
+"""Under this, a generator did not learn."""
 COLUMNS = {
     "subject": "str",
     "window": "float64",
@@ -36,6 +38,10 @@ COLUMNS = {
     "generator": "bool",
     "control": "bool",
     "simulated": "bool",
+    "fidelity": "float64",
+    "representation": "str",
+    "synthetic_weight": "float64",
+    "modelled": "bool",
 }
 
 
@@ -56,9 +62,39 @@ def trial_table(records: Iterable[Mapping[str, Any]], simulated: bool) -> pd.Dat
                 "first_score": scores[0],
                 "curves": json.dumps(curves) if curves else None,
                 "simulated": simulated,
+                "representation": record["recipe"]["augmenter_settings"].get("representation")
+                if record["generator"]
+                else None,
             }
         )
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return with_every_column(pd.DataFrame(rows))
+
+
+def with_every_column(trials: pd.DataFrame) -> pd.DataFrame:
+    """Fills in what a ledger or a table of an earlier format leaves unsaid."""
+    table = trials.reindex(columns=list(COLUMNS)).fillna({"modelled": False, "synthetic_weight": 1.0}).astype(COLUMNS)
+    unsaid = table["generator"] & table["representation"].isna()
+    return table.assign(
+        representation=table["representation"].mask(unsaid, "samples"),
+        synthetic_weight=table["synthetic_weight"].where(table["arm"] == "augmented", 0.0),
+    )
+
+
+def unlearned(trials: pd.DataFrame) -> pd.Series:
+    return trials["fidelity"] < LEAST_FIDELITY
+
+
+def augmenter_labels(trials: pd.DataFrame) -> pd.Series:
+    """Where generators ran in both representations, those of samples are named apart."""
+    apart = (trials["representation"] == "samples") & (trials["representation"].nunique() > 1)
+    return trials["augmenter"].mask(apart, trials["augmenter"] + " (samples)")
+
+
+def representations_in_words(trials: pd.DataFrame) -> str:
+    """What the generators modelled, or nothing if none ran."""
+    ran = set(trials["representation"].dropna())
+    words = {"response": "the response", "samples": "samples"}
+    return "the response, unless marked" if len(ran) > 1 else "".join(words[one] for one in ran)
 
 
 def best_of(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -70,5 +106,5 @@ def best_of(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def contenders(trials: pd.DataFrame) -> pd.DataFrame:
-    """Those that can win: complete, and no control."""
-    return trials[(trials["state"] == "complete") & ~trials["control"]]
+    """Those that can win: complete, no control, and no generator that did not learn."""
+    return trials[(trials["state"] == "complete") & ~trials["control"] & ~unlearned(trials)]

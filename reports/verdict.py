@@ -1,6 +1,6 @@
 """Did augmentation help? Paired comparisons on the test data, and the words for them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from reports.statistics import LEVEL, METRICS, Estimate, holm, percent_gain
+from reports.text import listed
+from reports.trials import unlearned as did_not_learn
 
 NO_EVIDENCE = "No evidence that augmentation helps"
 _SUBJECTS_FOR_WILCOXON = 6
@@ -65,12 +67,13 @@ def across_subjects(
     pairs = list(score_pairs(predictions, arm, against, metric).values())
     if not pairs:
         return None
-    gain = {**paired_gain(*(Estimate.mean(side) for side in zip(*pairs, strict=True))), "test": "paired bootstrap"}
+    means = [Estimate.mean(side) for side in zip(*pairs, strict=True)]
+    gain = {**paired_gain(*means), "new": means[0].value, "old": means[1].value, "test": "paired bootstrap"}
     if len(pairs) >= _SUBJECTS_FOR_WILCOXON:
         differences = np.round([new.value - old.value for new, old in pairs], 12)
         # The subjects are the sample here, so the interval resamples them rather than their epochs.
-        means = np.random.default_rng(0).choice(differences, (10_000, len(pairs))).mean(1)
-        low, high = Estimate(differences.mean(), 100 * means).interval
+        drawn = np.random.default_rng(0).choice(differences, (10_000, len(pairs))).mean(1)
+        low, high = Estimate(differences.mean(), 100 * drawn).interval
         p = float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
         gain |= {"test": "Wilcoxon", "p": p, "low": low, "high": high}
     return {**gain, "n_subjects": len(pairs)}
@@ -85,7 +88,8 @@ def gain_in_words(gain: Mapping[str, Any]) -> str:
     )
 
 
-def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[dict[str, Any]]:
+def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any], unlearned: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """`unlearned` names the generators that never learned."""
     found = []
     for window in info["windows"]:
         rows = predictions[predictions["window"] == window]
@@ -99,6 +103,7 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[dict[st
                 "untested",
                 "Augmentation is untested: no subject has both a plain and an augmented result.",
             )
+            text += f" {listed(unlearned)} did not learn." if unlearned else ""
         else:
             outcome = "no_evidence" if main["p"] >= LEVEL else "helps" if main["gain_points"] > 0 else "harms"
             opening = {"helps": "Augmentation helps", "harms": f"{NO_EVIDENCE}; here it did harm"}.get(
@@ -128,7 +133,10 @@ def remarks(results: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any]
         names = ", ".join(subject + where for subject, where in zip(weak["subject"], at, strict=True))
         lines.append(f"The exported model is not above chance, by its 95% interval, for subject {names}.")
     complete = trials[trials["state"] == "complete"]
-    tested = {*complete["augmenter"], *complete["classifier"]}
+    # A generator that never learned has a remark of its own.
+    measured = trials.dropna(subset="fidelity")
+    failing = did_not_learn(measured).groupby(measured["augmenter"]).all()
+    tested = {*complete["augmenter"][~did_not_learn(complete)], *complete["classifier"], *failing.index[failing]}
     if untested := [
         name for kind in ("augmenters", "classifiers") for name in info["space"][kind] if name not in tested
     ]:

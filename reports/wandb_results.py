@@ -21,6 +21,7 @@ def log_results(runs: Runs, folder: Path, *, models: bool) -> None:
     best = {subject: _log_subject(runs.of(subject), study, subject, models) for subject in study.info["subjects"]}
     summary.config.update({"training_scale": study.info.get("training_scale"), "best": best}, allow_val_change=True)
     tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
+    tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers}
     tables |= {f"heatmaps/{name}_{split}": cells for (name, split), cells in study.gains.groupby(["heatmap", "split"])}
     # The generators' sheets show real EEG.
     figures = [
@@ -31,6 +32,7 @@ def log_results(runs: Runs, folder: Path, *, models: bool) -> None:
     summary.summary.update(
         {
             **_scores(study.results, study),
+            **_fidelities(study.fidelity),
             **{f"search/{key}": value for key, value in effort(study.trials, study.info).items()},
             "verdict": " ".join(verdict["text"] for verdict in study.verdicts) or "The study is not finished.",
         }
@@ -41,7 +43,7 @@ def _log_subject(run: Any, study: Study, subject: str, models: bool) -> dict[str
     results = study.results[study.results["subject"] == subject]
     best = {_key(row.arm, row.window, study): _flat(json.loads(row.config)) for row in results.itertuples()}
     run.config.update(best, allow_val_change=True)
-    run.summary.update(_scores(results, study))
+    run.summary.update(_scores(results, study) | _fidelities(study.fidelity[study.fidelity["subject"] == subject]))
     gains = study.gains[(study.gains["heatmap"] == "subject_generator") & (study.gains["row"] == subject)]
     run.log(_tables({"results": results, "trials": study.trials[study.trials["subject"] == subject], "gains": gains}))
     if models and study.tested and (bundle := study.folder / "models" / safe_name(subject)).is_dir():
@@ -78,6 +80,11 @@ def _scores(results: pd.DataFrame, study: Study) -> dict[str, float]:
     return {
         f"{split}/{_key(key[0], key[1], study)}": float(row[split]) for key, row in means.iterrows() for split in means
     }
+
+
+def _fidelities(table: pd.DataFrame) -> dict[str, float]:
+    names = table["augmenter"] + ("_" + table["representation"]).fillna("")
+    return {f"fidelity/{name}": float(mean) for name, mean in table["fidelity"].groupby(names).mean().dropna().items()}
 
 
 def _tables(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:

@@ -11,6 +11,8 @@ from typing import Any
 
 import wandb
 
+from reports.trials import LEAST_FIDELITY
+
 _CONNECTING_SECONDS = 45
 _SENT = "progress/trials"
 
@@ -77,12 +79,17 @@ class Runs:
         subject, arm = record["subject"], record["arm"]
         if len(self._info["windows"]) > 1:
             arm += f" at {record['window']:g} s"
-        if record["state"] == "complete" and not record["control"]:
+        fidelity = record.get("fidelity")
+        if record["state"] == "complete" and not record["control"] and (fidelity is None or fidelity >= LEAST_FIDELITY):
             self._best[subject, arm] = max(record["validation"], self._best.get((subject, arm), 0.0))
         everyone = [score for (_, own_arm), score in self._best.items() if own_arm == arm]
         scores = {
             None: {f"best/{arm}": sum(everyone) / len(everyone) if everyone else None},
-            subject: {f"best/{arm}": self._best.get((subject, arm)), f"trial/{arm}": record["validation"]},
+            subject: {
+                f"best/{arm}": self._best.get((subject, arm)),
+                f"trial/{arm}": record["validation"],
+                "trial/fidelity": fidelity,
+            },
         }
         for whose, values in scores.items():
             run, states = self.of(whose), self._states[whose]

@@ -15,7 +15,7 @@ from models.augmenters.base import Augmenter
 from models.foreign import ForeignClassifier, ForeignMethod
 from models.method import Method, Task
 from models.registry import BUILT_IN
-from search.config import Plugin, Range, SpaceEntry, StudyConfig
+from search.config import REPRESENTATIONS, Plugin, Range, SpaceEntry, StudyConfig
 
 
 def build_catalogue(config: StudyConfig, plugin_folder: Path | None) -> dict[str, Method]:
@@ -24,6 +24,9 @@ def build_catalogue(config: StudyConfig, plugin_folder: Path | None) -> dict[str
         if reserved := entries.keys() & ({field.name for field in fields(Task)} | {"delay", "domain"}):
             raise InputError(f"space.{name}.{reserved.pop()} is set by the study's own options. Leave it out.")
         methods[name] = _with_space(methods[name], entries, f"space.{name}")
+        asked = methods[name].space.get("representation")
+        if asked and not set(getattr(asked, "choices", [None])) <= set(REPRESENTATIONS):
+            raise InputError(f"space.{name}.representation is {' or '.join(REPRESENTATIONS)}, or a list of both.")
     for name, plugin in config.plugins.items():
         methods[name] = _with_space(_imported(name, plugin, plugin_folder), plugin.space, f"plugins.{name}.space")
     return methods

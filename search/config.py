@@ -12,9 +12,11 @@ from data.simulator_settings import SimulatorSettings
 from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, TRANSFER
 from search.paradigms import PARADIGMS
 from search.presets import PRESETS
-from search.values import Counts, Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span
+from search.values import Counts, Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span, Weights
 
 ROUTES = ("time", "time_frequency", "frequency")
+REPRESENTATIONS = ("response", "samples")
+RATIOS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 Scalar = bool | int | float | str | None
 
 
@@ -86,7 +88,20 @@ class StudyConfig(BaseModel):
 
     augmenters: Names | None = _option("space", "LIST", f"all, none, or some of {', '.join(AUGMENTERS)}")
     classifiers: Names | None = _option("space", "LIST", "all, or some of the paradigm's classifiers")
-    ratios: Ratios = _option("space", "0.5,1,2", "synthetic windows per real window, or all", (0.5, 1.0, 2.0))
+    ratios: Ratios = _option(
+        "space",
+        "0.5,1,2",
+        "synthetic windows per real window, or all; of the default, the largest only where cheap",
+        RATIOS,
+    )
+    synthetic_weights: Weights | None = _option(
+        "space", "0.1,1", "what a synthetic window weighs against a real one; default 0.03,0.1,0.3,1, or 1 in a grid"
+    )
+    representations: Names | None = _option(
+        "space",
+        "LIST",
+        f"what generators model: all, {', '.join(REPRESENTATIONS)}; default response, and samples where it can learn",
+    )
     delays: Delays = _option("space", "0,1,2,4", "delays p from 0 to 10, or all", (0, 1, 2, 4))
     transfer: Names | None = _option("space", "LIST", f"all, or some of none, {', '.join(TRANSFER)}")
     routes: Names | None = _option("space", "LIST", f"all, or some of {', '.join(ROUTES)}")
@@ -179,6 +194,7 @@ class StudyConfig(BaseModel):
             ("augmenters", ["all", "none", *self.offered("augmenter")]),
             ("transfer", ["all", "none", *TRANSFER]),
             ("routes", ["all", *ROUTES]),
+            ("representations", ["all", *REPRESENTATIONS]),
             ("space", list(built_in)),
         ):
             if wrong := [name for name in getattr(self, option) or () if name not in known]:

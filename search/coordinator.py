@@ -16,8 +16,12 @@ from search.samplers import Listed
 
 # Past its deadline, a trial has this long to give way.
 _GRACE_SECONDS = 5.0
-# After this many proposals in a row that would not finish in time, a subject's search is over.
+# After this many proposals in a row that would not finish in time, an arm's search is over.
 _MOST_PASSED_OVER = 8
+# Until it has tried every augmenter, the augmented arm may use this much of a subject's time.
+_OPENING_SHARE = 2 / 3
+# A trial without a generator takes about this much of a fold with one.
+_CHEAP_TRIAL = 0.5
 
 
 @dataclass
@@ -50,8 +54,14 @@ class Coordinator:
         scale_fitted: bool,
         reserve: Callable[[], float],
         on_record: Callable[[Record], None],
+        every_fold: bool = False,
+        workers: int = 1,
     ) -> None:
-        """`reserve` gives the seconds to keep for the final test, as things stand."""
+        """`reserve` gives the seconds to keep for the final test, as things stand.
+
+        With `every_fold`, not even a generator that did not learn is stopped, as a published table needs.
+        """
+        self._every_fold, self._workers = every_fold, workers
         self._lanes, self._methods, self._ledger, self._clock = lanes, methods, ledger, clock
         self._asha, self._scale_fitted, self._reserve, self._on_record = (
             asha,
@@ -75,7 +85,7 @@ class Coordinator:
         """The next trial, or None when the search is over.
 
         Workers spread over the subjects, since two on one subject can wait for the same generator. Then the
-        subject that has used least time goes next, and its arms take turns. Every lane's first trial runs
+        subject that has used least time goes next, with the arm that has used least. Every lane's first trial runs
         whatever the time, so that no subject is left without a result.
         """
         left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
@@ -92,10 +102,10 @@ class Coordinator:
                 lost_before=True,
             )
             return self._running[ticket]
-        while lanes := [lane for lane in self._all_lanes() if lane.open and (left > 0 or not lane.started)]:
+        while lanes := [lane for lane in self._all_lanes() if self._may_start(lane, left)]:
             spent = {group: self._spent(group) for group in {lane.group for lane in lanes}}
             busy = Counter(one.lane.group for one in self._running.values())
-            lane = min(lanes, key=lambda one: (one.started > 0, busy[one.group], spent[one.group], one.started))
+            lane = min(lanes, key=lambda one: (one.started > 0, busy[one.group], spent[one.group], self._used(one)))
             first = not lane.started
             if started := lane.start():
                 number, proposal = started
@@ -108,6 +118,38 @@ class Coordinator:
                 return self._running[ticket]
         return None
 
+    def _may_start(self, lane: Lane, left: float) -> bool:
+        """The augmented arm gets no more trials than the plain one, while that has any left to try."""
+        if not (lane.open and lane.started):
+            return lane.open
+        plain = self._lanes[lane.group]["plain"]
+        return left > 0 and (lane.arm != "augmented" or plain.exhausted or lane.started < plain.started)
+
+    def _used(self, lane: Lane) -> float:
+        """With --trials no clock may decide the order, since the augmented arm builds on the plain one's results."""
+        if math.isfinite(lane.limit):
+            return lane.work
+        return self._seconds(lane) * ((1 - _OPENING_SHARE) / _OPENING_SHARE if lane.untried else 1)
+
+    def _crowds_out_the_opening(self, assignment: Assignment) -> bool:
+        """Whether a generator's other folds would take the time that the untried augmenters need for their first.
+
+        A subject's first generator goes on all the same.
+        """
+        lane, progress = assignment.lane, assignment.progress
+        if math.isfinite(lane.limit) or not (lane.untried and self._is(progress.recipe.augmenter, "network")):
+            return False
+        if assignment.number <= 1:
+            return False
+        left = self._workers * (self._clock.remaining() - self._reserve())
+        share = (left + sum(map(self._spent, self._lanes))) / len(self._lanes)
+        folds = sum(1 if self._is(name, "network") else _CHEAP_TRIAL for name in lane.untried)
+        needed = (folds + lane.n_folds - len(progress.scores)) * progress.seconds / len(progress.scores)
+        return needed > min(share * _OPENING_SHARE - self._seconds(lane), share - self._spent(lane.group))
+
+    def _seconds(self, lane: Lane) -> float:
+        return lane.seconds + sum(time.monotonic() - one.began for one in self._running.values() if one.lane is lane)
+
     def _passes_over(self, lane: Lane, number: int, left: float) -> bool:
         """Withdraws a trial that would not finish. A grid keeps its order, so that it is fair when cut short."""
         recipe = lane.running[number].recipe
@@ -118,14 +160,11 @@ class Coordinator:
         del lane.running[number]
         self._passed_over[id(lane)] += 1
         if self._passed_over[id(lane)] >= _MOST_PASSED_OVER:
-            # Both arms end together, so that they have had as many trials.
-            for arm in self._lanes[lane.group].values():
-                arm.exhausted |= arm.started > 0
+            lane.out_of_time = True
         return True
 
     def _spent(self, group: Group) -> float:
-        running = (time.monotonic() - one.began for one in self._running.values() if one.lane.group == group)
-        return sum(lane.seconds for lane in self._lanes[group].values()) + sum(running)
+        return sum(map(self._seconds, self._lanes[group].values()))
 
     def report(self, ticket: str, progress: Progress) -> bool:
         """Takes a trial's standing after a fold, and says whether it goes on."""
@@ -135,9 +174,12 @@ class Coordinator:
             self._finish(ticket, "failed")
         elif len(progress.scores) == assignment.lane.n_folds:
             self._finish(ticket, "complete")
+        elif progress.unlearned and not self._every_fold:
+            self._finish(ticket, "stopped")
         elif self._asha and not self._is(progress.recipe.augmenter, "control"):
             promoted = assignment.lane.promotes(assignment.number, progress.scores)
-            if not (promoted or assignment.proposal.protected or assignment.number == 0):
+            deserves = promoted or assignment.proposal.protected or assignment.number == 0
+            if not deserves or self._crowds_out_the_opening(assignment):
                 self._finish(ticket, "stopped")
         if ticket in self._running and _too_slow(assignment):
             del self._running.pop(ticket).lane.running[assignment.number]
@@ -165,7 +207,7 @@ class Coordinator:
         """Forgets a trial that the deadline cut short, and closes its lane. It never finished."""
         assignment = self._running.pop(ticket)
         del assignment.lane.running[assignment.number]
-        assignment.lane.exhausted = True
+        assignment.lane.out_of_time = True
 
     def _is(self, method: str, trait: str) -> bool:
         return method in self._methods and getattr(self._methods[method].kind, trait)
@@ -188,6 +230,7 @@ class Coordinator:
                 "network": generator or self._is(recipe.classifier, "network"),
                 "generator": generator,
                 "control": self._is(recipe.augmenter, "control"),
+                "modelled": self._is(recipe.augmenter, "modelled"),
                 "elapsed": self._clock.elapsed(),
             }
         )

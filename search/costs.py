@@ -13,12 +13,13 @@ import torch
 
 from models.classifiers.network import Network
 from models.method import Catalogue, Method, Task
+from models.recipe import SAMPLES
 from models.registry import CLASSIFIERS
 from models.runtime import best_device, best_precision
 from search.nodes import Cluster
+from search.opening import PROTECTED_GENERATORS
 from search.plan import Plan
 from search.records import Proposal
-from search.samplers import PROTECTED_GENERATORS
 from search.workbench import one_thread, use_one_thread
 
 _PROBE_WINDOWS = 36
@@ -29,6 +30,8 @@ _NOMINAL_STEP = {"time": 0.015, "frequency": 0.03}
 _NOMINAL_WINDOW = 0.0005
 _NOMINAL_PASS = 0.0005
 _SECONDS_PER_TRIAL = 0.15
+# A generator of the response costs about the same whatever the windows are.
+_RESPONSE_FIT = 1.0
 _SMALLEST_SCALE = 0.001
 
 
@@ -57,7 +60,9 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
     plan = max(plans, key=lambda one: one.task.n_channels * one.task.n_times)
     space, probes = plan.space, list[tuple[str, str | int]]()
     if timed:
-        probes = [(name, domain) for name in space.generators for domain in space.domains_for(name)[: 1 + grid]]
+        probes = [
+            (name, domain) for name in space.generators for domain in space.domains_for(name, SAMPLES)[: 1 + grid]
+        ]
         # A user's classifier may fail, and should do so in a trial, where that is recorded.
         for name in space.classifiers:
             kind = space.methods[name].kind
@@ -120,7 +125,9 @@ def _time_classifier(method: Method, task: Task, delay: int) -> dict[tuple[str, 
         return _mean_seconds(lambda: classifier.fit(X, y), repeats, task.device) / len(X)
 
     once = fit(1, 2)
-    each = min(once, max(once / 20, (fit(3, 1) - once) / 2)) if issubclass(method.kind, Network) else 0.0
+    # A quick network's passes would be lost in the noise of building it, so it gets more of them.
+    more = int(np.clip(_ENOUGH_SECONDS / (once * len(X)) * 2, 2, 20))
+    each = min(once, max(once / 20, (fit(1 + more, 1) - once) / more)) if issubclass(method.kind, Network) else 0.0
     return {(method.name, f"p={delay}"): once - each, (method.name, f"p={delay}, a pass"): each}
 
 
@@ -159,24 +166,31 @@ def _fitting_seconds(plan: Plan, speeds: Speeds, name: str, settings: Mapping[st
     return sum(plan.class_sizes) * speeds.window(name, settings.get("delay", 0), passes, plan.task.n_times)
 
 
-def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
-    """The scale at which networks finish and leave time to search.
+def generator_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
+    """The scale at which generators of samples finish and leave time to search; 1 if there are none.
 
-    An average generator's complete trial takes a twelfth of an average subject's time, and the dearest
-    subject can finish its dearest protected generators in half of its time. The dearest classifier
-    network's complete trial takes at most a sixth.
+    An average one's complete trial takes a twelfth of an average subject's time, and the dearest subject can finish
+    its dearest protected generators in half of its time.
     """
-    share, scales, costs = core_seconds / len(plans), [1.0], []
+    share, costs = core_seconds / len(plans), []
+    for plan in plans:
+        domains = {name: plan.space.domains_for(name, SAMPLES) for name in plan.space.generators}
+        seconds = [_training_seconds(plan, speeds, name, {"domain": own[0]}) for name, own in domains.items() if own]
+        costs += [sorted(seconds)] if seconds else []
+    if not costs:
+        return 1.0
+    dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
+    return min(share / 12 / fmean(map(fmean, costs)), share / 2 / dearest)
+
+
+def fitted_scale(plans: Sequence[Plan], speeds: Speeds, core_seconds: float) -> float:
+    """At most `generator_scale`. A trial of the dearest classifier network takes a fortieth of a subject's time."""
+    share, scales = core_seconds / len(plans), [generator_scale(plans, speeds, core_seconds)]
     for plan in plans:
         space = plan.space
-        domains = {name: {"domain": space.domains_for(name)[0]} for name in space.generators}
-        costs += [sorted(_training_seconds(plan, speeds, *pair) for pair in domains.items())] if domains else []
         for name in (name for name in space.classifiers if issubclass(space.methods[name].kind, Network)):
             settings = {"delay": min(space.delays)} if "delay" in space.methods[name].space else {}
-            scales.append(share / 6 / (_fitting_seconds(plan, speeds, name, settings, 1) * (plan.n_folds - 1)))
-    if costs:
-        dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
-        scales += [share / 12 / fmean(map(fmean, costs)), share / 2 / dearest]
+            scales.append(share / 40 / (_fitting_seconds(plan, speeds, name, settings, 1) * (plan.n_folds - 1)))
     return _rounded(min(scales))
 
 
@@ -185,14 +199,18 @@ def grid_seconds(plan: Plan, proposals: Sequence[Proposal], speeds: Speeds, scal
     recipes = [p.recipe for p in proposals if p.recipe.augmenter in plan.space.generators]
     generators = {(r.augmenter, str(r.augmenter_settings)): r for r in recipes}.values()
     training = sum(
-        _training_seconds(plan, speeds, r.augmenter, r.augmenter_settings, refit=test_grid) for r in generators
+        scale * _training_seconds(plan, speeds, r.augmenter, r.augmenter_settings, refit=test_grid)
+        if r.representation == SAMPLES
+        else _RESPONSE_FIT * (plan.n_folds + test_grid)
+        for r in generators
     )
     fitting = 0.0
     for proposal in proposals:
         recipe = proposal.recipe
         once = _fitting_seconds(plan, speeds, recipe.classifier, recipe.classifier_settings | proposal.sweep[0], scale)
-        fitting += once * (1 + recipe.ratio) * (len(proposal.sweep) * (plan.n_folds - 1) + test_grid)
-    return training * scale + fitting + _SECONDS_PER_TRIAL * len(proposals)
+        windows = 1 if plan.space.methods[recipe.classifier].kind.network else 1 + recipe.ratio
+        fitting += once * windows * (len(proposal.sweep) * (plan.n_folds - 1) + test_grid)
+    return training + fitting + _SECONDS_PER_TRIAL * len(proposals)
 
 
 def largest_scale(cost: Callable[[float], float], core_seconds: float) -> float:

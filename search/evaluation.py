@@ -3,8 +3,8 @@
 import json
 import socket
 import time
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from models.pipeline import Pipeline, by_recording, log_probabilities
 from models.recipe import NONE, Recipe
 from models.runtime import OutOfTime, check_time
 from models.transfer import Labelled
+from search.fidelity import fidelity, from_synthetic_alone, judge_of
 from search.records import Group, Progress, Proposal, pack
 from search.scoring import calibrate, metric_of
 from search.workbench import Memory, Workbench, reseeded
@@ -36,6 +37,7 @@ class Evaluation:
         ]
         self._folds: list[tuple[Pipeline, Windows]] = []
         self._results: dict[tuple[int, str], _Result] = {}
+        self._from_synthetic: list[NDArray[np.float32]] = []
         self._progress = Progress(recipe=recipe, host=socket.gethostname())
 
     @cached_property
@@ -59,33 +61,60 @@ class Evaluation:
     def _next_fold(self) -> None:
         number = len(self._folds)
         self._folds.append(self._bench.fold(self._group, self._windows, number, self._memory))
-        pipeline, _ = self._folds[number]
-        with reseeded(pipeline.task.seed):
-            synthetic = pipeline.synthesise(self._variants[0])
+        (pipeline, _), recipe, synthetic = self._folds[number], self._variants[0], None
+        if recipe.augmented:
+            with reseeded(pipeline.task.seed):
+                augmenter = pipeline.augmenter(recipe)
+                synthetic = pipeline.synthesise(recipe, augmenter)
+            if pipeline.methods[recipe.augmenter].kind.modelled:
+                self._measure_fidelity(augmenter)
         for variant in self._variants:
             self._fold_result(number, variant, synthetic)
 
-        rows = np.concatenate([held.index.index for _, held in self._folds])
-        y, metric = self._windows.y[rows], metric_of(pipeline.task)
-        scores = [metric(self._so_far(variant), y) for variant in self._variants]
-        best = self._variants[int(np.argmax(np.round(scores, 9)))]
-        log_p, progress = self._so_far(best), self._progress
+        rows, progress = self._rows(), self._progress
+        y, best = self._windows.y[rows], self._best(self._variants)
+        log_p = self._so_far(best)
         progress.temperature, smooth = calibrate(log_p, y)
-        if best.augmented:
-            twin = self._so_far(best.twin())
-            progress.twin_validation = metric(twin, y)
-            progress.twin_temperature, _ = calibrate(twin, y)
-        elif best.transfer != NONE:
-            alone = self._so_far(best.alone())
-            progress.alone_validation = metric(alone, y)
-            progress.alone_temperature, _ = calibrate(alone, y)
-            progress.alone_curve = self._fold_result(0, best.alone()).curve
-        progress.recipe, progress.validation, progress.curve = best, max(scores), self._fold_result(0, best).curve
+        if best.augmented or best.transfer != NONE:
+            # What it is compared with has as many tries, or the best of many would count as a gain.
+            baseline = self._best([one.twin() if one.augmented else one.alone() for one in self._variants])
+            progress.baseline_settings = baseline.classifier_settings if len(self._variants) > 1 else None
+            score, (temperature, _) = self._score(self._so_far(baseline)), calibrate(self._so_far(baseline), y)
+            if best.augmented:
+                progress.twin_validation, progress.twin_temperature = score, temperature
+            else:
+                progress.alone_validation, progress.alone_temperature = score, temperature
+                progress.alone_curve = self._fold_result(0, baseline).curve
+        progress.recipe, progress.validation, progress.curve = (
+            best,
+            self._score(log_p),
+            self._fold_result(0, best).curve,
+        )
         progress.scores.append(smooth)
         if len(rows) == len(self._windows.y):
             progress.log_p = pack(log_p[np.argsort(rows)])
             if pipeline.task.paradigm == "p300" and not log_p.argmax(1).any():
                 progress.error = "It calls no flash a target, so it cannot win."
+
+    def _measure_fidelity(self, augmenter: Any) -> None:
+        (pipeline, held), recipe = self._folds[-1], self._variants[0]
+        key = json.dumps(["synthetic alone", recipe.augmenter, recipe.augmenter_settings], sort_keys=True)
+        self._from_synthetic.append(
+            pipeline.recall(key, partial(from_synthetic_alone, pipeline, recipe, augmenter, held.X))
+        )
+        synthetic, real = np.concatenate(self._from_synthetic), self._so_far(judge_of(pipeline.task, recipe))
+        index = self._windows.index.iloc[self._rows()]
+        self._progress.fidelity = fidelity(self._score(synthetic), self._score(real), index, pipeline.task)
+
+    def _rows(self) -> NDArray[np.intp]:
+        """The validation windows of the folds so far."""
+        return np.concatenate([held.index.index for _, held in self._folds])
+
+    def _score(self, log_p: NDArray[np.float32]) -> float:
+        return metric_of(self._folds[0][0].task)(log_p, self._windows.y[self._rows()])
+
+    def _best(self, recipes: list[Recipe]) -> Recipe:
+        return max(recipes, key=lambda recipe: round(self._score(self._so_far(recipe)), 9))
 
     def _so_far(self, recipe: Recipe) -> NDArray[np.float32]:
         return np.concatenate([self._fold_result(number, recipe).log_p for number in range(len(self._folds))])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from models.method import Catalogue
 from reports.gains import cell_winners
 from reports.results import ARMS
 from reports.trials import trial_table
@@ -21,7 +22,15 @@ from search.records import Group, Record
 from search.refit_queue import refits
 from search.scoring import metric_of
 from search.speller import spelling_table
-from search.winners import best_generator, best_transfers, choose, likely_members, transfer_pairs
+from search.winners import (
+    best_by_classifier,
+    best_generator,
+    best_transfers,
+    choose,
+    classifier_pairs,
+    likely_members,
+    transfer_pairs,
+)
 from search.workbench import Workbench
 
 Lanes = Mapping[Group, Mapping[str, Lane]]
@@ -47,12 +56,18 @@ def _cells(lanes: Lanes, config: StudyConfig) -> list[Record]:
     return [records[trial] for trial in sorted(set(chosen["trial"]))]
 
 
-def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
+def reserve(lanes: Lanes, methods: Catalogue, config: StudyConfig, workers: int) -> float:
     """The wall time that the final test would take if the search ended now."""
     cells, costs = _cells(lanes, config), []
     for group, arms in lanes.items():
         leaders = [lane.best() for lane in arms.values()]
-        needed = [*leaders, *likely_members(arms), *best_transfers(arms), best_generator(arms)]
+        needed = [
+            *leaders,
+            *likely_members(arms),
+            *best_transfers(arms),
+            *best_by_classifier(arms),
+            best_generator(arms, methods),
+        ]
         needed += [record for record in cells if record.group == group]
         distinct = {record.trial: record for record in needed if record}.values()
         n_folds = arms["reference"].n_folds
@@ -63,13 +78,17 @@ def reserve(lanes: Lanes, config: StudyConfig, workers: int) -> float:
 def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder: StudyFolder) -> list[Order]:
     cells, orders = _cells(lanes, config), []
     for plan in plans:
-        generator = best_generator(lanes[plan.group])
+        generator = best_generator(lanes[plan.group], plan.space.methods)
         orders.append(
             Order(
                 group=plan.group,
                 arms=choose(lanes[plan.group], _labels(plan, plan.subject.training), metric_of(plan.task)),
-                transfers=transfer_pairs(lanes[plan.group]),
-                cells={record.trial: record.recipe for record in cells if record.group == plan.group},
+                contrasts=transfer_pairs(lanes[plan.group]) | classifier_pairs(lanes[plan.group]),
+                cells={
+                    r.trial: (r.recipe, r.baseline if r.recipe.augmented else r.recipe)
+                    for r in cells
+                    if r.group == plan.group
+                },
                 generator=generator.recipe if generator else None,
                 refit_all=config.refit_all,
             )
@@ -80,7 +99,7 @@ def fix_winners(plans: Sequence[Plan], lanes: Lanes, config: StudyConfig, folder
 
 
 def _written(order: Order) -> list[dict[str, Any]]:
-    chosen = order.arms | order.transfers
+    chosen = order.arms | order.contrasts
     return [{**order.group._asdict(), "arm": arm, **choice.written()} for arm, choice in chosen.items()]
 
 
@@ -112,7 +131,9 @@ def test_and_export(
         yield plan, outcome
     rows = pd.concat([predictions[plan.group] for plan in plans])
     folder.write_table("predictions.parquet", rows[rows["arm"].isin(ARMS)])
-    folder.write_table("transfer_predictions.parquet", rows[~rows["arm"].isin(ARMS)])
+    of_a_classifier = rows["arm"].str.startswith(("plain ", "augmented "))
+    folder.write_table("classifier_predictions.parquet", rows[of_a_classifier])
+    folder.write_table("transfer_predictions.parquet", rows[~(rows["arm"].isin(ARMS) | of_a_classifier)])
     if spelled := [spellings[plan.group] for plan in plans if len(spellings[plan.group])]:
         folder.write_table("spelling.parquet", pd.concat(spelled))
     scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test"])

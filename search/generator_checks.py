@@ -14,6 +14,7 @@ from scipy.spatial.distance import jensenshannon
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from models.augmenters.generator import STEPS_A_ROUND, GeneratorNetwork
 from models.latent_map import latent_map
 from models.pipeline import Pipeline, log_probabilities
 from models.recipe import Recipe
@@ -27,7 +28,7 @@ _BINS = 40
 
 def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held: Labelled) -> dict[str, Any]:
     """Plain data, for JSON."""
-    generator, task, rows = pipeline.augmenter(recipe), pipeline.task, pipeline.generator_rows()
+    generator, task, rows = pipeline.augmenter(recipe), pipeline.task, pipeline.generator_rows(recipe)
     seen = pipeline.X[rows]
     rows = rows[_spread_over_classes(pipeline.y[rows])]
     real, y = pipeline.X[rows], pipeline.y[rows]
@@ -36,8 +37,9 @@ def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held:
 
     hertz, power = signal.welch(np.stack(list(sets.values())), task.sfreq, nperseg=min(task.n_times, round(task.sfreq)))
     log_power = np.log10(power + 1e-6 * power[0].mean())
+    locked = task.phase_coded or bool(task.phase_locked)
     # Where the response is locked to the marker, the classes differ in the waveform; else in the spectrum.
-    features = np.stack(list(sets.values())) if task.phase_coded else log_power
+    features = np.stack(list(sets.values())) if locked else log_power
     class_means = np.stack([features[0, y == label].mean(0) for label in labels])
     channel = int((class_means.var(0).sum(-1) / np.maximum(features[0].var(0).sum(-1), 1e-30)).argmax())
     codes = latent_map(features[0].reshape(len(y), -1), features[1].reshape(len(y), -1), task.seed)
@@ -50,20 +52,17 @@ def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held:
         return metric_of(task)(log_probabilities(fitted, held[0]), held[1])
 
     edges = _edges(real)
-    passes = np.unique(np.linspace(0, len(generator.losses_) - 1, _LOSS_POINTS).round()).astype(int)
     found = {
         "generator": recipe.augmenter,
         "channel": channel,
         "sfreq": task.sfreq,
-        "training_epochs": passes + 1,
-        "losses": dict(zip(generator.objective.losses, generator.losses_[passes].T, strict=True)),
+        **(_losses(generator) if generator.network else {}),
+        "judge": reference.classifier,
         "waveforms": {
-            name: [
-                X[y == label, channel].mean(0) if task.phase_coded else X[y == label, channel][0] for label in labels
-            ]
+            name: [X[y == label, channel].mean(0) if locked else X[y == label, channel][0] for label in labels]
             for name, X in sets.items()
         },
-        "averaged": task.phase_coded,
+        "averaged": locked,
         "hertz": hertz,
         "spectra": {name: [power[i, y == label, channel].mean(0) for label in labels] for i, name in enumerate(sets)},
         "microvolts": edges,
@@ -82,6 +81,15 @@ def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held:
         },
     }
     return _plain(found)
+
+
+def _losses(generator: GeneratorNetwork) -> dict[str, Any]:
+    rounds = np.unique(np.linspace(0, len(generator.losses_) - 1, _LOSS_POINTS).round()).astype(int)
+    return {
+        "representation": generator.representation,
+        **({"steps": STEPS_A_ROUND * (rounds + 1)} if generator.on_response else {"training_epochs": rounds + 1}),
+        "losses": dict(zip(generator.objective.losses, generator.losses_[rounds].T, strict=True)),
+    }
 
 
 def _spread_over_classes(y: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -16,7 +16,7 @@ from search.presets import PRESETS, Preset
 from search.records import Proposal
 from search.space import SearchSpace, closest, preferring
 
-_AXES = {"augmenter", "ratio", "classifier", "transfer", "delay", "domain"}
+_AXES = {"augmenter", "ratio", "classifier", "transfer", "delay", "domain", "representation", "synthetic_weight"}
 _CONTROLS = ("placebo", "copy")
 
 

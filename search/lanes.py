@@ -10,6 +10,7 @@ from search.samplers import Sampler
 
 # After these numbers of folds, a trial goes on only if it is in the better half of those that got as far.
 RUNGS = (1, 2)
+_NETWORK_FOLD = 10
 
 
 @dataclass
@@ -23,7 +24,11 @@ class Lane:
     records: list[Record] = field(default_factory=list)
     running: dict[int, Proposal] = field(default_factory=dict)
     exhausted: bool = False
+    """Its sampler has nothing left to try."""
+    out_of_time: bool = False
     seconds: float = 0.0
+    work: int = 0
+    """A rough count of what its trials cost, which unlike `seconds` is the same in every run."""
     _taken: set[str] = field(default_factory=set)
     _next_number: int = 0
     _rungs: dict[int, dict[int, float]] = field(default_factory=lambda: defaultdict(dict))
@@ -34,7 +39,11 @@ class Lane:
 
     @property
     def open(self) -> bool:
-        return not self.exhausted and self.started < self.limit
+        return not (self.exhausted or self.out_of_time) and self.started < self.limit
+
+    @property
+    def untried(self) -> list[str]:
+        return self.sampler.untried(self._next_number)
 
     def start(self) -> tuple[int, Proposal] | None:
         number = self._next_number
@@ -61,14 +70,13 @@ class Lane:
         self.running.pop(record.number, None)
         self.records.append(record)
         self.seconds += record.seconds
+        self.work += max(1, len(record.scores)) * (_NETWORK_FOLD if record.network else 1)
         self._taken.add(record.proposed)
         self._next_number = max(self._next_number, record.number + 1)
         for folds in RUNGS:
-            if len(record.scores) >= folds and not record.control:
+            if len(record.scores) >= folds and not (record.control or record.unlearned):
                 self._rungs[folds][record.number] = record.scores[folds - 1]
         self.sampler.tell(record)
 
     def best(self) -> Record | None:
-        """Winners come from the top rung, and a control is never one."""
-        complete = (record for record in self.records if record.state == "complete" and not record.control)
-        return max(complete, key=lambda record: record.merit, default=None)
+        return max((record for record in self.records if record.can_win), key=lambda record: record.merit, default=None)

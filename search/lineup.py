@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from models.recipe import Recipe
 from search import costs
 from search.budget import default_seconds, time_limit
-from search.config import StudyConfig
+from search.config import REPRESENTATIONS, StudyConfig
 from search.costs import Speeds
 from search.grid import grid, trial_of
 from search.lanes import Lane
@@ -32,9 +33,11 @@ def _lanes(plan: Plan, place: int, config: StudyConfig, scale: float) -> dict[st
     reference = reference_recipe(config.paradigm)
     lanes = {"reference": Lane(plan.group, "reference", plan.n_folds, Listed([Proposal(recipe=reference)]), 1)}
 
-    def leader() -> Recipe | None:
-        learners = [r for r in lanes["plain"].records if plan.space.methods[r.recipe.classifier].kind.learns]
-        best = max(learners, key=lambda record: record.merit, default=None)
+    def leader(classifiers: Sequence[str]) -> Recipe | None:
+        tried = (
+            record for record in lanes["plain"].records if record.scores and record.recipe.classifier in classifiers
+        )
+        best = max(tried, key=lambda record: record.merit, default=None)
         return best.recipe if best else None
 
     for arm in _searched_arms(plan):
@@ -66,14 +69,30 @@ def grid_cost(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, scale:
     return count, seconds
 
 
-def training_scale(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, workers: int) -> float:
-    """As given; else the published passes for a preset with no time limit; else fitted to the budget."""
+def _core_seconds(plans: Sequence[Plan], config: StudyConfig, workers: int) -> float:
+    """Without a time limit the scale must not depend on the machine, so it is that of the default on two cores."""
     n_subjects = len({plan.group.subject for plan in plans})
     limit = time_limit(config, n_subjects)
-    if config.training_scale is not None or (config.preset and not math.isfinite(limit)):
+    return limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
+
+
+def with_samples_if_they_can_learn(
+    plans: Sequence[Plan], config: StudyConfig, workers: int, *, gpu: bool
+) -> list[Plan]:
+    """Adds the published layers to the default space on a GPU, or where the budget allows all their passes."""
+    if config.representations or config.preset:
+        return list(plans)
+    wider = [replace(plan, space=replace(plan.space, representations=REPRESENTATIONS)) for plan in plans]
+    nominal = Speeds("cpu", "float32", 1, {})
+    affordable = costs.generator_scale(wider, nominal, _core_seconds(plans, config, workers)) >= 1
+    return wider if gpu or affordable else list(plans)
+
+
+def training_scale(plans: Sequence[Plan], config: StudyConfig, speeds: Speeds, workers: int) -> float:
+    """As given; else the published passes for a preset with no time limit; else fitted to the budget."""
+    if config.training_scale is not None or (config.preset and config.time_budget is None):
         return config.training_scale or 1.0
-    # Without a time limit the scale must not depend on the machine, so it is that of the default on two cores.
-    core_seconds = limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
+    core_seconds = _core_seconds(plans, config, workers)
     if config.sampler == "grid":
         return costs.largest_scale(lambda scale: grid_cost(plans, config, speeds, scale)[1], _GRID_SHARE * core_seconds)
     return costs.fitted_scale(plans, speeds, core_seconds)

@@ -35,10 +35,10 @@ class _StepFailed(Exception):
 class Order:
     group: Group
     arms: dict[str, Choice]
-    transfers: dict[str, Choice]
-    """The best plain trial of each kind of transfer, and each of those without it."""
-    cells: dict[int, Recipe]
-    """By trial: what --test-grid scores."""
+    contrasts: dict[str, Choice]
+    """Further pairs to score: each kind of transfer with and without it, and each classifier's best of either arm."""
+    cells: dict[int, tuple[Recipe, Recipe]]
+    """By trial: what --test-grid scores, and its twin."""
     generator: Recipe | None
     refit_all: bool
 
@@ -50,13 +50,13 @@ class Order:
         return list(jobs.values())
 
     def _wanted(self) -> Iterator[tuple[Recipe, tuple[Step, ...]]]:
-        for arm, choice in (self.arms | self.transfers).items():
+        for arm, choice in (self.arms | self.contrasts).items():
             for recipe, _ in choice.members:
                 yield recipe, ("live_predictions", "weights") if arm == "exported" else ("predictions",)
                 if arm == "exported" and self.refit_all:
                     yield recipe, ("weights_on_all",)
-        for recipe in self.cells.values():
-            yield from ((one, ("predictions",)) for one in (recipe, recipe.twin()))
+        for pair in self.cells.values():
+            yield from ((one, ("predictions",)) for one in pair)
         if self.generator:
             yield self.generator, ("generator", "generator_checks")
 
@@ -78,16 +78,16 @@ class Order:
             except _StepFailed as error:
                 outcome.failures.append(f"{what} failed in the final refit ({error})")
 
-        for arm, choice in (self.arms | self.transfers).items():
+        for arm, choice in (self.arms | self.contrasts).items():
             with attempt(f"the {arm} arm"):
                 step: Step = "live_predictions" if arm == "exported" else "predictions"
                 probabilities = blended([(value(recipe, step), temperature) for recipe, temperature in choice.members])
                 if arm == "exported":
                     outcome.exported = [value(recipe, "weights") for recipe, _ in choice.members]
                 outcome.probabilities[arm] = probabilities
-        for trial, recipe in self.cells.items():
+        for trial, pair in self.cells.items():
             with attempt(f"trial {trial}"):
-                own, twin = (score(value(one, "predictions")) for one in (recipe, recipe.twin()))
+                own, twin = (score(value(one, "predictions")) for one in pair)
                 outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
         if self.generator:
             with attempt("the best generator"):

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data.flashes import Grid
+from data.labels import phase_of
+from data.parts import Windows
 from data.prepare import Prepared
 from models.method import Catalogue, Task
+from models.responses.lines import phase_locked
 from search.config import StudyConfig
 from search.records import Group
 from search.space import SearchSpace
@@ -38,6 +41,7 @@ def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catal
         donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
         grid = grid_of(subject, config)
         for length in info.windowing.lengths:
+            windows_per_epoch = len(info.windowing.offsets(length, info.preprocessing.sfreq))
             task = Task(
                 paradigm=config.paradigm,
                 sfreq=info.preprocessing.sfreq,
@@ -45,14 +49,27 @@ def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catal
                 n_channels=len(info.preprocessing.channels),
                 n_times=round(length * info.preprocessing.sfreq),
                 channel_names=info.preprocessing.channels,
+                class_names=subject.classes,
+                phase_locked=_phase_locked(subject, length, windows_per_epoch),
+                start=info.windowing.interval[0],
                 adapt=config.adapt,
-                windows_per_epoch=len(info.windowing.offsets(length, info.preprocessing.sfreq)),
+                windows_per_epoch=windows_per_epoch,
                 seed=config.seed,
             )
-            space = SearchSpace.of(config, methods, task, has_others=bool(donors))
             sizes = subject.training["label"][subject.training["window"] == length].value_counts()
+            space = SearchSpace.of(config, methods, task, has_others=bool(donors), n_windows=sizes.sum())
             plans.append(Plan(Group(subject.name, length), subject, task, space, tuple(sizes), donors, grid))
     return plans
+
+
+def _phase_locked(subject: Prepared, length: float, windows_per_epoch: int) -> bool:
+    """A property of the stimulus, and so judged once: by the classes' names, or else from all the training windows."""
+    if subject.paradigm != "ssvep":
+        return False
+    if windows_per_epoch == 1 and any(phase_of(name) is not None for name in subject.classes):
+        return True
+    windows, sfreq = Windows.of(subject.training_table(), length), subject.shard.info.preprocessing.sfreq
+    return phase_locked(windows.X, windows.y, subject.frequencies, sfreq, windows_per_epoch)
 
 
 def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:

@@ -43,18 +43,7 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
         "classes": list(plans[0].subject.classes),
         "subjects": list(subjects),
         "windows": sorted({plan.group.window for plan in plans}),
-        "space": {
-            kind: list(dict.fromkeys(name for plan in plans for name in getattr(plan.space, kind)))
-            for kind in (
-                "augmenters",
-                "generators",
-                "controls",
-                "classifiers",
-                "ratios",
-                "delays",
-                "transfers",
-            )
-        },
+        "space": space_of(plans),
         "fingerprints": {
             name: {r.name: r.fingerprint for r in one.shard.info.recordings} for name, one in subjects.items()
         },
@@ -67,12 +56,21 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
             for name, one in subjects.items()
         },
         "split": {name: _split(one) for name, one in subjects.items()},
+        "phase_locked": sorted({plan.group.subject for plan in plans if plan.task.phase_locked}),
         "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
         "warnings": [f"Subject {name}, {text}" for name, one in subjects.items() for text in one.warnings],
         "versions": {
             "python": platform.python_version(),
             **{name: version(name) for name in _PACKAGES.split()},
         },
+    }
+
+
+def space_of(plans: Sequence[Plan]) -> dict[str, list[Any]]:
+    """All that any subject's space holds."""
+    kinds = "augmenters generators controls classifiers ratios synthetic_weights representations delays transfers"
+    return {
+        kind: list(dict.fromkeys(one for plan in plans for one in getattr(plan.space, kind))) for kind in kinds.split()
     }
 
 
@@ -97,7 +95,13 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
         return InputError(f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out.")
 
     for name, value in config.identity().items():
-        before = stored["config"].get(name, value)
+        before = stored["config"].get(name, StudyConfig.model_fields[name].default)
+        if (
+            name == "ratios"
+            and stored["format_version"] == 1
+            and value == [*before, *(r for r in (4, 8, 16) if r not in before)]
+        ):
+            continue  # The default has grown since, and the study keeps its own.
         repeats_the_fitted = name in ("training_scale", "precision") and value in (
             stored.get(name),
             None,
@@ -112,7 +116,7 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
         if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
             raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
     for part in ("split", "space"):
-        if stored[part] != current[part]:
+        if any(current[part].get(key) != value for key, value in stored[part].items()):
             raise refuse(f"with another {part}, made by bci-search {stored['versions']['bci-search']}")
 
 

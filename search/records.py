@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, computed_field
 
 from models.classifiers.network import Curve
 from models.recipe import Recipe
+from reports.trials import LEAST_FIDELITY
 
 
 class Group(NamedTuple):
@@ -46,6 +47,10 @@ class Progress(BaseModel):
     """What the search optimises, over the folds so far, after each fold."""
     validation: float | None = None
     twin_validation: float | None = None
+    fidelity: float | None = None
+    """Of an augmenter with a model of the signal, over the folds so far; see `search.fidelity`."""
+    baseline_settings: dict[str, Any] | None = None
+    """Where a trial tries several classifier settings: the best of them for its twin, or for it without transfer."""
     temperature: float = 1.0
     twin_temperature: float = 1.0
     alone_validation: float | None = None
@@ -61,6 +66,16 @@ class Progress(BaseModel):
     """What the generators and scores that it found in the cache had cost."""
     host: str = ""
     error: str | None = None
+
+    @property
+    def unlearned(self) -> bool:
+        return self.fidelity is not None and self.fidelity < LEAST_FIDELITY
+
+    @property
+    def baseline(self) -> Recipe:
+        """What it is compared with: its twin, or for a plain trial the same without transfer."""
+        own = self.recipe.twin() if self.recipe.augmented else self.recipe.alone()
+        return own.model_copy(update={"classifier_settings": self.baseline_settings or own.classifier_settings})
 
     @property
     def seconds_a_fold(self) -> float:
@@ -83,6 +98,8 @@ class Record(Progress):
     network: bool
     generator: bool
     control: bool
+    modelled: bool = False
+    """Whether its fidelity was measured. Format 1 measured none."""
     elapsed: float
     """The study's wall time when it ended."""
 
@@ -100,6 +117,11 @@ class Record(Progress):
     @property
     def group(self) -> Group:
         return Group(self.subject, self.window)
+
+    @property
+    def can_win(self) -> bool:
+        """Winners come from the top rung. A control is never one, nor is a generator that did not learn."""
+        return self.state == "complete" and not self.control and not self.unlearned
 
     @property
     def merit(self) -> tuple[float, float, float, int]:

@@ -17,9 +17,9 @@ from models.pipeline import Pipeline, by_recording, log_probabilities, one_at_a_
 from models.recipe import Recipe
 from models.runtime import time_limit
 from models.storage import Stored, store
+from search.fidelity import judge_of
 from search.generator_checks import check_generator
 from search.records import Group
-from search.space import reference_recipe
 from search.watch import pulse
 from search.workbench import Memory, Workbench, reseeded, use_one_thread
 
@@ -90,7 +90,7 @@ class _Refit:
 
     def generator_checks(self) -> dict[str, Any]:
         pipeline, held = self._bench.fold(self._group, self._training, 0, self._memory)
-        return check_generator(pipeline, self._recipe, reference_recipe(self._paradigm), (held.X, held.y))
+        return check_generator(pipeline, self._recipe, judge_of(pipeline.task, self._recipe), (held.X, held.y))
 
 
 def refit_and_test(bench: Workbench, job: Job, test_table: pa.Table) -> Done:

@@ -31,9 +31,9 @@ def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None) ->
     names = [one.name for one in select([Subject(name, list) for name in info["subjects"]], config.subjects)]
     found = {name: sorted((study / GENERATORS / safe_name(name)).rglob(GENERATOR_INFO)) for name in names}
     lacking = [name for name in names if not found[name]]
-    absence = f"subject {', '.join(lacking)} has no complete trial of a generator in the time domain"
+    absence = f"subject {', '.join(lacking)} has no complete trial of a generator that makes waveforms and learned"
     if lacking and (config.subjects or lacking == names):
-        raise InputError(f"{study}: {absence}. Search with one, as in --augmenters cvae --routes time.")
+        raise InputError(f"{study}: {absence}. Search with one, as in --augmenters gaussian,cvae.")
     folder = out or study / "synthetic"
     folder.mkdir(parents=True, exist_ok=True)
     for name, files in found.items():
@@ -66,7 +66,13 @@ def _epochs(folder: Path, count: int, seed: int, simulated: bool) -> tuple[Any, 
         events=np.column_stack([np.arange(len(y)) * volts.shape[-1], np.zeros_like(y), y + 1]),
         event_id={name: code for code, name in enumerate(classes, 1)},
         metadata=pd.DataFrame(
-            {"synthetic": True, "generator": stored.method, "simulated": simulated}, index=range(len(y))
+            {
+                "synthetic": True,
+                "generator": stored.method,
+                "representation": stored.settings.get("representation", "samples" if generator.network else ""),
+                "simulated": simulated,
+            },
+            index=range(len(y)),
         ),
         verbose="error",
     )

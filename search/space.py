@@ -1,6 +1,6 @@
 """The conditional space of one subject and window length. It can only yield combinations that can run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,16 +9,21 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from data.errors import InputError
 from models.classifiers.base import DomainClassifier
 from models.classifiers.network import Network
-from models.method import Catalogue, Method, Task
-from models.recipe import NONE, Recipe
+from models.method import Catalogue, Method, Space, Task
+from models.recipe import NONE, RESPONSE, SAMPLES, Recipe
 from models.registry import CLASSIFIERS, TRANSFER
-from search.config import ROUTES, StudyConfig
+from search.config import REPRESENTATIONS, ROUTES, StudyConfig
+from search.paradigms import PARADIGMS
 
 Choose = Callable[[str, BaseDistribution, Any], Any]
 """Picks a value, given a parameter's name as in `Recipe.params`, its distribution and its default."""
 
 # Where a route makes its synthetic windows, and where it classifies.
 _DOMAINS = dict(zip(ROUTES, [("time", "time"), ("time", "frequency"), ("frequency", "frequency")], strict=True))
+_RESPONSE_SETTINGS = {"latent_size", "learning_rate", "steps", "harmonics"}
+_WEIGHTS = (1.0, 0.3, 0.1, 0.03)
+# A ratio is cheap if it makes no more synthetic windows than this, and no more values in them.
+_CHEAP_WINDOWS, _CHEAP_VALUES = 2500, 6_500_000
 
 
 @dataclass(frozen=True)
@@ -31,31 +36,38 @@ class SearchSpace:
     transfers: tuple[str, ...]
     routes: tuple[str, ...]
     synthetic_uses: tuple[str, ...]
+    synthetic_weights: tuple[float, ...]
+    representations: tuple[str, ...]
 
     @classmethod
-    def of(cls, config: StudyConfig, methods: Catalogue, task: Task, *, has_others: bool) -> "SearchSpace":
+    def of(
+        cls, config: StudyConfig, methods: Catalogue, task: Task, *, has_others: bool, n_windows: int = 0
+    ) -> "SearchSpace":
+        """`n_windows` counts the training windows."""
         transfers = (NONE, *TRANSFER) if config.transfer is None or "all" in config.transfer else config.transfer
         space = cls(
             methods=methods,
             classifiers=_narrowed(config.classifiers, config.offered("classifier"), methods, task),
             augmenters=_narrowed(config.augmenters, config.offered("augmenter"), methods, task),
-            ratios=config.ratios,
+            ratios=_ratios(config, task, n_windows),
             delays=config.delays,
             transfers=transfers if has_others else (NONE,),
             routes=ROUTES if config.routes is None or "all" in config.routes else config.routes,
-            # A network cannot be pretrained on synthetic targets alone.
-            synthetic_uses=("mix",) if task.paradigm == "p300" else ("mix", "pretrain"),
+            synthetic_uses=("mix", "pretrain"),
+            synthetic_weights=config.synthetic_weights or ((1.0,) if _as_listed(config) else _WEIGHTS),
+            representations=_representations(config),
         )
         if not space.classifiers_for(NONE):
             raise InputError(
                 f"--classifiers {','.join(space.classifiers)} cannot run with --routes {','.join(space.routes)} and "
                 f"--transfer {','.join(space.transfers)}. Widen one of them."
             )
-        usable = tuple(name for name in space.augmenters if space.domains_for(name))
+        usable = tuple(name for name in space.augmenters if space.forms_for(name))
         if unusable := [name for name in config.augmenters or () if name in space.augmenters and name not in usable]:
             raise InputError(
                 f"--augmenters {unusable[0]} can feed none of --classifiers {','.join(space.classifiers)} on "
-                f"--routes {','.join(space.routes)}. Add a classifier that learns from such windows."
+                f"--routes {','.join(space.routes)} with --representations {','.join(space.representations)}. Add a "
+                "classifier that learns from such windows, or widen one of those."
             )
         possible = {name for classifier in space.classifiers for name in space.transfers_for(classifier)}
         return replace(space, augmenters=usable, transfers=tuple(t for t in space.transfers if t in possible))
@@ -68,10 +80,41 @@ class SearchSpace:
     def controls(self) -> tuple[str, ...]:
         return tuple(name for name in self.augmenters if self.methods[name].kind.control)
 
-    def domains_for(self, augmenter: str) -> list[str]:
-        """The domains in which an augmenter can make something that a classifier here can use."""
-        offered = ("time", "frequency") if self.methods[augmenter].kind.network else ("time",)
-        return [domain for domain in offered if self.classifiers_for(augmenter, domain)]
+    def as_stored(self, stored: Mapping[str, Any]) -> "SearchSpace":
+        """The space with which a study began, although the defaults may have changed since."""
+
+        def kept(name: str) -> bool:
+            return name in self.augmenters or (name in self.methods and not self.methods[name].kind.affordable)
+
+        return replace(
+            self,
+            augmenters=tuple(filter(kept, stored["augmenters"])),
+            ratios=tuple(ratio for ratio in self.ratios if ratio in stored["ratios"]),
+            synthetic_weights=tuple(stored.get("synthetic_weights", [1.0])),
+            representations=tuple(stored.get("representations", [SAMPLES])),
+        )
+
+    def forms_for(self, augmenter: str) -> list[tuple[str | None, str]]:
+        """The representations and domains in which an augmenter can make something that a classifier here can use."""
+        method = self.methods[augmenter]
+        forms: list[tuple[str | None, str]] = [(None, "time")]
+        if method.kind.network:
+            # Whoever sets what only the published layers have, such as their passes, means those.
+            published = not method.kind.searched_on_response or _users_space(method).keys() - _RESPONSE_SETTINGS
+            offered = (SAMPLES,) if published else self.representations
+            offered = getattr(method.space.get("representation"), "choices", offered)
+            forms = [(one, domain) for one in offered for domain in ("time", "frequency")[: 1 + (one == SAMPLES)]]
+        return [form for form in forms if self.classifiers_for(augmenter, form[1])]
+
+    def domains_for(self, generator: str, representation: str) -> list[str]:
+        return [domain for one, domain in self.forms_for(generator) if one == representation]
+
+    def known_good(self, augmenter: str) -> Mapping[str, Any]:
+        """The settings with which it is first tried."""
+        kind, (representation, _) = self.methods[augmenter].kind, self.forms_for(augmenter)[0]
+        if representation != RESPONSE:
+            return kind.known_good[0]
+        return {"representation": RESPONSE, **{name: one.choices[0] for name, one in kind.response_space.items()}}
 
     def classifiers_for(self, augmenter: str, domain: str = "time") -> list[str]:
         def fits(name: str) -> bool:
@@ -105,11 +148,12 @@ class SearchSpace:
         augmenter, domain = NONE, "time"
         if augmented:
             augmenter = pick("augmenter", self.augmenters)
-            made = {"augmenter": augmenter, "augmenter_settings": self.settings(augmenter, choose)}
             if augmenter in self.generators:
-                domain = pick(f"{augmenter}.domain", self.domains_for(augmenter))
-                made["augmenter_settings"]["domain"] = domain
-            made["ratio"] = pick("ratio", self.ratios, 1.0)
+                settings = self._generator_settings(augmenter, choose)
+                domain = settings["domain"]
+            else:
+                settings = self.settings(augmenter, choose)
+            made = {"augmenter": augmenter, "augmenter_settings": settings, "ratio": pick("ratio", self.ratios, 1.0)}
         classifier = pick("classifier", self.classifiers_for(augmenter, domain))
         kind, narrowed = self.methods[classifier].kind, {}
         if issubclass(kind, DomainClassifier):
@@ -117,6 +161,8 @@ class SearchSpace:
         if "delay" in kind.space:
             narrowed["delay"] = CategoricalDistribution(self.delays)
         made["classifier_settings"] = self.settings(classifier, choose, **narrowed)
+        if augmented and kind.weighs:
+            made["synthetic_weight"] = pick("synthetic_weight", self.synthetic_weights, 1.0)
         if augmented and issubclass(kind, Network):
             made["synthetic_use"] = pick("synthetic_use", self.synthetic_uses)
         made["transfer"] = pick("transfer", self.transfers_for(classifier), NONE)
@@ -125,12 +171,57 @@ class SearchSpace:
         return Recipe(classifier=classifier, **made)
 
     def settings(self, name: str, choose: Choose, **narrowed: BaseDistribution) -> dict[str, Any]:
-        method = self.methods[name]
-        defaults, chosen = method.defaults(), dict[str, Any]()
-        for setting, distribution in {**method.space, **narrowed}.items():
-            if method.kind.reads(setting, chosen):
-                chosen[setting] = choose(f"{name}.{setting}", distribution, defaults.get(setting))
-        return chosen
+        return _settings(self.methods[name], {**self.methods[name].space, **narrowed}, choose)
+
+    def _generator_settings(self, name: str, choose: Choose) -> dict[str, Any]:
+        """`samples` goes unsaid, as it did before there was a choice."""
+        method, offered = self.methods[name], list(dict.fromkeys(one for one, _ in self.forms_for(name)))
+        representation = choose(f"{name}.representation", CategoricalDistribution(offered), None)
+        space = {setting: one for setting, one in method.space.items() if setting != "representation"}
+        space["domain"] = CategoricalDistribution(self.domains_for(name, representation))
+        if representation == SAMPLES:
+            return _settings(method, space, choose)
+        own = {setting: one for setting, one in _users_space(method).items() if setting in _RESPONSE_SETTINGS}
+        # The first choices stand in for the defaults, which are those of the published layers.
+        first = {setting: one.choices[0] for setting, one in method.kind.response_space.items()}
+        return {
+            "representation": RESPONSE,
+            **_settings(method, {**method.kind.response_space, **own, "domain": space["domain"]}, choose, first),
+        }
+
+
+def _users_space(method: Method) -> Space:
+    return {setting: one for setting, one in method.space.items() if one != method.kind.space.get(setting)}
+
+
+def _settings(method: Method, space: Space, choose: Choose, defaults: Mapping[str, Any] = {}) -> dict[str, Any]:
+    usual, chosen = {**method.defaults(), **defaults}, dict[str, Any]()
+    for setting, distribution in space.items():
+        if method.kind.reads(setting, chosen):
+            chosen[setting] = choose(f"{method.name}.{setting}", distribution, usual.get(setting))
+    return {name: value for name, value in chosen.items() if name not in method.kind.unstated or value != usual[name]}
+
+
+def _as_listed(config: StudyConfig) -> bool:
+    """Whether the study runs only what is listed for it, with defaults for the rest."""
+    return config.preset is not None or config.sampler == "grid"
+
+
+def _ratios(config: StudyConfig, task: Task, n_windows: int) -> tuple[float, ...]:
+    if config.ratios != StudyConfig(paradigm=config.paradigm).ratios:
+        return config.ratios
+    most = min(_CHEAP_WINDOWS, _CHEAP_VALUES / (task.n_channels * task.n_times))
+    always = PARADIGMS[config.paradigm].affordable_ratio
+    return tuple(ratio for ratio in config.ratios if ratio <= always or ratio * n_windows <= most)
+
+
+def _representations(config: StudyConfig) -> tuple[str, ...]:
+    """`search.lineup` adds `samples` to the default where it can learn. Only it can make spectra."""
+    if config.representations:
+        return REPRESENTATIONS if "all" in config.representations else config.representations
+    if config.preset:
+        return (SAMPLES,)
+    return REPRESENTATIONS if {"frequency", "all"} & set(config.routes or ()) else (RESPONSE,)
 
 
 def reference_recipe(paradigm: str) -> Recipe:

@@ -27,7 +27,7 @@ from search.folder import StudyFolder, open_folder, require_usable
 from search.ledger import Ledger
 from search.nodes import Cluster, on_node
 from search.plan import Plan, make_plans
-from search.provenance import default_folder, describe, require_same
+from search.provenance import default_folder, describe, require_same, space_of
 from search.shelf import NAME as SHELF_NAME
 from search.shelf import Shelf
 from search.sources import cache_folder, prepare_subjects
@@ -70,8 +70,10 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
 
 
 def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, terminal: Terminal) -> Study:
-    described = describe(config, plans)
     with _room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
+        if folder.info:
+            plans = [replace(plan, space=plan.space.as_stored(folder.info["space"])) for plan in plans]
+        described = describe(config, plans)
         if folder.info:
             require_same(folder.info, described, config, out)
         terminal.opening(described, out, resumed=bool(folder.info))
@@ -84,7 +86,7 @@ def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, 
                 identity = folder.info.get("id") or uuid.uuid4().hex[:16]
                 folder.update(**described, id=identity, workers=cluster.workers, wall_seconds=clock.elapsed())
                 tracker.start()
-                _settle_training(plans, config, cluster, folder, terminal)
+                plans = _settle_training(plans, config, cluster, folder, terminal)
                 bench = _workbench(plans, folder, shelf)
                 cluster.wait_until_warm()
                 _search_and_test(plans, config, cluster, bench, folder, ledger, clock, terminal, searching=searching)
@@ -162,8 +164,10 @@ def _search_and_test(
             clock,
             asha=config.scheduler == "asha",
             scale_fitted=config.training_scale is None,
-            reserve=_now_and_then(lambda: final.reserve(lanes, config, cluster.workers)),
+            reserve=_now_and_then(lambda: final.reserve(lanes, bench.methods, config, cluster.workers)),
             on_record=on_record,
+            workers=cluster.workers,
+            every_fold=config.preset is not None and config.scheduler == "none",
         )
         if searching:
             limits = {"trials": config.trials, "seconds": clock.limit if math.isfinite(clock.limit) else None}
@@ -195,14 +199,15 @@ def _search_and_test(
 
 def _settle_training(
     plans: Sequence[Plan], config: StudyConfig, cluster: Cluster, folder: StudyFolder, terminal: Terminal
-) -> None:
-    """Fixes the training scale and the precision at the study's start; a resumed study keeps them."""
+) -> Sequence[Plan]:
+    """Fixes the representations, training scale and precision at the study's start; a resumed one keeps them."""
     if "training_scale" not in folder.info:
+        plans = lineup.with_samples_if_they_can_learn(plans, config, cluster.workers, gpu=bool(cluster.gpus_per_worker))
         grid = config.sampler == "grid"
         timed = config.trials is None and (grid or config.training_scale is None)
         speeds = costs.measure(plans, config.precision, cluster, timed=timed, grid=grid)
         scale = lineup.training_scale(plans, config, speeds, cluster.workers)
-        folder.update(training_scale=scale, device=speeds.device, precision=speeds.precision)
+        folder.update(space=space_of(plans), training_scale=scale, device=speeds.device, precision=speeds.precision)
         if grid:
             count, seconds = lineup.grid_cost(plans, config, speeds, scale)
             terminal.estimate(count, seconds / cluster.workers)
@@ -211,6 +216,7 @@ def _settle_training(
         f"Running on {cluster.description} with {cluster.workers} workers{nodes} ({folder.info['device']}, "
         f"{folder.info['precision']}). Training scale {folder.info['training_scale']:g} of the published passes."
     )
+    return plans
 
 
 def _workbench(plans: Sequence[Plan], folder: StudyFolder, shelf: object) -> Workbench:

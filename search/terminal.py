@@ -91,7 +91,7 @@ class Terminal:
             self._console.print(_score_table(results, window, study.info))
         for line in study.remarks:
             self.say(line, "yellow")
-        for line in (*study.spelling_words, *study.transfer_words, *study.calibration_words):
+        for line in (*study.spelling_words, *study.transfer_words, *study.calibration_words, *study.classifier_words):
             self.say(line)
         for verdict in study.verdicts:
             self.say(verdict["text"], "bold")

@@ -91,9 +91,12 @@ def _above_zero(ratios: tuple[float, ...]) -> tuple[float, ...]:
 
 Ratios = Annotated[
     tuple[Annotated[float, Field(ge=0, le=100)], ...],
-    _numbers_or((0.25, 0.5, 1, 2, 4)),
+    _numbers_or((0.25, 0.5, 1, 2, 4, 8, 16)),
     AfterValidator(_above_zero),
     AfterValidator(_distinct),
+]
+Weights = Annotated[
+    tuple[Annotated[float, Field(gt=0, le=100)], ...], BeforeValidator(_items), AfterValidator(_distinct)
 ]
 Delays = Annotated[
     tuple[Annotated[int, Field(ge=0, le=10)], ...], _numbers_or(tuple(range(11))), AfterValidator(_distinct)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from models.method import Catalogue
 from models.recipe import NONE, Recipe
 from search import ensemble
 from search.lanes import Lane
@@ -43,9 +44,7 @@ def choose(lanes: Mapping[str, Lane], y: NDArray[np.int64], metric: Metric) -> d
     best = {arm: record for arm, lane in lanes.items() if (record := lane.best())}
     arms = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
     if winner := best.get("augmented"):
-        arms["twin"] = Choice(
-            ((winner.recipe.twin(), winner.twin_temperature),), (winner.trial,), winner.twin_validation
-        )
+        arms["twin"] = Choice(((winner.baseline, winner.twin_temperature),), (winner.trial,), winner.twin_validation)
     if pool := candidates(lanes):
         members = ensemble.members(pool, y)
         mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
@@ -65,19 +64,39 @@ def transfer_pairs(lanes: Mapping[str, Lane]) -> dict[str, Choice]:
     for record in best_transfers(lanes):
         pairs[record.recipe.transfer] = Choice.of([record], record.validation)
         pairs[f"without {record.recipe.transfer}"] = Choice(
-            ((record.recipe.alone(), record.alone_temperature),), (record.trial,), record.alone_validation
+            ((record.baseline, record.alone_temperature),), (record.trial,), record.alone_validation
         )
     return pairs
 
 
+def best_by_classifier(lanes: Mapping[str, Lane]) -> list[Record]:
+    """For each classifier that both arms tried, the best trial of each, from the highest rung that it reached."""
+    best = {
+        (record.recipe.classifier, arm): record
+        for arm in ("plain", "augmented")
+        for record in sorted(lanes[arm].records if arm in lanes else [], key=lambda one: one.merit)
+        if record.state != "failed" and not (record.control or record.unlearned)
+    }
+    return [record for (name, _), record in best.items() if {(name, "plain"), (name, "augmented")} <= best.keys()]
+
+
+def classifier_pairs(lanes: Mapping[str, Lane]) -> dict[str, Choice]:
+    """What shows where augmentation helps."""
+    return {f"{r.arm} {r.recipe.classifier}": Choice.of([r], r.validation) for r in best_by_classifier(lanes)}
+
+
 def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
-    """For the exported model: the complete plain trials, and the augmented winner if it beat its own twin."""
+    """For the exported model: the complete plain trials, and the augmented winner if it beat its own twin.
+
+    A winner that draws from a model must also be shown to have learned, which an empty fidelity does not show.
+    """
     pool = [record for record in lanes["plain"].records if record.state == "complete"] or [
         record for record in lanes["reference"].records if record.state == "complete"
     ]
     pool.sort(key=lambda record: record.number)
     winner = lanes["augmented"].best() if "augmented" in lanes else None
-    if winner and (winner.validation or 0) > (winner.twin_validation or 0):
+    unproven = winner and (winner.generator or winner.modelled) and winner.fidelity is None
+    if winner and not unproven and (winner.validation or 0) > (winner.twin_validation or 0):
         pool.append(winner)
     return pool
 
@@ -91,8 +110,8 @@ def likely_members(lanes: Mapping[str, Lane]) -> list[Record]:
     return likely[: ensemble.MOST_MEMBERS]
 
 
-def best_generator(lanes: Mapping[str, Lane]) -> Record | None:
-    """The best that makes waveforms; generated spectra have no phase."""
+def best_generator(lanes: Mapping[str, Lane], methods: Catalogue) -> Record | None:
+    """The best to sample from, preferring a model of the signal. Generated spectra have no phase, and cannot serve."""
     records = lanes["augmented"].records if "augmented" in lanes else []
-    fitting = (r for r in records if r.generator and r.state == "complete" and r.recipe.route != "frequency")
-    return max(fitting, key=lambda record: record.merit, default=None)
+    fitting = (r for r in records if r.can_win and methods[r.recipe.augmenter].kind.storable and r.route != "frequency")
+    return max(fitting, key=lambda record: (record.generator or record.modelled, record.merit), default=None)

@@ -6,9 +6,10 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from models.augmenters.gan import called_real
+from models.augmenters.dense import Dense, DenseDecoder
+from models.augmenters.gan import RESPONSE_MOMENTUM, called_real
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
-from models.augmenters.networks import Encoder, initialise
+from models.augmenters.networks import initialise
 
 # Adam's first steps on a wide layer can push the log-variance far enough to overflow.
 _LOG_VARIANCE_LIMIT = 20.0
@@ -18,7 +19,7 @@ class Variational(Objective):
     losses = ("reconstruction", "KL divergence")
 
     def set_up(self) -> None:
-        self.encoder = Encoder(self.shape, 2 * self.shape.latent_size).to(self.owner.device)
+        self.encoder = self.build_encoder(self.shape, 2 * self.shape.latent_size)
         self.optimiser = self.adam(self.encoder, self.decoder)
 
     def reconstruct(self, real: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -27,7 +28,10 @@ class Variational(Objective):
             mean, log_variance = self.encoder(labels, real).chunk(2, dim=1)
             log_variance = log_variance.clamp(-_LOG_VARIANCE_LIMIT, _LOG_VARIANCE_LIMIT)
             codes = mean + self.noise(len(real)) * (log_variance / 2).exp()
-            error = (self.decode(codes, labels) - real).abs().sum() / len(real)
+            if isinstance(self.decoder, DenseDecoder):
+                error = self.decoder.error(codes, labels, real) / len(real)
+            else:
+                error = (self.decode(codes, labels) - real).abs().sum() / len(real)
         return codes, error, (mean**2 + log_variance.exp() - 1 - log_variance).sum() / (2 * len(real))
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
@@ -36,28 +40,40 @@ class Variational(Objective):
         return error.detach(), divergence.detach()
 
 
+class _CodeDiscriminator(nn.Module):
+    """The published one, which is not told the class."""
+
+    def __init__(self, latent_size: int) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Linear(latent_size, 1000), nn.ReLU(), nn.Linear(1000, 1000), nn.ReLU(), nn.Linear(1000, 1)
+        )
+        initialise(self)
+
+    def forward(self, codes: Tensor, labels: Tensor) -> Tensor:
+        return self.layers(codes)
+
+
 class AdversarialCode(Variational):
     losses = ("reconstruction", "discriminator")
 
     def set_up(self) -> None:
         super().set_up()
-        self.discriminator = nn.Sequential(
-            nn.Linear(self.shape.latent_size, 1000),
-            nn.ReLU(),
-            nn.Linear(1000, 1000),
-            nn.ReLU(),
-            nn.Linear(1000, 1),
+        shape = self.shape
+        self.discriminator: nn.Module = (
+            Dense(shape.latent_size, 1, shape) if self.owner.on_response else _CodeDiscriminator(shape.latent_size)
         )
-        initialise(self.discriminator)
-        self.judging = self.adam(self.discriminator.to(self.owner.device))
+        momentum = RESPONSE_MOMENTUM if self.owner.on_response else 0.9
+        self.judging = self.adam(self.discriminator.to(self.owner.device), momentum=momentum)
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         codes, error, _ = self.reconstruct(real, labels)
         with self.mixed():
-            on_prior, on_codes = self.discriminator(torch.cat([self.noise(len(real)), codes.detach()])).chunk(2)
+            both = torch.cat([self.noise(len(real)), codes.detach()])
+            on_prior, on_codes = self.discriminator(both, labels.repeat(2)).chunk(2)
         judging = descend(self.judging, called_real(on_prior.float()) + called_real(-on_codes.float()))
         with self.mixed():
-            on_codes = self.discriminator(codes)
+            on_codes = self.discriminator(codes, labels)
         descend(self.optimiser, error + called_real(on_codes.float()))
         return error.detach(), judging
 

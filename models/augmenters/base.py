@@ -20,6 +20,10 @@ class Augmenter(Traits, ABC):
     keeps_phase: ClassVar[bool] = True
     control: ClassVar[bool] = False
     """A control shows what luck alone gains, and cannot win."""
+    modelled: ClassVar[bool] = False
+    """Whether it draws from a fitted model of the classes, which may have failed to learn them."""
+    storable: ClassVar[bool] = False
+    """Whether all that it learns is in attributes that end in `_`, so that a study can keep it to sample from."""
 
     seed: int = 0
 

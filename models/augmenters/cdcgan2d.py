@@ -13,7 +13,7 @@ from torch.nn import functional
 from models.augmenters.gan import Adversarial, Gan
 from models.augmenters.generator import Objective
 from models.augmenters.networks import Shape
-from models.method import Space, Task
+from models.method import Space
 
 PUBLISHED_WIDTH = 64
 _PUBLISHED_SAMPLES = 400
@@ -80,6 +80,8 @@ class OverPlanes(Adversarial):
     owner: "Cdcgan2d"
 
     def judge(self) -> nn.Module:
+        if self.owner.on_response:
+            return super().judge()
         return PlaneDiscriminator(self.shape, self.owner.width, batch_norm=self.owner.batch_norm)
 
 
@@ -87,7 +89,7 @@ class OverPlanes(Adversarial):
 class Cdcgan2d(Gan):
     """One convolutional GAN over channels x time, told the class.
 
-    The published width needs a GPU, so the space holds narrow ones.
+    The published width needs a GPU, so the space holds narrow ones. On the response it would be `cdcgan` again.
     """
 
     space: ClassVar[Space] = {
@@ -100,6 +102,8 @@ class Cdcgan2d(Gan):
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {**Gan.known_good[0], "width": 4, "learning_rate": 3e-3, "batch_norm": False},
     )
+    affordable: ClassVar[bool] = False
+    searched_on_response: ClassVar[bool] = False
     objective: ClassVar[type[Objective]] = OverPlanes
     conditional: ClassVar[bool] = True
     lowest_output: ClassVar[float] = -1.0
@@ -114,10 +118,6 @@ class Cdcgan2d(Gan):
     """The report's "decay", read as that of Adam's first moment."""
     training_epochs: int = 200
     batch_size: int = 64
-
-    @classmethod
-    def suits(cls, task: Task) -> bool:
-        return task.paradigm == "mi"
 
     def decoder(self, shape: Shape) -> nn.Module:
         return PlaneDecoder(shape, self.width)

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from models.augmenters.base import Windows
+from models.augmenters.dense import DenseDenoiser
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
 from models.augmenters.networks import Shape
 from models.method import Space
@@ -56,7 +57,8 @@ class Denoising(Objective):
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         angle = torch.rand(len(real), device=real.device) * math.pi / 2
-        noisy = angle.cos()[:, None, None] * real + angle.sin()[:, None, None] * torch.randn_like(real)
+        each = angle.view(-1, *[1] * (real.ndim - 1))
+        noisy = each.cos() * real + each.sin() * torch.randn_like(real)
         with self.mixed():
             estimate = self.decoder(noisy, angle, labels)
         return (descend(self.optimiser, functional.mse_loss(estimate, real)),)
@@ -70,18 +72,26 @@ class Ddpm(GeneratorNetwork):
         "latent_size": CategoricalDistribution([32, 64, 128]),
         "learning_rate": CategoricalDistribution([3e-4, 1e-3, 3e-3]),
     }
+    response_space: ClassVar[Space] = {
+        **GeneratorNetwork.response_space,
+        "latent_size": CategoricalDistribution([96, 48, 128]),
+    }
+    response_steps: ClassVar[int] = 800
     objective: ClassVar[type[Objective]] = Denoising
     conditional: ClassVar[bool] = True
 
     def decoder(self, shape: Shape) -> nn.Module:
         return Denoiser(shape)
 
+    def dense_decoder(self, shape: Shape) -> nn.Module:
+        return DenseDenoiser(shape)
+
     def scaling(self, X: Windows) -> tuple[NDArray, NDArray]:
         return X.mean(axis=(0, 2)), X.std(axis=(0, 2))
 
     def generate(self, decoder: nn.Module, labels: Tensor) -> Tensor:
         """Ancestral sampling: each step draws from the posterior, given the estimate of the clean signal."""
-        x = torch.randn(len(labels), int(self.size_[1]), int(self.size_[0]))
+        x = torch.randn(len(labels), *self.size_[::-1].tolist())
         for now, then in pairwise(torch.linspace(math.pi / 2, 0, _SAMPLING_STEPS + 1).tolist()):
             check_time()
             clean = decoder(x, torch.full((len(labels),), now), labels)

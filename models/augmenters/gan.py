@@ -10,8 +10,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
-from models.augmenters.networks import Encoder
 from models.method import Space
+
+# On the response these take the place of the settings, so that only latent size and learning rate are searched.
+RESPONSE_MOMENTUM, _RESPONSE_NOISE = 0.5, 0.5
 
 
 def called_real(logits: Tensor) -> Tensor:
@@ -27,12 +29,11 @@ class Adversarial(Objective):
 
     def set_up(self) -> None:
         self.discriminator = self.judge().to(self.owner.device)
-        self.optimisers = [
-            self.adam(network, momentum=self.owner.momentum) for network in (self.discriminator, self.decoder)
-        ]
+        momentum = RESPONSE_MOMENTUM if self.owner.on_response else self.owner.momentum
+        self.optimisers = [self.adam(network, momentum=momentum) for network in (self.discriminator, self.decoder)]
 
     def judge(self) -> nn.Module:
-        return Encoder(self.shape, 1)
+        return self.build_encoder(self.shape, 1)
 
     def loss(self, outputs: Tensor, labels: Tensor, *, real: bool) -> Tensor:
         return called_real(outputs[:, 0] if real else -outputs[:, 0])
@@ -40,8 +41,8 @@ class Adversarial(Objective):
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         with self.mixed():
             fake = self.decode(self.noise(len(real)), labels)
-            if self.owner.instance_noise:
-                spread = self.owner.instance_noise * real.std()
+            if self.owner.on_response or self.owner.instance_noise:
+                spread = _RESPONSE_NOISE if self.owner.on_response else self.owner.instance_noise * real.std()
                 real, fake = (x + spread * torch.randn_like(x) for x in (real, fake))
             on_real, on_fake = self.discriminator(labels, real, fake.detach()).chunk(2)
         judging = self.loss(on_real, labels, real=True) + self.loss(on_fake, labels, real=False)
@@ -57,7 +58,7 @@ class AuxiliaryClassifier(Adversarial):
     owner: "Acgan"
 
     def judge(self) -> nn.Module:
-        return Encoder(replace(self.shape, n_classes=0), 1 + self.shape.n_classes)
+        return self.build_encoder(replace(self.shape, n_classes=0), 1 + self.shape.n_classes)
 
     def loss(self, outputs: Tensor, labels: Tensor, *, real: bool) -> Tensor:
         source = super().loss(outputs, labels, real=real)

@@ -32,6 +32,10 @@ class Shape:
     latent_size: int
     n_classes: int
     """0 for a network that is not told the class."""
+    n_networks: int = 1
+    """Of the response: how many are trained side by side, one for each class."""
+    paired: bool = False
+    """Of the response: whether its values are real parts and then imaginary ones."""
 
 
 def _convolve(x: Tensor, weight: Tensor, bias: Tensor | None, stride: int, padding: int) -> Tensor:

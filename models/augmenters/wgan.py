@@ -9,24 +9,24 @@ from optuna.distributions import CategoricalDistribution
 from torch import Tensor
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
-from models.augmenters.networks import Encoder
 from models.method import Space
 
 _CRITIC_STEPS = 5
-_CLIP = 0.01
+_CLIP, _RESPONSE_CLIP = 0.01, 0.1
 
 
 class Wasserstein(Objective):
     losses = ("generator", "critic")
 
     def set_up(self) -> None:
-        self.critic = Encoder(self.shape, 1).to(self.owner.device)
+        self.critic = self.build_encoder(self.shape, 1)
         self.optimisers = [
             torch.optim.RMSprop(network.parameters(), self.owner.learning_rate, foreach=True)
             for network in (self.critic, self.decoder)
         ]
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
+        clip = _RESPONSE_CLIP if self.owner.on_response else _CLIP
         with self.mixed(), torch.no_grad():
             fakes = self.decode(self.noise(_CRITIC_STEPS * len(real)), labels.repeat(_CRITIC_STEPS))
         for fake in fakes.chunk(_CRITIC_STEPS):
@@ -34,7 +34,7 @@ class Wasserstein(Objective):
                 on_real, on_fake = self.critic(labels, real, fake).chunk(2)
             judging = descend(self.optimisers[0], on_fake.mean() - on_real.mean())
             for parameter in self.critic.parameters():
-                parameter.detach().clamp_(-_CLIP, _CLIP)
+                parameter.detach().clamp_(-clip, clip)
         with self.mixed():
             on_fake = self.critic(labels, self.decode(self.noise(len(real)), labels))
         return descend(self.optimisers[1], -on_fake.mean()), judging
@@ -49,6 +49,7 @@ class Wgan(GeneratorNetwork):
         "learning_rate": CategoricalDistribution([5e-5, 2e-4, 1e-3]),
     }
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"learning_rate": 1e-3},)
+    response_steps: ClassVar[int] = 120
     objective: ClassVar[type[Objective]] = Wasserstein
 
     learning_rate: float = 5e-5

@@ -38,11 +38,19 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
     needs_phase: ClassVar[bool] = False
     pools: ClassVar[bool] = True
     """Whether it can weigh other subjects' windows less than the subject's own."""
+    weighs: ClassVar[bool] = True
+    """Whether it can weigh synthetic windows less than real ones."""
     known_good_pooling: ClassVar[Mapping[str, Any]] = {}
     """The settings of `pooled` transfer with which it is first tried."""
 
     days: Array | None = None
     """While it learns: the recording day of each window, if it was told."""
+
+    @property
+    def real(self) -> Array | slice:
+        """While it learns: the rows that are not synthetic. Scaling and shrinkage follow these alone, so that
+        synthetic windows leave a classifier as regularised as its twin."""
+        return slice(None) if self.days is None or SYNTHETIC not in self.days else self.days != SYNTHETIC
 
     def features(self, X: Array) -> Array:
         """What is computed from each window alone."""

@@ -39,21 +39,28 @@ class Cnn1d(DomainClassifier, Network):
         "domain": CategoricalDistribution(["time", "frequency"]),
         "learning_rate": FloatDistribution(1e-4, 1e-2, log=True),
         "dropout": FloatDistribution(0.3, 0.9, step=0.1),
+        "stretch": CategoricalDistribution([1, 4]),
     }
-    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"domain": "frequency"},)
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {"domain": "frequency", "dropout": 0.5, "learning_rate": 3e-3, "stretch": 4},
+        {"domain": "frequency"},
+    )
+    unstated: ClassVar[tuple[str, ...]] = ("stretch",)
 
     dropout: float = 0.9
     training_epochs: int = 25
     batch_size: int = 18
     initialisations: int = 15
     first_initialisation: int = 0
+    stretch: int = 1
+    """Trains this many times as long, from this many times fewer initialisations."""
 
     def passes(self) -> int:
-        return self.training_epochs
+        return self.training_epochs * self.stretch
 
     def seeds(self) -> Sequence[int]:
         first = self.seed + self.first_initialisation
-        return range(first, first + max(1, round(self.initialisations * self.training_scale)))
+        return range(first, first + max(1, round(self.initialisations * self.training_scale / self.stretch)))
 
     def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
         return cnn1d_network(shape[0], shape[1], n_classes, self.dropout)

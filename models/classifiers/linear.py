@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from sklearn.covariance import ledoit_wolf
+from sklearn.covariance import ledoit_wolf_shrinkage, shrunk_covariance
 from sklearn.linear_model import LogisticRegression
 
 from data.flicker import whitener
@@ -32,16 +32,26 @@ def logistic(features: Array, y: Array, weights: Array, C: float, *, standardise
 
 
 def discriminant(
-    features: Array, y: Array, weights: Array, structure: Callable[[Array], Array] = lambda covariance: covariance
+    features: Array,
+    y: Array,
+    weights: Array,
+    structure: Callable[[Array], Array] = lambda covariance: covariance,
+    *,
+    real: Array | slice = slice(None),
 ) -> tuple[Array, Array]:
-    """Linear discriminant analysis, with Ledoit and Wolf's shrinkage. `structure` may constrain the covariance."""
+    """Linear discriminant analysis, with Ledoit and Wolf's shrinkage. `structure` may constrain the covariance.
+
+    The shrinkage falls as windows are added, so it is judged from the `real` rows alone.
+    """
     labels = range(y.max() + 1)
     means = np.stack([np.average(features[y == label], axis=0, weights=weights[y == label]) for label in labels])
     # The classes share one covariance, so for that a rare class's windows count no more than the others.
     shares = weights / np.array([weights[y == label].max() for label in labels])[y]
     residuals = (features - means[y]) * np.sqrt(shares / shares.mean())[:, None]
     spread = _nonzero(residuals.std(0))
-    covariance = structure(ledoit_wolf(residuals / spread, assume_centered=True)[0] * np.outer(spread, spread))
+    residuals /= spread
+    shrinkage = ledoit_wolf_shrinkage(residuals[real], assume_centered=True)
+    covariance = structure(shrunk_covariance(residuals.T @ residuals / len(y), shrinkage) * np.outer(spread, spread))
     root = whitener(covariance / np.outer(spread, spread)) / spread
     coefficients = root.T @ root @ means.T
     return coefficients, -(means * coefficients.T).sum(1) / 2

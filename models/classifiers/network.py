@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from torch import nn
 
 from models.classifiers.base import SYNTHETIC, Array, Classifier, balanced
-from models.classifiers.training import Lesson, make_ready, tensors_of, train_classifier
+from models.classifiers.training import Lesson, adam, make_ready, tensors_of, train_classifier
 from models.runtime import seeded, weights_of, with_weights
 
 Curve = list[tuple[int, float | None, float]]
 """Rows of the training epoch, its training loss, and the validation loss after it. Epoch 0 is the start."""
 
-# The scale is fitted to generators, which cost far more. It would often leave a classifier a single pass.
+# A small training scale would often leave a classifier a single pass.
 _FEWEST_PASSES = 10
 _CURVE_POINTS = 8
 _WINDOWS_AT_ONCE = 128
@@ -60,9 +60,12 @@ class Network(Classifier):
         """One for each initialisation. That with the lowest training loss is kept."""
         return [self.seed]
 
-    def pretrained_on(self, features: Array, y: ArrayLike) -> Self:
-        """Makes the next fit train on these synthetic windows first, and then fine-tune."""
-        self._synthetic = (features, np.asarray(y))
+    def pretrained_on(self, features: Array, y: ArrayLike, share: float | None = None) -> Self:
+        """Makes the next fit train on these synthetic windows first, and then fine-tune.
+
+        With `share`, they take that part of the usual steps. Without, they get all the passes, and so do the real ones.
+        """
+        self._synthetic = (features, np.asarray(y), share)
         return self
 
     def starting_from(self, pretrained: "Network") -> Self:
@@ -85,7 +88,8 @@ class Network(Classifier):
         self.learn_scaling(features)
         inputs = self.inputs(features)
         parts = [owners == owner for owner in range(len(subjects))] if sequential else [owners >= 0]
-        self._train([Lesson(inputs[rows], y[rows], balanced(y[rows]), owners[rows]) for rows in parts], None)
+        lessons = [Lesson(inputs[rows], y[rows], balanced(y[rows]), owners[rows]) for rows in parts]
+        self._train(lessons, [self.passes()] * len(lessons), None)
         self.days = None
         return self
 
@@ -95,16 +99,19 @@ class Network(Classifier):
             self.learn_filters(features, y, weights)
         elif hasattr(start, "filters_"):
             self.filters_: Array = start.filters_
-        self.learn_scaling(features)
-        lessons = [Lesson(self.inputs(features), y, weights, self.days)]
+        self.learn_scaling(features[self.real])
+        lessons, passes = [Lesson(self.inputs(features), y, weights, self.days)], [self.passes()]
         self.days = None
         if synthetic := self.__dict__.pop("_synthetic", None):
-            labels = np.searchsorted(self.classes_, synthetic[1])
-            days = np.full(len(labels), SYNTHETIC)
-            lessons.insert(0, Lesson(self.inputs(synthetic[0]), labels, np.ones(len(labels)), days))
-        self._train(lessons, start)
+            made, labels, share = synthetic
+            labels, days = np.searchsorted(self.classes_, labels), np.full(len(labels), SYNTHETIC)
+            size = None if share is None else len(y)
+            lessons.insert(0, Lesson(self.inputs(made), labels, balanced(labels), days, size))
+            first = self.passes() if share is None else min(max(1, round(share * self.passes())), self.passes() - 1)
+            passes = [first, self.passes() if share is None else self.passes() - first]
+        self._train(lessons, passes, start)
 
-    def _train(self, lessons: list[Lesson], start: "Network | None") -> None:
+    def _train(self, lessons: list[Lesson], passes: list[int], start: "Network | None") -> None:
         self.shape_ = np.array(lessons[0].inputs.shape[1:])
         watched, tries = None, []
         if held := self.__dict__.pop("_watched", None):
@@ -114,17 +121,26 @@ class Network(Classifier):
                 network = self._untrained().to(self.device)
                 if start is not None:
                     network.load_state_dict({name: torch.tensor(w) for name, w in start.weights_.items()})
-                for lesson in lessons:
-                    curve = self._run(network, lesson, watched if lesson is lessons[-1] else None)
+                # Lessons that share their steps share Adam too: starting it afresh lengthens the next steps.
+                shared = adam(network, self.learning_rate) if lessons[0].pass_size else None
+                for lesson, count in zip(lessons, passes, strict=True):
+                    curve = self._run(network, lesson, count, watched if lesson is lessons[-1] else None, shared)
             loss = self._loss(network, lessons[-1]) if len(self.seeds()) > 1 else 0.0
             tries.append((loss, weights_of(network), curve))
         _, best, self.curve = min(tries, key=lambda tried: tried[0])
         self.weights_: dict[str, Array] = best
         self.__dict__.pop("_trained", None)
 
-    def _run(self, network: nn.Module, lesson: Lesson, watched: Lesson | None) -> Curve:
+    def _run(
+        self,
+        network: nn.Module,
+        lesson: Lesson,
+        passes: int,
+        watched: Lesson | None,
+        optimiser: torch.optim.Optimizer | None,
+    ) -> Curve:
         curve: Curve = []
-        marks = set(np.linspace(0, self.passes(), _CURVE_POINTS + 1).round())
+        marks = set(np.linspace(0, passes, _CURVE_POINTS + 1).round())
 
         def note(training_epoch: int, loss: float | None) -> None:
             if watched is not None and training_epoch in marks:
@@ -137,11 +153,12 @@ class Network(Classifier):
         train_classifier(
             network,
             lesson,
-            training_epochs=self.passes(),
+            training_epochs=passes,
             learning_rate=self.learning_rate,
             batch_size=self.batch_size,
             device=self.device,
             after_pass=note,
+            optimiser=optimiser,
         )
         return curve
 

@@ -155,7 +155,7 @@ class RecurrenceResnet(FlickerClassifier):
             network = _FineTuned(len(self.classes_))
             train_classifier(
                 network,
-                Lesson(features, y, weights),
+                Lesson(features, y, weights, self.days),
                 training_epochs=max(1, round(self.training_epochs * self.training_scale)),
                 learning_rate=self.learning_rate,
                 batch_size=16,

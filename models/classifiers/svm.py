@@ -40,8 +40,9 @@ class LinearSvm(DomainClassifier):
         return self._scaled(features) @ self.coefficients_ + self.intercepts_
 
     def _learn_scaling(self, features: Array) -> Array:
-        self.low_ = features.min(axis=(0, 2))[:, None].astype(np.float64)
-        extent = features.max(axis=(0, 2))[:, None] - self.low_
+        real = features[self.real]
+        self.low_ = real.min(axis=(0, 2))[:, None].astype(np.float64)
+        extent = real.max(axis=(0, 2))[:, None] - self.low_
         self.extent_ = np.where(extent > 0, extent, 1)
         return self._scaled(features)
 
@@ -84,7 +85,7 @@ class KernelSvm(LinearSvm):
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         vectors = self._learn_scaling(features)
-        self.gamma_ = np.array([1 / (vectors.shape[1] * (vectors.var() or 1))])
+        self.gamma_ = np.array([1 / (vectors.shape[1] * (vectors[self.real].var() or 1))])
         duals, self.intercepts_ = self._solve(self._kernel(vectors, vectors), y, weights)
         support = duals.any(1)
         self.support_vectors_, self.duals_ = vectors[support], duals[support]

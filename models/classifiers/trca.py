@@ -52,12 +52,13 @@ class Trca(FlickerClassifier):
         return bank - bank.mean(-1, keepdims=True)
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        members = [features[y == label] for label in range(len(self.classes_))]
-        self.means_ = np.stack([windows.mean(0) for windows in members])
+        labels = range(len(self.classes_))
+        members, shares = [features[y == label] for label in labels], [weights[y == label] for label in labels]
+        self.means_ = np.stack([np.average(windows, 0, own) for windows, own in zip(members, shares, strict=True)])
         for mean, frequency in zip(self.means_, self.frequencies, strict=True):
             if frequency:
                 mean += self.smoothing * (on_harmonics(mean, frequency, _HARMONICS, self.sfreq) - mean)
-        self.filters_ = np.stack(list(map(_task_related_filter, members, self.means_)), axis=1)
+        self.filters_ = np.stack(list(map(_task_related_filter, members, shares, self.means_)), axis=1)
 
     def scores(self, features: Array) -> Array:
         # Through the filters' Gram matrix, the work grows with the channels and not with the classes.
@@ -72,9 +73,9 @@ class Trca(FlickerClassifier):
         return sub_bands(self.flickers[0], self.bands, self.sfreq)
 
 
-def _task_related_filter(windows: Array, mean: Array) -> Array:
+def _task_related_filter(windows: Array, weights: Array, mean: Array) -> Array:
     """For (n_windows, n_bands, n_channels, n_times) of one class and their mean, returns (n_bands, n_channels)."""
-    white = whitener((windows @ windows.swapaxes(-1, -2)).mean(0))
+    white = whitener(np.average(windows @ windows.swapaxes(-1, -2), 0, weights))
     total = white @ mean
     leading = np.linalg.eigh(total @ total.swapaxes(-1, -2))[1][..., -1]
     return np.einsum("bw,bwc->bc", leading, white)

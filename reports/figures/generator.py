@@ -51,6 +51,8 @@ class _Sheet:
         self._nearest(grid[2, 2])
         name = f"generator_{safe_name(checks['subject'])}_{checks['window']:g}s"
         title = f"{subject_title(checks['subject'])}, {checks['window']:g} s windows: {checks['generator']}"
+        if "losses" in checks:
+            title += " on the response" if checks.get("representation") == "response" else " on samples"
         table = pd.concat(self._rows).reindex(columns=["panel", "series", "class", "x", "y", "cluster"])
         return finish(figure, name, title, table, self._info["simulated"], dpi=100)
 
@@ -58,11 +60,15 @@ class _Sheet:
         self._rows.append(pd.DataFrame({"panel": panel, "series": series, "x": x, "y": y, **more}))
 
     def _losses(self, axes: Axes) -> None:
-        passes = self._checks["training_epochs"]
+        if "losses" not in self._checks:
+            axes.text(0.5, 0.5, "No loss:\nit is not a network", ha="center", va="center")
+            axes.set_axis_off()
+            return
+        passes = self._checks.get("steps") or self._checks["training_epochs"]
         for (name, losses), colour in zip(self._checks["losses"].items(), (GREEN, PURPLE), strict=False):
             axes.plot(passes, losses, ".-" if len(passes) < 10 else "-", color=colour, label=name)
             self._note("loss", name, passes, losses)
-        axes.set(title="Loss", xlabel="training epoch")
+        axes.set(title="Loss", xlabel="step" if "steps" in self._checks else "training epoch")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.legend(fontsize=8)
 
@@ -155,7 +161,11 @@ class _Sheet:
         bars = axes.bar(list(scores), list(scores.values()), color=[_COLOURS[name] for name in scores], width=0.5)
         axes.bar_label(bars, fmt="%.2f")
         axes.axhline(1 / len(self._classes), color="black", linestyle="--", linewidth=1)
-        axes.set(xlabel="reference pipeline trained on", ylabel=metric_name(self._info), ylim=(0, 1.12))
+        axes.set(
+            xlabel=f"{self._checks.get('judge', 'reference pipeline')} trained on",
+            ylabel=metric_name(self._info),
+            ylim=(0, 1.12),
+        )
         axes.set_title("Scored on unseen real windows\ndashed: chance", fontsize=9)
         self._note("score", "trained on", list(scores), list(scores.values()))
 

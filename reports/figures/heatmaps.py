@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from reports.figures.drawing import PAGE_INCHES, Drawing, finish, label_categories, new_figure, short
 from reports.gains import HEATMAPS, label
 from reports.study import Study
+from reports.trials import representations_in_words
 
 _SPLITS = {"validation": "validation", "test": "test data, exploratory"}
 
@@ -47,26 +49,24 @@ def paint(axes: Axes, points: pd.DataFrame, limit: float, inches: float, unsure:
     return mesh
 
 
-def _axis(name: str, present: pd.Series, info: Mapping[str, Any]) -> list[str]:
-    """Everything in the space, in its order, so that what was never tried shows."""
-    listed = (
-        info["subjects"]
-        if name == "subject"
-        else info["windows"]
-        if name == "window"
-        else info["space"].get(f"{name}s", [])
-    )
-    return list(dict.fromkeys([*map(label, listed), *present]))
+def _axis(name: str, present: pd.Series, info: Mapping[str, Any], *, whole: bool) -> list[str]:
+    """What has a cell, in the order of the space. With `whole`, what was never tried shows too."""
+    listed = {"subject": info["subjects"], "window": info["windows"]}.get(name) or info["space"].get(f"{name}s", [])
+    return [one for one in dict.fromkeys([*map(label, listed), *present]) if whole or one in set(present)]
 
 
 def gain_heatmaps(study: Study) -> Iterator[Drawing]:
+    modelled = representations_in_words(study.trials)
     for (split, name), cells in study.gains.groupby(["split", "heatmap"], sort=False):
-        rows, columns = HEATMAPS[name]
-        index, across = _axis(rows, cells["row"], study.info), _axis(columns, cells["column"], study.info)
+        (rows, columns), whole = HEATMAPS[name], name == "subject_generator"
+        index, across = (
+            _axis(rows, cells["row"], study.info, whole=whole),
+            _axis(columns, cells["column"], study.info, whole=whole),
+        )
         cells = cells.assign(within_noise=~((cells["low"] > 0) | (cells["high"] < 0)))
-        points, unsure = (
+        points, unsure, counts = (
             cells.pivot(index="row", columns="column", values=value).reindex(index=index, columns=across)
-            for value in ("gain_points", "within_noise")
+            for value in ("gain_points", "within_noise", "n")
         )
         # Two fit side by side on the page, or one has it alone.
         width = 5.4 if len(across) <= 8 else min(PAGE_INCHES, 2.6 + 0.42 * len(across))
@@ -74,6 +74,9 @@ def gain_heatmaps(study: Study) -> Iterator[Drawing]:
         figure = new_figure(width, height)
         axes = figure.subplots()
         mesh = paint(axes, points, colour_limit(points), width - 2.3, unsure)
+        for row, column in np.argwhere(counts.to_numpy() == 0):
+            axes.add_patch(Rectangle((column, row), 1, 1, facecolor="#d9d9d9", edgecolor="white", linewidth=0.5))
+            axes.text(column + 0.5, row + 0.5, "×", ha="center", va="center", in_layout=False)
         figure.colorbar(mesh, label="gain over twin, points", extend="both", shrink=min(1, 4 / height), anchor=(0, 1))
         axes.set(xlabel=columns, ylabel=rows)
         if height > 9:
@@ -81,4 +84,6 @@ def gain_heatmaps(study: Study) -> Iterator[Drawing]:
             for text in axes.xaxis.get_major_ticks():
                 text.label2.set(rotation=90, ha="center", rotation_mode="default")
         title = f"Gain by {rows} and {columns}\n{_SPLITS[split]}"
+        title += f"; generators model {modelled}" if modelled else ""
+        title += "\n× did not learn" if (cells["n"] == 0).any() else ""
         yield finish(figure, f"gain_{name}_{split}", title, cells, study.info["simulated"])

@@ -18,11 +18,13 @@ from reports.figures.drawing import (
     short,
 )
 from reports.study import Study
-from reports.trials import best_of, contenders
+from reports.trials import augmenter_labels, best_of, contenders, representations_in_words
 
 
 def wins(study: Study) -> Iterator[Drawing]:
-    best = best_of(contenders(study.trials).query("arm == 'augmented'"), [])
+    best = best_of(
+        contenders(study.trials.assign(augmenter=augmenter_labels(study.trials))).query("arm == 'augmented'"), []
+    )
     if best.empty:
         return
     names = [name for name in study.info["space"]["augmenters"] if name not in study.info["space"]["controls"]]
@@ -30,7 +32,12 @@ def wins(study: Study) -> Iterator[Drawing]:
     table = pd.DataFrame(
         {"wins": best["augmenter"].value_counts(), "above_twin": beat.groupby(best["augmenter"]).sum()}
     )
-    table = table.reindex(names).fillna(0).astype(int).sort_values(["wins", "above_twin"], kind="stable")
+    table = (
+        table.reindex(list(dict.fromkeys([*names, *table.index])))
+        .fillna(0)
+        .astype(int)
+        .sort_values(["wins", "above_twin"], kind="stable")
+    )
     figure = new_figure(5.4, max(2.6, 1.4 + 0.19 * len(table)))
     axes = figure.subplots()
     axes.barh(range(len(table)), table["wins"], color="#c8c8c8", label="no better than its twin")
@@ -40,6 +47,7 @@ def wins(study: Study) -> Iterator[Drawing]:
     axes.set(xlabel="subjects" + " x window lengths" * (len(study.info["windows"]) > 1), ylim=(-0.7, len(table) - 0.3))
     legend_of(figure, "outside lower center", ncols=2)
     title = "Wins per augmenter, on validation"
+    title += f"\ngenerators model {modelled}" if (modelled := representations_in_words(study.trials)) else ""
     yield finish(figure, "wins", title, table[::-1].reset_index(names="augmenter"), study.info["simulated"])
 
 

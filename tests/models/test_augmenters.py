@@ -8,7 +8,7 @@ from models.method import Method
 from models.registry import AUGMENTERS
 from tests.signals import TASK, flicker, peaks
 
-CHEAP = [name for name in AUGMENTERS if not Method.built_in(name).kind.network]
+CHEAP = [name for name in AUGMENTERS if not Method.built_in(name).kind.network and name != "mirror"]
 LABELLED = [name for name in CHEAP if name != "placebo"]
 
 

@@ -102,7 +102,7 @@ def edit_manifest(**changes):
 @pytest.mark.parametrize(
     ("file", "damage", "message"),
     [
-        ("bundle.json", edit_manifest(format_version=2), "format_version 2, newer than .* Upgrade"),
+        ("bundle.json", edit_manifest(format_version=99), "format_version 99, newer than .* Upgrade"),
         (
             "bundle.json",
             edit_manifest(classes=["12", "10", "15", "rest"]),

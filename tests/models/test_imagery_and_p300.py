@@ -159,16 +159,16 @@ def test_a_users_classifier_that_would_always_say_no_is_given_a_fair_threshold()
 
 
 @pytest.mark.parametrize("augmenter", ["template", "mixup", "cvae"])
-def test_p300_is_augmented_with_targets_that_hold_the_response(augmenter):
+def test_synthetic_p300_targets_hold_the_response(augmenter):
     methods = {name: Method.built_in(name, "p300") for name in BUILT_IN["p300"]}
     pipeline = Pipeline(*flashes(120, strength=3), replace(P300_TASK, training_scale=0.02), methods)
     X, y = pipeline.synthesise(Recipe(classifier="xdawn", augmenter=augmenter, ratio=4))
-    assert y.tolist() == [1] * 80
-    assert np.corrcoef(X.mean(0).ravel(), pipeline.X[pipeline.y == 1].mean(0).ravel())[0, 1] > 0.8
+    assert y.tolist() == [0] * 400 + [1] * 80
+    assert np.corrcoef(X[y == 1].mean(0).ravel(), pipeline.X[pipeline.y == 1].mean(0).ravel())[0, 1] > 0.8
 
 
 def test_augmenters_that_would_lose_the_label_are_refused():
     refused = {
         p: [name for name in AUGMENTERS if Method.built_in(name).kind.refusal(task)] for p, task in TASKS.items()
     }
-    assert refused == {"mi": ["template"], "p300": ["time_shift", "surrogate"]}
+    assert refused == {"mi": ["same", "mirror", "template"], "p300": ["same", "mirror", "time_shift", "surrogate"]}

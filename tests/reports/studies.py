@@ -8,6 +8,7 @@ import pandas as pd
 from models.recipe import Recipe
 from reports.results import ARMS
 from reports.text import safe_name
+from reports.trials import with_every_column
 from search.config import StudyConfig
 from search.records import Record
 
@@ -42,7 +43,8 @@ def trials(rows):
     defaults |= {"delay": 0, "classifier": "mdm", "route": "time", "budget": 1.0, "score": 0.0, "control": False}
     defaults |= {"network": True, "seconds": 1.0, "recalled_seconds": 0.0, "error": None, "twin_validation": 0.5}
     defaults |= {"params": '{"classifier": "mdm", "mdm.delay": 0}', "transfer": "none", "elapsed": 1.0, "curves": None}
-    return pd.DataFrame([{**defaults, "trial": n, "number": n, **row} for n, row in enumerate(rows)])
+    defaults |= {"generator": True, "modelled": True, "representation": "response", "simulated": True}
+    return with_every_column(pd.DataFrame([{**defaults, "trial": n, "number": n, **row} for n, row in enumerate(rows)]))
 
 
 def ledger_line(number, subject="1", **changes):

@@ -75,7 +75,7 @@ def test_safe_names_stay_inside_their_folder_and_apart(tmp_path):
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
-        ("study.json", '{"format_version": 2}', "newer than"),
+        ("study.json", '{"format_version": 99}', "newer than"),
         ("study.json", "{", "study.json is damaged"),
         ("study.json", '{"format_version": 1}', "study.json is damaged"),
         ("trials.parquet", "", "trials.parquet is missing or damaged"),
@@ -157,8 +157,8 @@ def test_the_table_of_trials_sorts_numbers_as_numbers_and_names_as_text(browsed)
         page.get_by_role("button", name=heading).click()
         return list(dict.fromkeys(page.locator(f"#trials td:nth-child({place})").all_text_contents()))
 
-    assert sorted_by("seconds", 13) == ["1.0", "5.5", "10.0"]
-    assert sorted_by("seconds", 13) == ["10.0", "5.5", "1.0"]
+    assert sorted_by("seconds", 15) == ["1.0", "5.5", "10.0"]
+    assert sorted_by("seconds", 15) == ["10.0", "5.5", "1.0"]
     assert sorted_by("subject", 2) == sorted_by("subject", 2)[::-1] != list(AWKWARD)
     assert set(sorted_by("subject", 2)) == set(AWKWARD)
     assert messages == []

@@ -36,8 +36,16 @@ def test_known_good_configurations_come_first(tmp_path):
 def test_known_good_classifiers_finish_however_badly_they_start_but_for_networks(tmp_path):
     study = InProcess(tmp_path, trials=7, classifiers="tangent,cnn1d", augmenters="none")
     records = [r for r in study.run(scored_by(lambda one: -one.number)) if r.arm == "plain"]
-    assert [r.state for r in records] == ["complete", "stopped", *["complete"] * 3, "stopped", "stopped"]
-    assert records[1].recipe.classifier == "cnn1d"
+    assert [r.state for r in records] == [
+        "complete",
+        "stopped",
+        "complete",
+        "stopped",
+        "complete",
+        "complete",
+        "stopped",
+    ]
+    assert records[1].recipe.classifier == records[3].recipe.classifier == "cnn1d"
 
 
 def test_every_subject_completes_two_generators_however_badly_they_start(tmp_path):
@@ -79,8 +87,10 @@ def test_tpe_closes_in_where_random_does_not(tmp_path):
 
 def test_trained_generators_are_often_asked_for_again(tmp_path):
     records = InProcess(tmp_path, trials=60).run(scored_by(by_luck))
-    generators = [(r.recipe.augmenter, str(r.recipe.augmenter_settings)) for r in records if r.generator]
-    assert len(set(generators)) < 0.6 * len(generators)
+    models = {r.number: (r.recipe.augmenter, r.recipe.augmenter_settings) for r in records if r.arm == "augmented"}
+    for number in range(32, 60, 3):
+        assert models[number] in [models[earlier] for earlier in range(number)]
+    assert len({models[number][0] for number in range(32, 60, 3)}) > 1
     assert len({r.proposed for r in records if r.arm != "reference"}) == 120
 
 

@@ -8,7 +8,7 @@ from tests.search.in_process import InProcess
 
 
 def scale(tmp_path, step, workers=2, **options):
-    study = InProcess(tmp_path, augmenters="cvae", **options)
+    study = InProcess(tmp_path, augmenters="cvae", classifiers="linear_svm", representations="samples", **options)
     config = study.config.model_copy(update={"training_scale": None})
     speeds = Speeds("cpu", "float32", 128, {("cvae", domain): step for domain in ("time", "frequency")})
     return training_scale(study.plans, config, speeds, workers), study, speeds

@@ -56,6 +56,17 @@ def test_a_sweep_keeps_its_best_setting(tmp_path):
     assert best.validation == evaluate(study, best.recipe).validation > evaluate(study, recipe).validation
 
 
+def test_a_twin_has_as_many_tries_so_a_placebo_gains_nothing_from_a_sweep_on_noise(tmp_path):
+    sweep, gains = tuple({"C": C, "domain": d} for C in (1e-3, 0.1, 10) for d in ("time", "frequency")), []
+    for seed in range(8):
+        study = InProcess(tmp_path, simulator={**SMALL, "strength": 0, "seed": seed})
+        recipe = Recipe(classifier="kernel_svm", augmenter="placebo", ratio=1)
+        own, plain = (evaluate(study, one, sweep=sweep) for one in (recipe, recipe.twin()))
+        assert (own.twin_validation, own.baseline) == (plain.validation, plain.recipe)
+        gains.append(own.validation - own.twin_validation)
+    assert np.mean(gains) < 0.02
+
+
 def test_a_generator_that_diverges_fails_its_trial_and_the_study_goes_on(tmp_path):
     space = {"dcgan": {"learning_rate": 1e30, "training_epochs": 5000}}
     records = InProcess(tmp_path, trials=3, augmenters="dcgan,noise", classifiers="cca_logistic", space=space).run()

@@ -90,7 +90,7 @@ def test_a_users_grid_must_fit_the_codes_and_the_labels(tmp_path):
 def study(tmp_path_factory):
     methods = {"classifiers": "shrinkage_lda,cnn2d", "augmenters": "cvae", "training_scale": 0.02, "scheduler": "none"}
     options = {"paradigm": "p300", "simulator": SMALL, "subjects": "1,2", "ratios": 1, "sampler": "grid", "trials": 99}
-    space = {"cvae": {"training_epochs": 100}}
+    space = {"cvae": {"steps": 100}}
     with no_workers():
         return search.run(out=tmp_path_factory.mktemp("p300"), space=space, **options, **methods)
 

@@ -30,8 +30,8 @@ def choice(*recipes):
 ORDER = Order(
     group=Group("1", 2.0),
     arms={"reference": choice(OTHER), "augmented": choice(AUGMENTED), "exported": choice(PLAIN, AUGMENTED)},
-    transfers={},
-    cells={7: AUGMENTED},
+    contrasts={},
+    cells={7: (AUGMENTED, PLAIN)},
     generator=AUGMENTED,
     refit_all=True,
 )

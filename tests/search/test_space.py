@@ -35,10 +35,17 @@ def draws(space, augmented=True):
 def test_the_default_space_spans_every_dimension():
     recipes = draws(space_of()[0])
     assert {recipe.augmenter for recipe in recipes} > NINE
-    assert {recipe.route for recipe in recipes} == {"time", "time_frequency", "frequency"}
+    assert {recipe.route for recipe in recipes} == {"time", "time_frequency"}
+    assert {recipe.representation for recipe in recipes} == {None, "response"}
+    assert {recipe.route for recipe in draws(space_of(representations="all")[0])} == {
+        "time",
+        "time_frequency",
+        "frequency",
+    }
     names = {name for recipe in recipes for name in recipe.params()}
     assert names > {
         "ratio",
+        "synthetic_weight",
         "cvae.latent_size",
         "dcgan.learning_rate",
         "cnn1d.learning_rate",
@@ -49,10 +56,10 @@ def test_the_default_space_spans_every_dimension():
 
 
 def test_impossible_combinations_are_never_drawn():
-    for recipe in draws(space_of()[0]):
+    for recipe in draws(space_of(representations="all")[0]):
         settings = recipe.classifier_settings
         if recipe.augmenter_settings.get("domain") == "frequency":
-            assert settings["domain"] == "frequency"
+            assert (settings["domain"], recipe.representation) == ("frequency", "samples")
         assert recipe.classifier not in ("cca", "fbcca")
         assert recipe.synthetic_use == "mix" or recipe.classifier == "cnn1d"
         assert ("degree" in settings) == (settings.get("kernel") == "poly")
@@ -85,7 +92,7 @@ def test_a_grid_holds_each_listed_combination_once():
         "delays": "0,1,5",
         "transfer": "none",
     }
-    space, config = space_of(**options, space={"linear_svm": {"C": [0.1, 1, 10]}})
+    space, config = space_of(**options, sampler="grid", space={"linear_svm": {"C": [0.1, 1, 10]}})
     keys = [proposal.key for proposal in grid(space, config, 1, augmented=True)]
     assert len(keys) == len(set(keys)) == 2 * (2 * 3 + 3)
 

@@ -36,7 +36,7 @@ class CspLda(CovarianceClassifier):
         products = self.learn_products(features, y, weights)
         means = [self.arithmetic_mean(products[y == label], weights[y == label]) for label in range(y.max() + 1)]
         self.patterns_ = common_spatial_patterns(means)[: self.patterns * len(means)]
-        self.coefficients_, self.intercepts_ = discriminant(self._log_variances(products), y, weights)
+        self.coefficients_, self.intercepts_ = discriminant(self._log_variances(products), y, weights, real=self.real)
 
     def scores(self, features: Array) -> Array:
         return self._log_variances(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_

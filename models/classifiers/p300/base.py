@@ -10,7 +10,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution
 from scipy import signal
 
 from data.errors import InputError
-from models.classifiers.base import Array, Classifier
+from models.classifiers.base import SYNTHETIC, Array, Classifier
 from models.classifiers.network import Network
 from models.method import Space
 
@@ -56,14 +56,21 @@ class EvokedClassifier(Classifier):
         if self.imbalance not in _REMEDIES:
             raise InputError(f"imbalance is {' or '.join(_REMEDIES)}, not {self.imbalance}.")
         if self.imbalance == "undersample":
-            _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-            order = np.random.default_rng(self.seed).permutation(len(codes))
-            kept = np.concatenate([order[codes[order] == code][: counts.min()] for code in range(len(counts))])
+            made = np.zeros(len(features), bool) if days is None else np.asarray(days) == SYNTHETIC
+            # Real and synthetic windows apart, so that the real ones are those that the twin keeps.
+            kinds = [np.flatnonzero(~made), np.flatnonzero(made)][: 1 + made.any()]
+            kept = np.concatenate([rows[self._evenly(np.asarray(y)[rows])] for rows in kinds])
             features, y = features[kept], np.asarray(y)[kept]
             sample_weight, days = (
                 None if given is None else np.asarray(given)[kept] for given in (sample_weight, days)
             )
         return super().fit_features(features, y, sample_weight, days)
+
+    def _evenly(self, y: Array) -> Array:
+        """As many rows of each class as the rarest has."""
+        _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+        order = np.random.default_rng(self.seed).permutation(len(codes))
+        return np.concatenate([order[codes[order] == code][: counts.min()] for code in range(len(counts))])
 
     def learn_scaling(self, features: Array) -> None:
         usual = np.median(features.std(-1), axis=0)[:, None]

@@ -19,7 +19,7 @@ class MatchedFilter(EvokedClassifier):
     """Correlates with the mean target response: the subject's own, or with `pooled` transfer everyone's."""
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        self.learn_scaling(features)
+        self.learn_scaling(features[self.real])
         response = np.average(self.inputs(features[y == 1]), axis=0, weights=weights[y == 1])
         self.template_ = _unit(response[None]).T
         self.coefficients_, self.intercepts_ = logistic(self._correlations(features), y, weights, 1.0, standardise=True)

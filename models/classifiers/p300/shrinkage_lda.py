@@ -37,9 +37,11 @@ class ShrinkageLda(EvokedClassifier):
     """Takes the background to be stationary, which leaves far fewer covariances to estimate."""
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        self.learn_scaling(features)
+        self.learn_scaling(features[self.real])
         structure = [partial(stationary, n_channels=features.shape[1])] * self.toeplitz
-        self.coefficients_, self.intercepts_ = discriminant(self._vectors(features), y, weights, *structure)
+        self.coefficients_, self.intercepts_ = discriminant(
+            self._vectors(features), y, weights, *structure, real=self.real
+        )
 
     def scores(self, features: Array) -> Array:
         return self._vectors(features) @ self.coefficients_ + self.intercepts_

@@ -42,7 +42,7 @@ class Xdawn(EvokedClassifier):
     C: float = 1.0
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        self.learn_scaling(features)
+        self.learn_scaling(features[self.real])
         windows, filters, responses = self.inputs(features), [], []
         white = whitener(np.average(lagged_product(windows, 0), axis=0, weights=weights))
         rank = max(1, int(white.any(1).sum()))

@@ -52,6 +52,7 @@ bench: bench-quick
 # Five hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped.
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
+	$(BIN)/python -m tests.benchmarks.fidelity
 	$(BIN)/python -m tests.benchmarks.startup
 	$(BIN)/python -m tests.benchmarks.busy studies/busy
 	$(BIN)/python -m tests.benchmarks.selection

@@ -51,10 +51,14 @@ DATA = {
 }
 
 
+# With no peers here.
+OTHER_DATA = {"graz": {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"}}
+
+
 def configuration(name, **more):
     eeg = Path(os.environ["BCI_SEARCH_EEG"]).resolve()
     os.environ.update(MNE_DATA=str(eeg / "mne_data"), MOABB_DOWNLOAD_PROVIDER="upstream")
-    options = {"paradigm": "ssvep", **DATA[name], **more}
+    options = {"paradigm": "ssvep", **(DATA | OTHER_DATA)[name], **more}
     return options | ({"data": str(eeg / options["data"])} if "data" in options else {})
 
 

@@ -1,0 +1,71 @@
+"""Each generator of the response on real EEG, at the settings that a search tries first. No test window is read.
+
+python -m tests.benchmarks.fidelity [kalunga,graz,speller]
+
+The recordings are read from BCI_SEARCH_EEG.
+"""
+
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from models.pipeline import log_probabilities
+from reports.figures.generator import memorised_share
+from search.catalogue import build_catalogue
+from search.config import StudyConfig
+from search.fidelity import fidelity, from_synthetic_alone, judge_of
+from search.generator_checks import nearest_correlations
+from search.plan import make_plans
+from search.scoring import metric_of
+from search.sources import prepare_subjects
+from search.space import preferring
+from search.workbench import Memory, use_one_thread
+from tests.benchmarks.accuracy import configuration
+from tests.search.in_process import LocalBench
+
+
+def of_subject(plan):
+    """A row for each generator, pooled over the folds as a complete trial's fidelity is."""
+    bench = LocalBench({plan.group.subject: plan.subject.training_table()}, {plan.group: plan.task}, plan.space.methods)
+    windows, metric = bench.windows(plan.group), metric_of(plan.task)
+    folds = [bench.fold(plan.group, windows, number, Memory(None, "")) for number in range(plan.n_folds)]
+    index = pd.concat([held.index for _, held in folds])
+    real = None
+    for name in ("gaussian", *plan.space.generators):
+        recipe = replace(plan.space, augmenters=(name,)).draw(preferring({}), augmented=True)
+        if real is None:
+            judge = judge_of(plan.task, recipe)
+            real = metric(np.concatenate([log_probabilities(one.fit(judge), held.X) for one, held in folds]), index["y"])
+        log_p, seconds, copies = [], [], []
+        for pipeline, held in folds:
+            began = time.process_time()
+            augmenter = pipeline.augmenter(recipe)
+            seconds.append(time.process_time() - began)
+            log_p.append(from_synthetic_alone(pipeline, recipe, augmenter, held.X))
+            sets = {"real": held.X, "synthetic": augmenter.sample(held.y)}
+            nearest = {kind: nearest_correlations(X, pipeline.X) for kind, X in sets.items()}
+            copies.append([memorised_share({"nearest": nearest}), *(np.mean(one > 0.9) for one in nearest.values())])
+        synthetic = metric(np.concatenate(log_p), index["y"])
+        yield [name, fidelity(synthetic, real, index, plan.task), max(seconds), *np.mean(copies, axis=0)]
+
+
+def main(names):
+    use_one_thread()
+    for name in names:
+        config = StudyConfig(**configuration(name))
+        plans = make_plans(config, prepare_subjects(config, lambda *_: None), build_catalogue(config, None))
+        columns = ["generator", "fidelity", "seconds", "memorised", "real above 0.9", "synthetic above 0.9"]
+        rows = pd.DataFrame([row for plan in plans for row in of_subject(plan)], columns=columns)
+        groups = rows.astype({"fidelity": float}).groupby("generator", sort=False)
+        table = groups.mean().assign(
+            seconds=groups["seconds"].max(), lowest=groups["fidelity"].min(), subjects=groups["fidelity"].count()
+        )
+        print(f"{name}: mean fidelity over the subjects that have one, and the longest fit in processor seconds")
+        print(table.round(3).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1].split(",") if sys.argv[1:] else ["kalunga", "graz", "speller"])

@@ -1,7 +1,9 @@
 """Finds EEG that is present twice, also in another format, unit or channel order, or under other markers.
 
-A sketch holds the ranks of a short stretch's sample-to-sample changes, summed over channels as energy. Ranks
-keep one large artefact, such as a trigger's crosstalk in every epoch, from making stretches look alike.
+A sketch holds the ranks of a short stretch's second differences, summed over channels as energy. Ranks keep one
+large artefact, such as a trigger's crosstalk in every epoch, from making stretches look alike. Only stretches about as
+lively as the recording usually is are sketched: filters that ring, test pulses, clipping and bursts of hum are the
+same in every file, and are no EEG.
 """
 
 import base64
@@ -13,38 +15,50 @@ from scipy.stats import rankdata
 
 _SIZE = 128
 _EPOCHS_SKETCHED = 256
-_LANDMARKS = 8
+_LANDMARKS, _LANDMARKS_TRIED = 8, 200
+_LIVELINESS = 4.0
+# A recording is a copy if another has this share of its epochs, or of its landmarks.
+_NEARLY_ALL_EPOCHS, _NEARLY_ALL_LANDMARKS = 0.9, 0.85
 _SAME_WAVEFORM = 0.98
 _SAME_PHASES = 0.7
 
 
-def sketch(signal: NDArray[np.float32], rows: Sequence[int], starts: Sequence[int], n_samples: int) -> str:
-    """Of the stretch at each start. One that is mostly flat gets zeros, which match nothing."""
-    sketches = np.zeros((min(len(starts), _EPOCHS_SKETCHED), _SIZE))
-    for out, start in zip(sketches, starts, strict=False):
-        energy = _energy(signal[:, start : start + min(n_samples, _SIZE + 1)], rows)
-        ranks = rankdata(energy) - (len(energy) + 1) / 2
-        if 2 * np.count_nonzero(energy) > len(energy) and ranks.any():
-            out[: len(ranks)] = ranks / np.linalg.norm(ranks)
-    return base64.b64encode(sketches.astype("<f2").tobytes()).decode()
+Marks = tuple[str, str]
+"""A recording's sketches: of its epochs, in order, and of its landmarks."""
 
 
-def landmarks(signal: NDArray[np.float32], rows: Sequence[int]) -> str:
-    """Sketches what follows the recording's steepest changes, which a copy has wherever its markers are."""
-    energy = _energy(signal, rows)[:-_SIZE]
-    starts: list[int] = []
-    while len(starts) < _LANDMARKS and energy.any():
-        starts.append(int(energy.argmax()))
-        energy[max(0, starts[-1] - _SIZE) : starts[-1] + _SIZE] = 0
-    return sketch(signal, rows, starts, _SIZE + 1)
-
-
-def _energy(signal: NDArray[np.float32], rows: Sequence[int]) -> NDArray[np.float64]:
-    energy = np.zeros(max(0, signal.shape[1] - 1))
+def marks_of(signal: NDArray[np.float32], rows: Sequence[int], starts: Sequence[int], n_samples: int) -> Marks:
+    """Landmarks are the sharpest bends in ordinary stretches, which a copy has wherever its markers are."""
+    energy = np.zeros(max(1, signal.shape[1] - 2))
     with np.errstate(invalid="ignore"):
         for row in rows:
-            energy += np.nan_to_num(np.diff(signal[row].astype(np.float64)), posinf=0, neginf=0) ** 2
-    return energy
+            energy[: signal.shape[1] - 2] += (
+                np.nan_to_num(np.diff(signal[row].astype(np.float64), 2), posinf=0, neginf=0) ** 2
+            )
+    usual = float(np.median(energy[energy > 0])) if energy.any() else 1.0
+    epochs = [energy[start : start + min(n_samples - 2, _SIZE)] for start in starts[:_EPOCHS_SKETCHED]]
+
+    landmarks, left = [], energy[:-_SIZE].copy()
+    for _ in range(_LANDMARKS_TRIED):
+        if len(landmarks) == _LANDMARKS or not left.any():
+            break
+        start = int(left.argmax())
+        left[max(0, start - _SIZE) : start + _SIZE] = 0
+        landmarks += [energy[start : start + _SIZE]] if _ordinary(energy[start : start + _SIZE], usual) else []
+    return _sketches(epochs, usual), _sketches(landmarks, usual)
+
+
+def _ordinary(energy: NDArray[np.float64], usual: float) -> bool:
+    return len(energy) > 0 and usual / _LIVELINESS < float(np.median(energy)) < usual * _LIVELINESS
+
+
+def _sketches(stretches: Sequence[NDArray[np.float64]], usual: float) -> str:
+    """One that is not ordinary gets zeros, which match nothing."""
+    sketches = np.zeros((len(stretches), _SIZE))
+    for out, energy in zip(sketches, stretches, strict=True):
+        if _ordinary(energy, usual) and (ranks := rankdata(energy) - (len(energy) + 1) / 2).any():
+            out[: len(ranks)] = ranks / np.linalg.norm(ranks)
+    return base64.b64encode(sketches.astype("<f2").tobytes()).decode()
 
 
 def decode(sketches: str) -> NDArray[np.float32]:
@@ -57,10 +71,19 @@ def repeated(original: str, copy: str) -> set[int]:
     return {second for _, second in _matching(decode(original), decode(copy))}
 
 
-class Sketches:
-    """Those of all of a subject's recordings, each given as the sketches of its epochs and of its landmarks."""
+def is_copy(original: Marks, copy: Marks) -> bool:
+    """With its markers elsewhere, a copy shares no epoch, and only its landmarks give it away."""
+    epochs, landmarks = (
+        len(repeated(own, other)) / max(1, decode(other).any(1).sum())
+        for own, other in zip(original, copy, strict=True)
+    )
+    return epochs >= _NEARLY_ALL_EPOCHS or (not epochs and landmarks >= _NEARLY_ALL_LANDMARKS)
 
-    def __init__(self, recordings: Sequence[tuple[str, str]]) -> None:
+
+class Sketches:
+    """Those of all of a subject's recordings."""
+
+    def __init__(self, recordings: Sequence[Marks]) -> None:
         epochs, marks = ([decode(pair[place]) for pair in recordings] for place in (0, 1))
         self._all = self._stacked([np.concatenate(pair) for pair in zip(epochs, marks, strict=True)])
         # Only a few stretches of each recording are looked for, or the work would grow with the square of the data.

@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.sparse.csgraph import connected_components
 
 from data.checks import listed
 from data.flicker import canonical_correlations
@@ -65,3 +66,16 @@ def _exceeds(first: np.ndarray, second: np.ndarray, level: float) -> bool:
     if min(len(first), len(second)) < 2 or first.mean() <= second.mean() or first.std() + second.std() < 1e-9:
         return False
     return bool(stats.ttest_ind(first, second, alternative="greater").pvalue < level)
+
+
+def classes_recorded_apart(index: pd.DataFrame) -> str | None:
+    """A warning if some classes never share a recording, even by way of a third. Drift then gives them away."""
+    together = pd.crosstab(index["label"], index["recording"]).to_numpy() > 0
+    n_groups, _ = connected_components(together @ together.T)
+    if n_groups == 1:
+        return None
+    apart = "each recording holds one class" if n_groups == len(together) else "some classes never share a recording"
+    return (
+        f"{apart}, so a model can score well by telling recordings apart, whatever the brain did. No claim about "
+        "chance is made. Record the classes mixed within each recording."
+    )

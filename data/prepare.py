@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from data import copies
+from data import duplicates
 from data.checks import listed
 from data.errors import InputError
-from data.label_checks import common_targets, swapped_labels
+from data.label_checks import classes_recorded_apart, common_targets, swapped_labels
 from data.labels import frequency_of, in_order
 from data.parts import Windows, part_table
 from data.recording import Recording, Subject
 from data.settings import DataSettings
 from data.shards import Shard, shard_of
-from data.split import assign_folds, named_by, set_aside, sharing_samples
+from data.split import assign_folds, set_aside, sharing_samples
 from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
@@ -39,7 +39,9 @@ class Prepared:
     test_rule: str = ""
     fold_rule: str = ""
     shared: dict[str, set[int]] = field(default_factory=dict)
-    """For each other subject, its recordings that are copies of this subject's."""
+    """For each other subject, its recordings that hold copies of this subject's EEG."""
+    confound: str | None = None
+    """Why its scores may only tell its recordings apart, if they may."""
 
     @property
     def n_folds(self) -> int:
@@ -84,9 +86,11 @@ def prepare(
     test: Sequence[str] | None = None,
     reject: float | None = None,
     on_shard: Callable[[str, Shard], None] = lambda name, shard: None,
+    on_start: Callable[[str, int, int], None] = lambda name, number, count: None,
 ) -> list[Prepared]:
     prepared = []
-    for subject in subjects:
+    for number, subject in enumerate(subjects, 1):
+        on_start(subject.name, number, len(subjects))
         shard = shard_of(subject.name, _in_one_unit(subject.load()), settings, cache)
         on_shard(subject.name, shard)
         prepared.append(Prepared(subject.name, shard, shard.index(), list(shard.info.warnings)))
@@ -94,9 +98,10 @@ def prepare(
     for one in prepared:
         one.classes = classes
         _require_decodable(one)
-        _drop_own_copies(one, test)
+        duplicates.drop_own_copies(one, test)
         _split(one, test)
-    _drop_copies_of_test_data(prepared, test)
+    duplicates.drop_copies_of_test_data(prepared, partial(_split, patterns=test))
+    duplicates.drop_repeated_windows(prepared)
     for one in prepared:
         if reject is not None:
             _reject(one, reject)
@@ -104,6 +109,7 @@ def prepare(
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
         _fold(one)
         _check_labels(one)
+        one.confound = classes_recorded_apart(one.usable)
     return prepared
 
 
@@ -163,9 +169,14 @@ def _require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, r
                     if count
                     else (f"class {label} is missing from")
                 )
+                twice = (
+                    " Some of its EEG is there twice, and was dropped."
+                    if any("twice" in w for w in one.warnings)
+                    else ""
+                )
                 raise InputError(
                     f"Subject {one.name}: {problem} the {part} ({listed(one.files(rows) or one.recording_names)}). "
-                    f"Each class needs at least {fewest}. {remedy}, or leave the class out with --events."
+                    f"Each class needs at least {fewest}.{twice} {remedy}, or leave the class out with --events."
                 )
 
 
@@ -173,51 +184,6 @@ def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
     held, one.test_rule = set_aside(one.usable, one.shard.info.recordings, patterns, by_block=one.paradigm == "p300")
     one.test = one.usable[held]
     one.training = one.usable[~held & ~sharing_samples(one.usable, one.test)]
-
-
-def _drop_own_copies(one: Prepared, patterns: Sequence[str] | None) -> None:
-    """Keeps the first of two copies, or the one that --test names."""
-    names, index = one.recording_names, one.usable
-    recordings = one.shard.info.recordings
-    first_epoch = index.groupby("recording")["epoch"].min()
-    order = sorted(first_epoch.index, key=lambda n: not named_by(patterns or (), names[n]))
-    gone: set[int] = set()
-    for kept, copy in combinations(order, 2):
-        if gone & {kept, copy}:
-            continue
-        first, second = recordings[kept], recordings[copy]
-        same = copies.repeated(first.sketches, second.sketches)
-        # With its markers elsewhere, a copy shares no epoch, and only its landmarks give it away.
-        shifted = not same and len(copies.repeated(first.landmarks, second.landmarks)) > 1
-        if shifted or 2 * len(same) > len(copies.decode(second.sketches)):
-            gone.add(copy)
-            index = index[index["recording"] != copy]
-            one.warnings.append(f"{names[copy]}: it is a duplicate of {names[kept]}, and is left out.")
-        elif same:
-            index = index[~index["epoch"].isin([first_epoch[copy] + j for j in same])]
-            one.warnings.append(f"{names[copy]}: {len(same)} of its epochs duplicate {names[kept]}, and are dropped.")
-    one.usable = index
-
-
-def _drop_copies_of_test_data(prepared: Sequence[Prepared], patterns: Sequence[str] | None) -> None:
-    """Notes recordings that two subjects share. Nobody trains on a copy of another's test recording."""
-    sketches = {
-        one.name: copies.Sketches([(r.sketches, r.landmarks) for r in one.shard.info.recordings]) for one in prepared
-    }
-    for first, second in combinations(prepared, 2):
-        for a, b in sketches[first.name].shared_with(sketches[second.name]):
-            for one, own, other, theirs in ((first, a, second, b), (second, b, first, a)):
-                one.shared.setdefault(other.name, set()).add(theirs)
-                warning = (
-                    f"{one.recording_names[own]}: it is a duplicate of subject {other.name}'s "
-                    f"{other.recording_names[theirs]}"
-                )
-                rest = one.usable[one.usable["recording"] != own]
-                if theirs in other.test["recording"].to_numpy() and own not in one.test["recording"].to_numpy():
-                    warning += ", which is test data, so it is left out"
-                    one.usable = rest
-                    _split(one, patterns)
-                one.warnings.append(f"{warning}.")
 
 
 def _reject(one: Prepared, microvolts: float) -> None:

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 
 from data import checks
 from data.channels import find_channels
-from data.copies import landmarks, sketch
+from data.copies import Marks, marks_of
 from data.errors import InputError
 from data.flashes import Grid, flash_columns
 from data.labels import assign_classes
@@ -27,7 +27,7 @@ from data.units import amplitude
 from data.windows import Windowing, cut
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 2
+SHARD_VERSION = 3
 _EPOCHS_MEASURED = 9
 _VALUES_PER_BATCH = 2_000_000
 _SCHEMA = pa.schema(
@@ -57,9 +57,9 @@ class RecordingInfo(BaseModel):
     fingerprint: str
     amplitude: float
     """Within an epoch, so that slow drift does not count."""
-    sketches: str
-    """Of its epochs, in order; see `data.copies`."""
-    landmarks: str
+    channels: tuple[str, ...]
+    """All of them, in its own order."""
+    marks: Marks
 
 
 class ShardInfo(BaseModel):
@@ -142,8 +142,8 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
                 day=recording.day,
                 fingerprint=fingerprint,
                 amplitude=_epoch_amplitude(recording, rows, starts, end - first),
-                sketches=sketch(recording.signal, rows, starts, end - first),
-                landmarks=landmarks(recording.signal, rows),
+                channels=recording.channels,
+                marks=marks_of(recording.signal, rows, starts, end - first),
             )
         )
     info.warnings += [f"{', '.join(files)}: {warning}" for warning, files in files_with.items()]

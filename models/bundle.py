@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -95,23 +96,30 @@ def _model_card(manifest: Manifest) -> str:
         metric = scores["metric"].replace("_", " ").replace("auc", "AUC")
         score = (
             f"{metric} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
-            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows; "
-            f"chance is {1 / len(manifest.classes):.3f}"
+            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows"
         )
+        score += "" if manifest.caution else f"; chance is {1 / len(manifest.classes):.3f}"
     else:
         score = "unscored: this model was trained on the test data too"
+    kinds = Counter(one.recipe.classifier for one in manifest.members)
+    make_up = ", ".join(f"{count} {name}" for name, count in kinds.most_common())
     rows = {
         "Classes": ", ".join(manifest.classes),
-        "Input": f"{manifest.windowing.lengths[0]:g} s of {', '.join(steps.inputs)} at {steps.sfreq:g} Hz",
+        "Input": f"{manifest.windowing.lengths[0]:g} s at {steps.sfreq:g} Hz",
+        "Channels, in the order of an array without names": ", ".join(manifest.channels),
         "Filter": f"{steps.band[0]:g} to {steps.band[1]:g} Hz, inside each window",
-        "Model": "; ".join(one.recipe.describe() for one in manifest.members),
+        "Model": manifest.members[0].recipe.describe() if len(manifest.members) == 1 else f"an ensemble of {make_up}",
         "Score": score,
         "Made with": f"bci-search {manifest.versions['bci-search']}",
     }
     lines = [f"# {manifest.paradigm.upper()} model for subject {_literal(manifest.subject)}", ""]
     if manifest.simulated:
         lines += ["**Trained and scored on simulated data.**", ""]
+    if manifest.caution:
+        lines += [f"**Read this first: {_literal(manifest.caution)}**", ""]
     lines += [f"- {name}: {_literal(text)}" for name, text in rows.items()]
+    if len(manifest.members) > 1:
+        lines += ["- Members:", *(f"  - {_literal(one.recipe.describe())}" for one in manifest.members)]
     lines += [
         "",
         "Open it with `models.load(folder)`. It was calibrated for one person and one set-up, and its score says",

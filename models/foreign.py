@@ -64,6 +64,8 @@ class ForeignMethod(Method):
 
     target: Any
     flatten: bool | None = None
+    source: str | None = None
+    """A hash of its code, where that can be read."""
 
     @property
     def constructor(self) -> Any:

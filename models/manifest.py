@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
+from data.channels import find_channels
 from data.flashes import Grid
 from data.preprocessing import Preprocessing
 from data.windows import Windowing
@@ -38,11 +39,22 @@ class Manifest(BaseModel):
     """A speller's."""
     preprocessing: Preprocessing
     windowing: Windowing
+    data_channels: tuple[str, ...] | None = None
+    """The training data's, in its own order, which is that of an array without names. None means sorted by name."""
     amplitude: PositiveFloat
     """Of the training recordings, in microvolts. It settles the unit of later input."""
     members: tuple[Member, ...] = Field(min_length=1)
     scored: bool
     """False for a model that was trained on the test data too."""
     scores: dict[str, Any]
+    caution: str | None = None
+    """Why the score may mean nothing, if it may."""
     configuration: dict[str, Any]
     versions: dict[str, str]
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those that the model needs, in the order of the training data."""
+        inputs = self.preprocessing.inputs
+        places = find_channels(inputs, self.data_channels or inputs, "The bundle")
+        return tuple(name for _, name in sorted(zip(places, inputs, strict=True)))

@@ -27,7 +27,8 @@ class Predictor:
     def __init__(self, manifest: Manifest, members: Sequence[tuple[Classifier, float]]) -> None:
         self._manifest, self._members = manifest, members
         self.classes: tuple[str, ...] = manifest.classes
-        self.channels: tuple[str, ...] = manifest.preprocessing.inputs
+        self.channels: tuple[str, ...] = manifest.channels
+        self._inputs = manifest.preprocessing.inputs
         self.sfreq: float = manifest.preprocessing.sfreq
         self.window: float = manifest.windowing.lengths[0]
         self.n_times: int = round(self.window * self.sfreq)
@@ -44,25 +45,24 @@ class Predictor:
         """Probabilities in the order of `classes`.
 
         An array is one window (n_channels, n_times) or several; give `channels` and `sfreq` where they are
-        not the model's own. An MNE Raw gives a row per window of `predict_windows`, and Epochs a row per
+        not the model's own. Without names, its rows are the model's `channels` or else all of the training data's,
+        in that data's order. An MNE Raw gives a row per window of `predict_windows`, and Epochs a row per
         epoch: the mean over its windows.
         """
         if hasattr(data, "info"):
             table = self.predict_windows(data)
             probabilities = table[[f"p_{name}" for name in self.classes]]
             return (probabilities.groupby(table["epoch"]).mean() if "epoch" in table else probabilities).to_numpy()
-        windows, names, rate = (
-            np.asarray(data),
-            self.channels if channels is None else channels,
-            sfreq or self.sfreq,
-        )
+        windows, rate, recorded = np.asarray(data), sfreq or self.sfreq, self._manifest.data_channels
+        unnamed = recorded if recorded and windows.shape[-2:-1] == (len(recorded),) else self.channels
+        names = unnamed if channels is None else channels
         shape = (len(names), round(self.window * rate))
         if windows.ndim not in (2, 3) or windows.shape[-2:] != shape or windows.dtype.kind not in "fiu":
             raise InputError(
                 f"A window is {shape[0]} channels x {shape[1]} samples ({self.window:g} s at {rate:g} Hz), not an "
                 f"array of shape {windows.shape}. Pass channels= and sfreq= if yours differ from the model's."
             )
-        rows = find_channels(self.channels, names, "The window")
+        rows = find_channels(self._inputs, names, "The window")
         probabilities = self._probabilities(windows.reshape(-1, *shape)[:, rows], rate)
         return probabilities[0] if windows.ndim == 2 else probabilities
 
@@ -81,7 +81,7 @@ class Predictor:
         """
         recording = data if isinstance(data, Recording) else _recording(data)
         self.restart()
-        rows = find_channels(self.channels, recording.channels, recording.name)
+        rows = find_channels(self._inputs, recording.channels, recording.name)
         n_times = round(self.window * recording.sfreq)
         windowing = self._manifest.windowing.model_copy(update={"step": step} if step else {})
         if recording.interval is not None:

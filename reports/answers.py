@@ -1,71 +1,123 @@
-"""The report's first screen: how good the models are, and what to use, in words."""
+"""The three answers with which the report opens and the terminal closes: a figure, a sentence, then the statistics."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
-from reports.statistics import LEVEL
+from reports.remarks import named
 from reports.study import Study
-from reports.text import listed, metric_name
+from reports.text import at_window, counted, listed, metric_name
 from reports.trials import best_of, contenders
-from reports.verdict import gain_in_words
+from reports.verdict import gain_in_words, is_general
 
 _MOST_LISTED = 10
+_NO_FIGURE = "–"
 
 
-def _at(study: Study, window: float) -> str:
-    return f"At {window:g} s: " * (len(study.info["windows"]) > 1)
+@dataclass(frozen=True)
+class Answer:
+    figure: str
+    sentence: str
+    details: list[str] = field(default_factory=list)
 
 
-def how_good(study: Study) -> list[str]:
-    metric, chance = metric_name(study.info), 1 / len(study.info["classes"])
+def answers(study: Study) -> dict[str, list[Answer]]:
+    """By question, with an answer for each window length."""
+    questions = ("How good is each subject's model?", "Did augmentation help?", "What should be used?")
     if not study.tested:
-        best = best_of(contenders(study.trials), []).sort_values(
-            "subject", key=lambda names: names.map(study.info["subjects"].index)
-        )
-        scores = [f"{row.subject}: {row.validation:.2f}" for row in best.itertuples()]
-        so_far = f" The best validation {metric} so far, which is optimistic: {listed(scores, _MOST_LISTED)}."
-        return ["Not known yet: nothing has been scored on the test data." + so_far * bool(scores)]
-    lines = []
-    for window, rows in study.results[study.results["arm"] == "exported"].groupby("window"):
-        each = [f"{r.subject}: {r.test:.2f} ({r.test_low:.2f} to {r.test_high:.2f})" for r in rows.itertuples()]
-        above = int((rows["test_low"] > chance).sum())
-        if len(rows) == 1:
-            text = f"Test {metric}, with its 95% interval, for subject {each[0]}. Chance is {chance:.2f}"
-            text += "." if above else ", and the model is not shown to be above it."
-        else:
-            text = (
-                f"Mean test {metric} is {rows['test'].mean():.2f}, from {rows['test'].min():.2f} to "
-                f"{rows['test'].max():.2f}; chance is {chance:.2f}. "
-                f"{above} of {len(rows)} subjects are clearly above it. "
-            )
-            text += f"With 95% intervals, {'; '.join(each)}." if len(rows) <= _MOST_LISTED else "Each is in the table."
-        lines.append(_at(study, window) + text)
-    return [*(lines or ["No subject has a model."]), *study.spelling_words[:3]]
-
-
-def what_to_use(study: Study) -> list[str]:
-    if not study.tested:
-        return ["Nothing yet. Run the search's command again to resume it; the models are exported at its end."]
-    lines, chance = [], 1 / len(study.info["classes"])
+        return {question: [answer] for question, answer in zip(questions, _so_far(study), strict=True)}
+    found: dict[str, list[Answer]] = {question: [] for question in questions}
     for verdict in study.verdicts:
-        rows = study.results[(study.results["arm"] == "exported") & (study.results["window"] == verdict["window"])]
-        if rows.empty:
-            continue
-        usable = rows[rows["test_low"] > chance]
-        text = "None of these models is shown to work."
-        if len(usable):
-            text = f"The exported model in models/, which was chosen on validation alone. {_make_up(usable)}"
-        if 0 < len(usable) < len(rows):
-            weak = listed(list(rows["subject"][rows["test_low"] <= chance]), _MOST_LISTED)
-            text += f" Do not rely on that of subject {weak}."
-        if gain := verdict["exported_against_reference"]:
-            finding = (
-                "not clearly different" if gain["p"] >= LEVEL else "better" if gain["gain_points"] > 0 else "worse"
-            )
-            text += f" Against the fixed reference pipeline, the exported arm is {finding}: {gain_in_words(gain)}."
-        lines.append(_at(study, verdict["window"]) + text)
-    return lines or ["Nothing: no model was exported."]
+        rows, at = (
+            study.standing[study.standing["window"] == verdict["window"]],
+            at_window(verdict["window"], study.info),
+        )
+        three = _how_good(rows, study), _did_it_help(verdict, study), _what_to_use(rows, verdict, study.info)
+        for question, answer in zip(questions, three, strict=True):
+            found[question].append(Answer(answer.figure, at + answer.sentence, answer.details))
+    return found
+
+
+def _so_far(study: Study) -> list[Answer]:
+    best = best_of(contenders(study.trials), [])
+    best = best.sort_values("subject", key=lambda names: names.map(study.info["subjects"].index))
+    scores = listed([f"{row.subject}: {row.validation:.2f}" for row in best.itertuples()], _MOST_LISTED)
+    details = (
+        [f"The best validation {metric_name(study.info)} so far, which is optimistic: {scores}."] if scores else []
+    )
+    return [
+        Answer(_NO_FIGURE, "Not known yet: nothing has been scored on the test data.", details),
+        Answer(
+            _NO_FIGURE, "Not known yet.", ["The verdict rests on the test data, which is used once the search ends."]
+        ),
+        Answer(_NO_FIGURE, "Nothing yet.", ["Run the search's command again to resume it."]),
+    ]
+
+
+def _how_good(rows: pd.DataFrame, study: Study) -> Answer:
+    if rows.empty:
+        return Answer(_NO_FIGURE, "No subject has a model.")
+    counts, first = rows["standing"].value_counts(), rows.iloc[0]
+    judged = len(rows) - counts.get("confounded", 0)
+    if not judged:
+        sentence = "The score may only tell the recordings apart."
+    elif counts.get("too_few", 0) == judged:
+        sentence = "There is too little test data to tell a model from chance."
+    elif len(rows) == 1:
+        sentence = (
+            "The model is clearly above chance." if "above" in counts else "The model is not shown to be above chance."
+        )
+    else:
+        sentence = f"{counts.get('above', 0)} of {counted(judged, 'subject')} are clearly above chance."
+    chance = f"; chance is {1 / len(study.info['classes']):.2f}" if judged else ""
+    if len(rows) == 1:
+        interval = f"{first.test_low:.2f} to {first.test_high:.2f}"
+        detail = f"Test {metric_name(study.info)}, with a 95% interval of {interval}{chance}."
+    else:
+        detail = (
+            f"Mean test {metric_name(study.info)}, from {rows['test'].min():.2f} to {rows['test'].max():.2f}{chance}."
+        )
+        detail += " The count is of binomial tests with Holm's correction." if judged else ""
+    return Answer(f"{rows['test'].mean():.2f}", sentence, [detail, *study.spelling_words[:3]])
+
+
+def _figure(gain: Mapping[str, Any] | None) -> str:
+    """The mean, unless one subject's collapse sets it against the test's finding."""
+    if gain is None:
+        return _NO_FIGURE
+    if {"higher": gain["gain_points"] <= 0, "lower": gain["gain_points"] >= 0}.get(gain["finding"]):
+        return f"{gain['n_higher']} of {gain['n_subjects']} gain"
+    return f"{gain['gain_points']:+.1f} points"
+
+
+def _did_it_help(verdict: Mapping[str, Any], study: Study) -> Answer:
+    by_classifier = study.classifier_words.get(verdict["window"])
+    details = [*verdict["details"], *([by_classifier] if by_classifier else [])]
+    return Answer(_figure(verdict["augmented_against_plain"]), verdict["sentence"], details)
+
+
+def _what_to_use(rows: pd.DataFrame, verdict: Mapping[str, Any], info: Mapping[str, Any]) -> Answer:
+    if rows.empty:
+        return Answer(_NO_FIGURE, "Nothing: no model was exported.")
+    gain, usable = verdict["exported_against_reference"], rows[rows["standing"] == "above"]
+    details = [f"Exported against the fixed reference pipeline is {gain_in_words(gain)}."] if gain else []
+    if usable.empty:
+        return Answer(_NO_FIGURE, "None of these models is shown to work.", details)
+    sentence = "The exported model in models/"
+    if gain:
+        here = "" if is_general(gain) else " on these recordings"
+        sentence += {
+            "higher": f", which scores above the fixed reference{here}",
+            "lower": f", although it scores below the fixed reference{here}",
+            "unclear": ", which is not clearly different from the fixed reference",
+        }.get(gain["finding"], "")
+    details.append(_make_up(usable))
+    if len(usable) < len(rows):
+        details.append(f"Do not rely on that of subject {named(rows[rows['standing'] != 'above'], info)}.")
+    return Answer(_figure(gain), sentence + ".", details)
 
 
 def _make_up(rows: pd.DataFrame) -> str:

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reports.verdict import across_subjects, gain_in_words
+from reports.comparisons import across_subjects
+from reports.text import at_window
+from reports.verdict import gain_in_words
 
 if TYPE_CHECKING:
     from reports.study import Study
@@ -35,8 +37,7 @@ def in_words(study: "Study") -> list[str]:
         both = pd.concat([short[short["arm"] == "exported"], reference])
         if gain := across_subjects(both[both["window"] == window], "exported", "reference", study.info["metric"]):
             lines.append(
-                f"At {window:g} s: "
-                * (len(study.info["windows"]) > 1)
+                at_window(window, study.info)
                 + f"With the first {count} epochs per class ({rows['minutes'].mean():.1f} minutes), the exported arm "
                 f"scores {rows['test'].mean():.3f}. Against the reference trained on all epochs, that is "
                 f"{gain_in_words(gain)}."

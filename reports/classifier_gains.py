@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.statistics import holm
-from reports.verdict import across_subjects
+from reports.comparisons import across_subjects, with_holm
 
 _COLUMNS = "window classifier n_subjects plain augmented gain_points gain_percent low high test p p_holm"
 
@@ -20,16 +19,12 @@ def classifier_table(predictions: pd.DataFrame, info: Mapping[str, Any]) -> pd.D
             for name in info["space"]["classifiers"]
             if (gain := across_subjects(rows, f"augmented {name}", f"plain {name}", info["metric"]))
         ]
-        table += [{**row, "p_holm": p} for row, p in zip(found, holm([row["p"] for row in found]), strict=True)]
+        table += with_holm(found)
     return pd.DataFrame(table, columns=_COLUMNS.split())
 
 
-def in_words(table: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
-    lines = []
-    for window, rows in table.groupby("window"):
-        gains = [f"{r.classifier} {r.gain_points:+.1f} ({r.low:+.1f} to {r.high:+.1f})" for r in rows.itertuples()]
-        at = f" at {window:g} s" if len(info["windows"]) > 1 else ""
-        lines.append(
-            f"Test gain from augmentation by classifier{at}, in points with 95% intervals: {'; '.join(gains)}."
-        )
-    return lines
+def in_words(table: pd.DataFrame) -> dict[float, str]:
+    """By window length."""
+    gains = [f"{r.classifier} {r.gain_points:+.1f} ({r.low:+.1f} to {r.high:+.1f})" for r in table.itertuples()]
+    each = pd.Series(gains, table["window"], str).groupby(level=0).agg("; ".join)
+    return {window: f"By classifier, in points with 95% intervals: {text}." for window, text in each.items()}

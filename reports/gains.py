@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reports.comparisons import FEWEST_UNITS
 from reports.statistics import LEVEL, percent_gain
 from reports.trials import augmenter_labels, best_of, unlearned
 
@@ -72,7 +73,7 @@ def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame) -> pd.DataFrame:
             for (row, column), cell in cells.groupby(axes):
                 place = {"heatmap": name, "split": split, "row": label(row), "column": label(column)}
                 kept = cell[~unlearned(cell)]
-                gain = _paired(kept[split], kept[f"twin_{split}"], kept["subject"]) if len(kept) else {"n": 0}
+                gain = _paired(kept, split) if len(kept) else {"n": 0}
                 modelled = " and ".join(sorted(set(cell["representation"].dropna()))) or None
                 table.append({**place, **gain, "not_learned": len(cell) - len(kept), "representation": modelled})
     return pd.DataFrame(table, columns=_COLUMNS)
@@ -82,19 +83,21 @@ def label(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:g}"
 
 
-def _paired(new: pd.Series, old: pd.Series, subjects: pd.Series) -> dict[str, Any]:
-    """A t interval. One subject's trials share their data, so with several subjects each is a cluster."""
-    points = 100 * (new - old)
-    residuals = points - points.mean()
-    sums = residuals.groupby(subjects).sum() if subjects.nunique() > 1 else residuals
-    half = np.nan
-    if len(sums) > 1:
-        error = np.sqrt(len(sums) / (len(sums) - 1) * (sums**2).sum()) / len(points)
-        half = stats.t.ppf(1 - LEVEL / 2, len(sums) - 1) * error
+def _paired(cell: pd.DataFrame, split: str) -> dict[str, Any]:
+    """One subject's trials share their epochs, so together they are taken to be no surer than one of them.
+
+    From six subjects up, the interval also holds their spread. Format 1 stored no margins, and has only that.
+    """
+    new, old = cell[split], cell[f"twin_{split}"]
+    points, margins = 100 * (new - old), 100 * cell.get(f"{split}_margin", np.nan * new)
+    shares, means = cell["subject"].value_counts(normalize=True), points.groupby(cell["subject"]).mean()
+    half = np.sqrt(((shares * margins.groupby(cell["subject"]).mean()) ** 2).sum(skipna=False))
+    if len(means) >= FEWEST_UNITS:
+        half = np.fmax(half, stats.t.ppf(1 - LEVEL / 2, len(means) - 1) * means.std() * np.sqrt((shares**2).sum()))
     return {
         "gain_points": points.mean(),
         "gain_percent": percent_gain(new.mean(), old.mean()),
-        "low": points.mean() - half,
-        "high": points.mean() + half,
+        "low": max(points.mean() - half, -100),
+        "high": min(points.mean() + half, 100),
         "n": len(points),
     }

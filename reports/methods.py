@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
 from reports.study import Study
-from reports.text import listed, metric_name
+from reports.text import counted, listed, metric_name, unit_name
 from reports.trials import unlearned
 
 _ROSA = "Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”, MSc dissertation"
@@ -40,14 +42,27 @@ _SOURCES = {
     "brain-computer interfaces”": "eegnet",
     "Rivet et al., “xDAWN algorithm to enhance evoked potentials: application to brain-computer interface”": "xdawn",
 }
-_SAMPLERS = {"tpe": "Optuna's TPE sampler", "random": "Optuna's random sampler", "grid": "a full grid"}
+_SAMPLERS = {"tpe": "Optuna's TPE sampler", "random": "Optuna's random sampler", "grid": "a grid search"}
 
 
-def references(info: Mapping[str, Any]) -> list[str]:
-    config = info["config"]
-    used = {"always", info["paradigm"], config["sampler"], config["scheduler"], "moabb" if config["dataset"] else ""}
-    used |= {*info["space"]["classifiers"], *info["space"]["augmenters"]}
+def references(study: Study) -> list[str]:
+    info, config, ran = study.info, study.info["config"], _ran(study)
+    used = {"always", info["paradigm"], config["sampler"], "moabb" if config["dataset"] else ""}
+    used |= {*ran["classifier"], *ran["augmenter"], "asha" if _stopped_by_asha(study) else ""}
     return [source for source, names in _SOURCES.items() if used & set(names.split())]
+
+
+def _ran(study: Study) -> pd.DataFrame:
+    """The trials that gave a score."""
+    return study.trials[study.trials["state"] != "failed"]
+
+
+def _stopped_by_asha(study: Study) -> int:
+    return int(((study.trials["state"] == "stopped") & ~unlearned(study.trials)).sum())
+
+
+def _names(column: pd.Series, order: Iterable[str]) -> list[str]:
+    return [name for name in dict.fromkeys([*order, *column]) if name != "none" and name in set(column)]
 
 
 def _numbers(values: Iterable[float]) -> str:
@@ -67,7 +82,7 @@ def _rules(rules: Iterable[str]) -> str:
 def paragraph(study: Study) -> str:
     info = study.info
     return " ".join(
-        [_data(info), _search(study), _statistics(info) if study.tested else "It is not finished.", _software(info)]
+        [_data(info), _search(study), _statistics(study) if study.tested else "It is not finished.", _software(info)]
     )
 
 
@@ -100,29 +115,49 @@ def _data(info: Mapping[str, Any]) -> str:
 
 
 def _search(study: Study) -> str:
-    info, config, space = study.info, study.info["config"], study.info["space"]
-    text = f"For each subject, {_SAMPLERS[config['sampler']]} searched the classifiers {listed(space['classifiers'])}"
-    if study.trials["params"].str.contains('.delay"', regex=False).any():
-        text += f"; delays p of {_numbers(space['delays'])}"
-    if transfers := [name for name in space["transfers"] if name != "none"]:
-        text += f"; transfer from other subjects ({listed(transfers)})"
-    if space["augmenters"]:
-        text += f"; and the augmenters {listed(space['augmenters'])}, at ratios of {_numbers(space['ratios'])}"
-        text += _generators(study)
-    text += ". ASHA stopped weak trials after one or two folds" if config["scheduler"] == "asha" else ""
-    text += ". TSMNet adapted its statistics to the unlabelled test windows, causally" if config.get("adapt") else ""
-    text += f". The search ran {len(study.trials)} trials in {info['wall_seconds'] / 60:.1f} minutes on "
-    text += f"{info['workers']} worker{'s' * (info['workers'] > 1)}, with seed {config['seed']}."
-    if "training_scale" in info:
+    """From the ledger, since a budget can end a search before it has been through its space."""
+    info, config, space, trials = study.info, study.info["config"], study.info["space"], _ran(study)
+    searched = trials[trials["arm"] != "reference"]
+    if searched.empty:
+        return "No trial of the search has a score."
+    text = f"Each subject was searched separately, by {_SAMPLERS[config['sampler']]}"
+    text += "" if config["sampler"] == "grid" else " after a fixed opening of known settings"
+    text += (
+        f". Over all subjects, it tried the classifiers {listed(_names(searched['classifier'], space['classifiers']))}"
+    )
+    if len(delayed := searched[searched["params"].str.contains('.delay"', regex=False)]):
+        text += f"; delays p of {_numbers(sorted(set(delayed['delay'])))}"
+    if transfers := _names(searched["transfer"], space["transfers"]):
+        lent = info.get("lending")
+        most = (
+            f", with at most {lent['windows']} training windows from up to {lent['subjects']} of them" if lent else ""
+        )
+        text += f"; transfer from other subjects ({listed(transfers)}{most})"
+    if len(augmented := searched[searched["arm"] == "augmented"]):
+        text += f"; and the augmenters {listed(_names(augmented['augmenter'], space['augmenters']))}"
+        text += f", at ratios of {_numbers(sorted(set(augmented['ratio'])))}"
+        text += f" and weights of {_numbers(sorted(set(augmented['synthetic_weight'])))}{_generators(study)}"
+    if config["sampler"] == "grid" and len(study.trials) < info.get("grid_trials", 0):
+        text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
+    if stopped := _stopped_by_asha(study):
+        text += f". ASHA stopped {counted(stopped, 'trial')} early"
+    if config.get("adapt") and "tsmnet" in set(searched["classifier"]):
+        text += ". TSMNet adapted its statistics to the unlabelled test windows, causally"
+    failed = len(study.trials) - len(trials)
+    text += f". The study ran {counted(len(study.trials), 'trial')}{f', of which {failed} failed,' if failed else ''} "
+    text += f"in {info['wall_seconds'] / 60:.1f} minutes on {counted(info['workers'], 'worker')}, "
+    text += f"with seed {config['seed']}."
+    # A network trial without a generator of the response has a published network in it.
+    if (searched["network"] & ~searched["generator"] | (searched["representation"] == "samples")).any():
         text += (
-            f" Published networks trained for {info['training_scale']:g} of their published passes, classifiers for "
-            f"at least ten passes ({info['device']}; generators in {info['precision']})."
+            f" Published networks trained for {info['training_scale']:g} of their passes, classifiers for at least "
+            f"ten passes ({info['device']}; generators of samples in {info['precision']})."
         )
     return text
 
 
 def _generators(study: Study) -> str:
-    trials, text = study.trials, ""
+    trials, text = _ran(study), ""
     models = {
         "response": "the response alone (the few values of a window that carry its class) with small dense networks",
         "samples": "a window's samples or spectra with their published layers",
@@ -141,16 +176,42 @@ def _generators(study: Study) -> str:
     return text
 
 
-def _statistics(info: Mapping[str, Any]) -> str:
-    looks, unit = info.get("test_looks", 1), "characters or blocks of time" if info["paradigm"] == "p300" else "epochs"
-    return (
+def _statistics(study: Study) -> str:
+    info, unit = study.info, unit_name(study.info)
+    text = (
         "Models were chosen on validation alone, refitted on all the training data, and scored by "
-        f"{metric_name(info)} on the test data, which was looked at {'once' if looks <= 1 else f'{looks} times'}. "
-        f"Intervals are 95% bootstraps over {unit}. Arms were compared by "
-        f"{'a two-sided Wilcoxon test over subjects' if len(info['subjects']) >= 6 else 'a paired bootstrap'}, and "
-        "single subjects with Holm's correction."
+        f"{metric_name(info)} on the test data"
+    )
+    looks = info.get("test_looks", 1)
+    text += f"; this was done {looks} times, as the study was extended" if looks > 1 else ""
+    further = [
+        what
+        for what, done in (
+            ("each classifier's best plain and augmented trial", len(study.classifiers)),
+            ("the best trial of each kind of transfer, with and without it", len(study.transfer)),
+            ("the best trial of each heatmap cell", len(study.test_grid)),
+            (f"the models of {counted(len(study.repeats), 'repeat')} with shorter calibration", study.repeats),
+        )
+        if done
+    ]
+    text += f". The same test data also scored {listed(further)}, all chosen on validation" if further else ""
+    text += f". A score's 95% interval is Clopper and Pearson's, at the number of {unit}"
+    text += ", scaled to the variance between them." if info["metric"] == "auc" else "."
+    tests = {
+        "Wilcoxon": "a two-sided Wilcoxon test over subjects",
+        "paired permutation": f"a paired permutation test over {unit}, which speaks of the fitted models only",
+    }
+    gains = (gain for verdict in study.verdicts for key, gain in verdict.items() if "_against_" in key and gain)
+    if used := [tests[name] for name in dict.fromkeys(gain["test"] for gain in gains)]:
+        tested = ", or with under six subjects by ".join(sorted(used, reverse=True))
+        text += f" Arms were compared by {tested}; their differences have t intervals."
+    text += " Claims about single subjects have Holm's correction."
+    return text + (
+        " Classes were recorded apart, so a score may only tell recordings apart." if info.get("confounded") else ""
     )
 
 
 def _software(info: Mapping[str, Any]) -> str:
-    return f"We used {listed([f'{name} {version}' for name, version in info['versions'].items()])}."
+    text = f"We used {listed([f'{name} {version}' for name, version in info['versions'].items()])}"
+    later = [f"{name} {version}" for changed in info.get("later_versions", []) for name, version in changed.items()]
+    return text + (f"; the study was resumed with {listed(list(dict.fromkeys(later)))}." if later else ".")

@@ -10,15 +10,17 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
-from reports import answers, methods
+from reports import methods
+from reports.answers import answers
+from reports.comparisons import COMPARISONS
 from reports.effort import effort
 from reports.figures.drawing import Drawing
 from reports.presets.section import Section
+from reports.remarks import confounds, warnings_in_brief
 from reports.results import ARMS
 from reports.study import Study
-from reports.text import metric_name
+from reports.text import metric_name, unit_name
 from reports.trials import augmenter_labels, unlearned
-from reports.verdict import COMPARISONS
 
 # Figures past this many bytes are named, and left in figures/. With the tables, the page stays under 15 MB.
 IMAGE_BYTES = 12_000_000
@@ -53,8 +55,10 @@ def render(study: Study, drawings: Mapping[str, list[Drawing]], preset: Section 
         study=study,
         info=study.info,
         metric=metric_name(study.info),
-        how_good=answers.how_good(study),
-        what_to_use=answers.what_to_use(study),
+        answers=answers(study),
+        confounds=confounds(study.info),
+        warnings=warnings_in_brief(study.info),
+        unit=unit_name(study.info),
         arms=ARMS,
         comparisons=COMPARISONS,
         subjects=_subject_rows(study),
@@ -65,7 +69,7 @@ def render(study: Study, drawings: Mapping[str, list[Drawing]], preset: Section 
         failed=failed.groupby(["error", "classifier", "augmenter"]).size().nlargest(30),
         trials=_listed_trials(study.trials),
         methods=methods.paragraph(study),
-        references=methods.references(study.info),
+        references=methods.references(study),
     )
 
 

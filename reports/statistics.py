@@ -1,106 +1,103 @@
-"""Test scores with their bootstraps, which resample whole epochs or blocks; Holm's correction; bit rates."""
+"""One model's test score with its interval, for which the unit is the epoch or block, never the window."""
 
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 from scipy.special import xlogy
 
 LEVEL = 0.05
-_RESAMPLES = 10_000
-_CHUNK = 1000
-_SIDES: Any = ("left", "right")
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A score, and how it is made up of its units: epochs, or for P300 characters or blocks of time."""
+
     value: float
-    resampled: NDArray[np.float64]
-
-    def __sub__(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.resampled - other.resampled)
-
-    @classmethod
-    def mean(cls, estimates: Sequence["Estimate"]) -> "Estimate":
-        return cls(float(np.mean([e.value for e in estimates])), np.mean([e.resampled for e in estimates], axis=0))
+    shares: NDArray[np.float64]
+    """Each unit's weight in the score. They add up to 1."""
+    pulls: NDArray[np.float64]
+    """How far each unit moves the score. They add up to 0."""
+    size: float
+    """The number of independent right-or-wrong answers that would be as precise."""
+    grain: float
+    """About the least by which one answer more can move the score."""
+    floor: float = 1.0
+    """The interval starts no higher than this."""
 
     @property
     def interval(self) -> tuple[float, float]:
-        low, high = np.quantile(self.resampled, [LEVEL / 2, 1 - LEVEL / 2])
-        return float(low), float(high)
+        """Clopper and Pearson's. Where every epoch has one window and the classes are even, it is SciPy's exact one."""
+        right, wrong = self.size * self.value, self.size * (1 - self.value)
+        low = stats.beta.ppf(LEVEL / 2, right, wrong + 1) if right > 1e-9 else 0.0
+        high = stats.beta.ppf(1 - LEVEL / 2, right + 1, wrong) if wrong > 1e-9 else 1.0
+        return float(min(low, self.floor)), float(high)
 
-    @property
-    def p_value(self) -> float:
-        """Two-sided, against zero."""
-        rarer = min(np.sum(self.resampled <= 1e-12), np.sum(self.resampled >= -1e-12))
-        return min(1.0, 2 * (int(rarer) + 1) / (len(self.resampled) + 1))
+    def p_above(self, chance: float) -> float:
+        """Twice the one-sided binomial p-value, so that it is under `LEVEL` where the interval lies above chance."""
+        right, wrong = self.size * self.value, self.size * (1 - self.value)
+        return min(1.0, 2 * float(stats.beta.cdf(chance, right, wrong + 1))) if right > 1e-9 else 1.0
 
 
-def _blocks(rows: pd.DataFrame) -> pd.Series:
-    """What a bootstrap keeps together. It is the epoch, but for P300."""
+def spread_of(pulls: NDArray[np.float64]) -> float:
+    """The variance of a score, from its units' pulls. One unit shows none."""
+    return float((pulls**2).sum() * len(pulls) / max(1, len(pulls) - 1))
+
+
+def _codes(values: ArrayLike) -> NDArray[np.intp]:
+    return pd.factorize(np.asarray(values), sort=True)[0]
+
+
+def balanced_accuracy_of(labels: ArrayLike, right: ArrayLike, units: ArrayLike) -> Estimate:
+    """An epoch counts as one answer however many windows it has, since they may all go wrong together."""
+    classes, units = _codes(labels), _codes(units)
+    weights = 1 / np.bincount(classes)[classes] / (classes.max() + 1)
+    shares, gained = np.bincount(units, weights), np.bincount(units, weights * np.asarray(right))
+    value, size = min(1.0, round(float(gained.sum()), 14)), 1 / float((shares**2).sum())
+    return Estimate(value, shares, gained - shares * value, size, 1 / size)
+
+
+def auc_of(is_target: ArrayLike, scores: ArrayLike, units: ArrayLike) -> Estimate:
+    """Its variance is that between blocks, as Obuchowski gives it in "Nonparametric analysis of clustered ROC curve
+    data", and never less than independent flashes would have."""
+    target, scores, units = np.asarray(is_target, bool), np.asarray(scores), _codes(units)
+    ranks, counts = stats.rankdata(scores), (int(target.sum()), int((~target).sum()))
+    placements = np.empty(len(scores))
+    placements[target] = (ranks[target] - stats.rankdata(scores[target])) / counts[1]
+    placements[~target] = 1 - (ranks[~target] - stats.rankdata(scores[~target])) / counts[0]
+    value, weights = float(placements[target].mean()), 1 / np.where(target, *counts)
+    shares, pulls = np.bincount(units, weights) / 2, np.bincount(units, weights * (placements - value))
+
+    # Hanley and McNeil's variance, as a number of answers, which stays finite at an AUC of 1.
+    size = counts[0] * counts[1] / (1 + (sum(counts) / 2 - 1) * ((1 - value) / (2 - value) + value / (1 + value)))
+    if (variance := spread_of(pulls)) > 1e-18:
+        size = min(size, value * (1 - value) / variance)
+    few = (stats.norm.ppf(LEVEL / 2) / stats.t.ppf(LEVEL / 2, len(pulls) - 1)) ** 2 if len(pulls) > 1 else 0.0
+    # This share of all blocks could be ones in which the person did not attend, and none of them among those seen.
+    unseen = 1 - (LEVEL / 2) ** (1 / len(pulls))
+    return Estimate(value, shares, pulls, size * few, 0.5 / counts[0], value - max(0.0, value - 0.5) * unseen)
+
+
+def _units(rows: pd.DataFrame) -> pd.Series:
     return rows["block" if "block" in rows else "epoch"]
-
-
-def _resampled(rows: pd.DataFrame, statistic: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> Estimate:
-    """`statistic` maps (n_resamples, n_blocks) counts to scores.
-
-    The resamples depend on the subject alone, so those of two arms are paired. They are not stratified,
-    which would show no uncertainty at all with one test epoch per class.
-    """
-    n_blocks = _blocks(rows).nunique()
-    counts = _counts(zlib.crc32(str(rows["subject"].iloc[0]).encode()), n_blocks)
-    resampled = np.concatenate([statistic(chunk.astype(np.float64)) for chunk in counts])
-    return Estimate(float(statistic(np.ones((1, n_blocks)))[0]), resampled)
-
-
-@lru_cache(maxsize=4)
-def _counts(seed: int, n_blocks: int) -> list[NDArray[np.uint8]]:
-    rng, places = np.random.default_rng(seed), n_blocks * np.arange(_CHUNK)[:, None]
-    draws = (rng.integers(n_blocks, size=(_CHUNK, n_blocks)) + places for _ in range(_RESAMPLES // _CHUNK))
-    return [np.bincount(draw.ravel(), minlength=draw.size).reshape(draw.shape).astype(np.uint8) for draw in draws]
 
 
 def balanced_accuracy(rows: pd.DataFrame) -> Estimate:
     """Of one arm's predictions for one subject and window length."""
-    weight = 1 / rows["label"].map(rows["label"].value_counts())
-    blocks = pd.DataFrame({"all": weight, "right": weight * (rows["label"] == rows["predicted"])})
-    total, right = blocks.groupby(_blocks(rows)).sum().to_numpy().T
-    return _resampled(rows, lambda counts: (counts * right).sum(1) / (counts * total).sum(1))
+    labels = rows["label"].to_numpy()
+    return balanced_accuracy_of(labels, labels == rows["predicted"].to_numpy(), _units(rows))
 
 
 def auc(rows: pd.DataFrame) -> Estimate:
-    """Of the same, for `Target`. A resample that lacks a class counts as chance."""
-    blocks, scores = np.unique(_blocks(rows), return_inverse=True)[1], rows["p_Target"].to_numpy()
-    is_target, n_blocks = (rows["label"] == "Target").to_numpy(), blocks.max() + 1
-    # How often a target of one block outscores a non-target of another; a tie counts half.
-    wins = np.zeros((n_blocks, n_blocks))
-    for block in range(n_blocks):
-        others = np.sort(scores[~is_target & (blocks == block)])
-        beaten = sum(np.searchsorted(others, scores[is_target], side) for side in _SIDES) / 2
-        wins[:, block] = np.bincount(blocks[is_target], beaten, n_blocks)
-    targets, non_targets = (np.bincount(blocks[kind], minlength=n_blocks) for kind in (is_target, ~is_target))
-
-    def statistic(counts: NDArray[np.float64]) -> NDArray[np.float64]:
-        pairs = (counts @ targets) * (counts @ non_targets)
-        return np.where(pairs > 0, (counts @ wins * counts).sum(1) / np.maximum(pairs, 1), 0.5)
-
-    return _resampled(rows, statistic)
+    """Of the same, for `Target`."""
+    return auc_of(rows["label"].to_numpy() == "Target", rows["p_Target"], _units(rows))
 
 
 METRICS = {"balanced_accuracy": balanced_accuracy, "auc": auc}
-
-
-def score_interval(estimate: Estimate, n_blocks: int) -> tuple[float, float]:
-    """Where every block is right, or every one wrong, the bootstrap has no spread: the exact bound stands in."""
-    bound = (LEVEL / 2) ** (1 / n_blocks)
-    if estimate.value in (0.0, 1.0):
-        return (bound, 1.0) if estimate.value else (0.0, 1 - bound)
-    return estimate.interval if n_blocks > 1 else (0.0, 1.0)
 
 
 def bits_per_selection(accuracy: Any, n_choices: Any) -> Any:

@@ -8,12 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from reports import calibration, classifier_gains, fidelity, speller, transfer
+from reports import calibration, chance, classifier_gains, fidelity, speller, transfer
+from reports.comparisons import comparisons_table
 from reports.gains import gains_table
+from reports.remarks import confounds, remarks
 from reports.results import results_table
 from reports.text import safe_name
 from reports.trials import trial_table, with_every_column
-from reports.verdict import comparisons_table, remarks, verdicts
+from reports.verdict import verdicts
 
 FORMAT_VERSION = 2
 GENERATORS, GENERATOR_CHECKS = "generators", "checks.json"
@@ -99,7 +101,11 @@ class Study:
     @cached_property
     def remarks(self) -> list[str]:
         """What a reader must know before quoting the numbers."""
-        return [*remarks(self.results, self.trials, self.info), *fidelity.cautions(self.trials)]
+        return [*confounds(self.info), *remarks(self.standing, self.trials, self.info)]
+
+    @cached_property
+    def standing(self) -> pd.DataFrame:
+        return chance.standing(self.results, self.info)
 
     @cached_property
     def fidelity(self) -> pd.DataFrame:
@@ -113,8 +119,8 @@ class Study:
         return table.assign(simulated=self.info["simulated"])
 
     @cached_property
-    def classifier_words(self) -> list[str]:
-        return classifier_gains.in_words(self.classifiers, self.info)
+    def classifier_words(self) -> dict[float, str]:
+        return classifier_gains.in_words(self.classifiers)
 
     @cached_property
     def characters(self) -> pd.DataFrame | None:

@@ -35,3 +35,17 @@ def listed(items: Sequence[str], most: int | None = None) -> str:
     """`a, b and c`; past `most`, the rest are counted."""
     shown = [*items[:most], f"{len(items) - most} more"] if most and len(items) > most else list(items)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def at_window(window: float, info: Mapping[str, Any]) -> str:
+    """What a sentence starts with, where window lengths are compared."""
+    return f"At {window:g} s: " if len(info["windows"]) > 1 else ""
+
+
+def unit_name(info: Mapping[str, Any]) -> str:
+    """What tests and intervals count."""
+    return "characters or blocks of time" if info["metric"] == "auc" else "epochs"

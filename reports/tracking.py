@@ -1,7 +1,6 @@
 """Weights & Biases, kept in a process of its own so that no trouble with it can hold up or fail a search."""
 
 import contextlib
-import netrc
 import os
 import shlex
 import subprocess
@@ -10,55 +9,43 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import urlsplit
 
-_OFFLINE_NAMES = {"dryrun": "offline", "run": "online"}
 # What a finished search spares an online upload. One that has connected then goes on in the background.
 SEARCH_PATIENCE_SECONDS = 10.0
 _OFFLINE_SECONDS = 600.0
 _SECONDS_TO_STOP = 2.0
 
 
-def default_mode() -> str:
-    """WANDB_MODE if it is set; else online for a user who is logged in. It asks nobody and no server."""
-    if mode := os.environ.get("WANDB_MODE"):
-        return _OFFLINE_NAMES.get(mode, mode)
-    return "online" if _logged_in() else "offline"
-
-
-def _logged_in() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlsplit(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    with contextlib.suppress(OSError, netrc.NetrcParseError):
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts
-    return False
-
-
 class Tracker:
     """Runs `reports.uploader`, which follows the study's ledger and answers in lines of `state text`."""
 
     def __init__(self, folder: Path, mode: str | None, *, models: bool) -> None:
-        self._folder, self._mode, self._models, self._note = folder, mode or default_mode(), models, ""
-        self._again = shlex.join(
-            ["bci-search", "report", str(folder), "--wandb", self._mode, *["--wandb-models"] * models]
-        )
-        if self._mode == "online" and not _logged_in():
-            self._mode, self._note = "offline", " (you are not logged in)"
+        """Without a mode, the uploader asks W&B's client for the user's."""
+        self._folder, self._asked, self._models = folder, mode or os.environ.get("WANDB_MODE") or "auto", models
         self._process: subprocess.Popen[str] | None = None
         self.failed = False
         self._said: dict[str, str] = {}
         self._listener = threading.Thread(target=self._listen, daemon=True)
 
+    @property
+    def mode(self) -> str:
+        """`auto` until the client has said."""
+        return self._said.get("mode", self._asked)
+
+    @property
+    def done(self) -> bool:
+        """Whether nothing is left to send."""
+        return self.mode == "disabled" or "done" in self._said
+
     def start(self) -> None:
         """Call it once study.json exists."""
-        if self._mode == "disabled" or self._process or self._said:
+        if self.mode == "disabled" or self._process or self._said:
             return
         home = str(Path(__file__).resolve().parent.parent)
         environment = {"WANDB_ERROR_REPORTING": "false", "WANDB_SILENT": "true"}
         # The package first, so that a user's reports.py cannot hide it.
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
-        arguments = [str(self._folder.resolve()), self._mode, *["models"] * self._models]
+        arguments = [str(self._folder.resolve()), self._asked, *["models"] * self._models]
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "reports.uploader", *arguments],
@@ -87,25 +74,29 @@ class Tracker:
         self.start()
         if self._process:
             self._tell("finish\n")
-            self._wait(patience if self._mode == "online" else _OFFLINE_SECONDS)
-        if self._mode == "disabled":
+            self._wait(patience)
+        if self.mode == "disabled":
             return ""
+        mode = self.mode if self.mode in ("online", "offline") else "online"
+        again = shlex.join(
+            ["bci-search", "report", str(self._folder), "--wandb", mode, *["--wandb-models"] * self._models]
+        )
         if "done" in self._said:
-            return f"W&B{self._note}: {self._said['done']}"
+            note = " (you are not logged in)" if (self._asked, mode) == ("online", "offline") else ""
+            return f"W&B{note}: {self._said['done']}"
         if "connected" in self._said and "failed" not in self._said and self._listener.is_alive():
             self._process = None
-            return (
-                f"W&B is still uploading to {self._said['connected']}, in the background. To sync again: {self._again}"
-            )
+            return f"W&B is still uploading to {self._said['connected']}, in the background. To sync again: {again}"
         self.failed = True
         cause = self._said.get("failed", "it did not answer in time")
-        return f"W&B failed ({cause}). Nothing is lost. To sync afterwards: {self._again}"
+        return f"W&B failed ({cause}). Nothing is lost. To sync afterwards: {again}"
 
     def _wait(self, seconds: float) -> None:
         """A server that has not answered in that long, while the search ran, gets no more."""
         called = time.monotonic()
         while self._listener.is_alive() and not self._said.keys() & {"done", "failed"}:
-            if time.monotonic() > (called if "connected" in self._said else self._started) + seconds:
+            limit = seconds if self._said.get("mode") == "online" else _OFFLINE_SECONDS
+            if time.monotonic() > (called if "connected" in self._said else self._started) + limit:
                 return
             self._listener.join(0.1)
 

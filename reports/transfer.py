@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from reports.statistics import holm
+from reports.comparisons import across_subjects, each_subject
+from reports.text import counted
 from reports.trials import best_of, contenders
-from reports.verdict import across_subjects, gain_in_words, paired_gain, score_pairs
+from reports.verdict import gain_in_words
 
 _COLUMNS = "subject window transfer description validation_points test test_without gain_points gain_percent low high p"
 
@@ -25,13 +26,11 @@ def transfer_table(
     table = []
     for window, rows in predictions.groupby("window"):
         for kind in _kinds(rows):
-            found = []
-            for subject, (new, old) in score_pairs(rows, kind, f"without {kind}", info["metric"]).items():
-                own, alone = (chosen[subject, window, arm] for arm in (kind, f"without {kind}"))
-                scores = {"test": new.value, "test_without": old.value, **paired_gain(new, old)}
+            for gain in each_subject(rows, kind, f"without {kind}", info["metric"]):
+                own, alone = (chosen[gain["subject"], window, arm] for arm in (kind, f"without {kind}"))
+                scores = {**gain, "test": gain["new"], "test_without": gain["old"]}
                 points = 100 * (own["validation"] - alone["validation"])
-                found.append({**own, **scores, "transfer": kind, "validation_points": points})
-            table += [{**row, "p_holm": p} for row, p in zip(found, holm([row["p"] for row in found]), strict=True)]
+                table.append({**own, **scores, "transfer": kind, "validation_points": points})
     return pd.DataFrame(table, columns=[*_COLUMNS.split(), "p_holm"])
 
 
@@ -40,7 +39,7 @@ def in_words(predictions: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
     for window, rows in predictions.groupby("window"):
         for kind in _kinds(rows):
             if gain := across_subjects(rows, kind, f"without {kind}", info["metric"]):
-                subjects = f"{gain['n_subjects']} subject{'s' * (gain['n_subjects'] > 1)}"
+                subjects = counted(gain["n_subjects"], "subject")
                 lines.append(
                     f"Transfer {kind}{f' at {window:g} s' * (len(info['windows']) > 1)}, against the same "
                     f"configuration without it, on the test data of {subjects}: {gain_in_words(gain)}."

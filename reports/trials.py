@@ -42,6 +42,7 @@ COLUMNS = {
     "representation": "str",
     "synthetic_weight": "float64",
     "modelled": "bool",
+    "validation_margin": "float64",
 }
 
 

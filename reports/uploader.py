@@ -1,4 +1,4 @@
-"""The process that `reports.tracking` starts: python -m reports.uploader STUDY MODE [models]
+"""The process that `reports.tracking` starts: python -m reports.uploader STUDY MODE|auto [models]
 
 It sends each trial as the ledger gets it. A line on standard input makes it send the results and end. The
 end of its input means that the search was interrupted or killed.
@@ -52,10 +52,25 @@ def _follow(ledger: Path, orders: _Orders) -> Iterator[dict[str, Any]]:
         orders.given.wait(_POLL_SECONDS)
 
 
-def main(folder: Path, mode: str, models: bool) -> None:
+def _mode(asked: str) -> str:
+    """The client knows who is logged in, and what mode they saved. It asks nobody and no server."""
+    if asked != "auto":
+        os.environ["WANDB_MODE"] = asked
+    import wandb
+
+    saved = wandb.setup().settings.mode
+    if saved in ("offline", "dryrun", "disabled"):
+        return "disabled" if saved == "disabled" else "offline"
+    return "online" if wandb.login(prompt=False, verify=False) else "offline"
+
+
+def main(folder: Path, asked: str, models: bool) -> None:
     orders = _Orders()
     orders.start()
     try:
+        _say("mode", mode := _mode(asked))
+        if mode == "disabled":
+            return
         from reports.wandb_runs import Runs
 
         runs = Runs(folder, mode)

@@ -88,8 +88,11 @@ def _fidelities(table: pd.DataFrame) -> dict[str, float]:
 
 
 def _tables(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    """W&B refuses a column of text that has NaN in it."""
-    filled = {name: table.drop(columns="curves", errors="ignore") for name, table in tables.items() if len(table)}
-    return {
-        name: wandb.Table(dataframe=table.astype(object).where(table.notna(), None)) for name, table in filled.items()
-    }
+    """W&B refuses a column of text that has NaN in it, and a table past its limit, which therefore goes in parts."""
+    most, parts = wandb.Table.MAX_ARTIFACT_ROWS, {}
+    for name, table in tables.items():
+        for first in range(0, len(table), most):
+            part = table.iloc[first : first + most].drop(columns="curves", errors="ignore")
+            key = f"{name}_part{1 + first // most}" if first else name
+            parts[key] = wandb.Table(dataframe=part.astype(object).where(part.notna(), None))
+    return parts

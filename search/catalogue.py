@@ -1,11 +1,14 @@
 """The methods of one study: the built-in ones and the user's own, each with the space that it searches."""
 
 import contextlib
+import hashlib
+import inspect
 import pkgutil
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from ray import cloudpickle
@@ -82,4 +85,13 @@ def _imported(name: str, plugin: Plugin, folder: Path | None) -> Method:
         # Workers may not have the user's file, so its code travels with the class.
         cloudpickle.register_pickle_by_value(module)
     kind = ForeignClassifier if plugin.kind == "classifier" else Augmenter
-    return ForeignMethod(name, kind, {}, target, plugin.flatten)
+    return ForeignMethod(name, kind, {}, target, plugin.flatten, _source_hash(target, module))
+
+
+def _source_hash(target: Any, module: Any) -> str | None:
+    """Of its whole module, which holds what it calls; but a script is edited to extend a study, so not of that."""
+    try:
+        source = inspect.getsource(target if module is None or module.__name__ == "__main__" else module)
+    except (OSError, TypeError):
+        return None
+    return hashlib.sha256(source.encode()).hexdigest()[:16]

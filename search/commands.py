@@ -3,7 +3,6 @@
 import argparse
 import re
 import sys
-import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +15,6 @@ from search.config import StudyConfig, configure
 from search.paradigms import PARADIGMS
 from search.warmup import without_collection
 
-_STARTED = time.monotonic()
 _NEGATIVE = re.compile(r"-[0-9.]")
 
 
@@ -132,7 +130,7 @@ def _search(options: dict[str, Any]) -> int:
         from search.study import StudyIncomplete, run_study
 
     try:
-        run_study(config, started=_STARTED, plugin_folder=file.parent if file else None)
+        run_study(config, plugin_folder=file.parent if file else None)
     except StudyIncomplete as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

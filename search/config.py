@@ -114,7 +114,8 @@ class StudyConfig(BaseModel):
     time_budget: Duration | None = _option(
         "search",
         "10m",
-        "wall time, final test included; without this or --trials, 4m a subject or 2m if simulated",
+        "wall time from when the shards are ready, final test included; "
+        "without this or --trials, 4m a subject or 2m if simulated",
     )
     calibration: Counts | None = _option(
         "search", "2,4,8", "repeat the study with only the first that many training epochs per class"
@@ -131,6 +132,7 @@ class StudyConfig(BaseModel):
     )
     sampler: Literal["tpe", "random", "grid"] = _option("search", "", "how trials are chosen", "tpe")
     scheduler: Literal["asha", "none"] = _option("search", "", "whether weak trials are stopped early", "asha")
+    device: Literal["auto", "cpu", "cuda"] = _option("search", "", "where networks train", "auto")
     precision: Literal["auto", "float32", "bfloat16"] = _option("search", "", "of generator training", "auto")
     seed: int = _option("search", "0", "with --workers 1 and --trials, one seed repeats a study", 0, ge=0)
     workers: int | None = _option("search", "N", "trials at once; default one a core", ge=1, le=10_000)

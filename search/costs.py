@@ -15,7 +15,7 @@ from models.classifiers.network import Network
 from models.method import Catalogue, Method, Task
 from models.recipe import SAMPLES
 from models.registry import CLASSIFIERS
-from models.runtime import best_device, best_precision
+from models.runtime import best_precision
 from search.nodes import Cluster
 from search.opening import PROTECTED_GENERATORS
 from search.plan import Plan
@@ -69,13 +69,14 @@ def measure(plans: Sequence[Plan], precision: str, cluster: Cluster, *, timed: b
             if name in CLASSIFIERS[plan.task.paradigm] and (grid or issubclass(kind, Network)):
                 delays = sorted(space.delays) if "delay" in kind.space else [0]
                 probes += [(name, delay) for delay in (delays if grid else delays[:1])]
+    task = replace(plan.task, device="cuda" if cluster.gpus_per_worker else "cpu")
     if cluster.private and not cluster.gpus_per_worker:
         # This process has the workers' hardware, and has already paid for the imports.
         with one_thread():
-            answers = [_probe(space.methods, plan.task, precision, probes)]
+            answers = [_probe(space.methods, task, precision, probes)]
     else:
         remote, shares = cluster.task(_probe_on_worker), min(cluster.workers, 4)
-        jobs = [remote.remote(space.methods, plan.task, precision, probes[i::shares]) for i in range(shares)]
+        jobs = [remote.remote(space.methods, task, precision, probes[i::shares]) for i in range(shares)]
         answers = ray.get(jobs)
     seconds = {key: value for _, _, timings in answers for key, value in timings.items()}
     precisions = {found for _, found, _ in answers}
@@ -91,9 +92,9 @@ def _probe(
     methods: Catalogue, task: Task, precision: str, probes: Sequence[tuple[str, str | int]]
 ) -> tuple[str, str, dict[tuple[str, str], float]]:
     """A probe is a generator and its domain, or a classifier and its delay."""
-    device, seconds = best_device(), {}
+    device, seconds = task.device, {}
     precision = best_precision(device) if precision == "auto" else precision
-    task = replace(task, device=device, precision=precision, training_scale=1)
+    task = replace(task, precision=precision, training_scale=1)
     for name, form in probes:
         if isinstance(form, str):
             seconds[name, form] = _time_generator(methods[name], task, form)

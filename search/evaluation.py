@@ -18,7 +18,7 @@ from models.runtime import OutOfTime, check_time
 from models.transfer import Labelled
 from search.fidelity import fidelity, from_synthetic_alone, judge_of
 from search.records import Group, Progress, Proposal, pack
-from search.scoring import calibrate, metric_of
+from search.scoring import calibrate, gain_margin, metric_of
 from search.workbench import Memory, Workbench, reseeded
 
 
@@ -82,6 +82,8 @@ class Evaluation:
             score, (temperature, _) = self._score(self._so_far(baseline)), calibrate(self._so_far(baseline), y)
             if best.augmented:
                 progress.twin_validation, progress.twin_temperature = score, temperature
+                blocks = self._windows.index["block"].iloc[rows]
+                progress.validation_margin = gain_margin(pipeline.task, (log_p, self._so_far(baseline)), y, blocks)
             else:
                 progress.alone_validation, progress.alone_temperature = score, temperature
                 progress.alone_curve = self._fold_result(0, baseline).curve

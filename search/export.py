@@ -16,6 +16,7 @@ from reports.text import safe_name
 from search.folder import StudyFolder
 from search.orders import Order, Outcome
 from search.plan import Plan
+from search.provenance import versions
 from search.sample import GENERATOR_INFO, GENERATOR_WEIGHTS
 
 
@@ -37,6 +38,9 @@ def export(
         ("models_refit_all", outcome.exported_on_all, False),
     ):
         if weights is None:
+            if not scored:
+                # What an earlier look at the test data left would belong to other winners.
+                folder.remove_folder(name / place)
             continue
         results = results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info)
         scores = results[["metric", "validation", "test", "test_low", "test_high", "n_test"]].to_dict("records")[0]
@@ -51,12 +55,14 @@ def export(
             grid=plan.grid,
             preprocessing=info.preprocessing,
             windowing=info.windowing.model_copy(update={"lengths": (plan.group.window,)}),
+            data_channels=info.recordings[subject.training["recording"].min()].channels,
             amplitude=float(np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])),
             members=tuple(bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)),
             scored=scored,
             scores=scores if scored else {},
+            caution=subject.confound,
             configuration=folder.info["config"],
-            versions=folder.info["versions"],
+            versions=versions(),
         )
         folder.write_folder(name / place, bundle.files_of(manifest, [content for _, content in weights]))
     if outcome.generator:
@@ -72,3 +78,5 @@ def export(
         if outcome.generator_checks:
             files[GENERATOR_CHECKS] = json.dumps(described | outcome.generator_checks).encode()
         folder.write_folder(GENERATORS / place, files)
+    else:
+        folder.remove_folder(GENERATORS / place)

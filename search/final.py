@@ -20,7 +20,7 @@ from search.orders import Order, Outcome
 from search.plan import Plan
 from search.records import Group, Record
 from search.refit_queue import refits
-from search.scoring import metric_of
+from search.scoring import gain_margin, metric_of
 from search.speller import spelling_table
 from search.winners import (
     best_by_classifier,
@@ -107,8 +107,14 @@ def _labels(plan: Plan, rows: pd.DataFrame) -> np.ndarray:
     return np.array([plan.subject.classes.index(label) for label in rows["label"][rows["window"] == plan.group.window]])
 
 
-def _test_score(plan: Plan, log_p: np.ndarray) -> float:
-    return metric_of(plan.task)(log_p, _labels(plan, plan.subject.test))
+def _test_scores(plan: Plan, own: np.ndarray, twin: np.ndarray) -> dict[str, float]:
+    test, metric = plan.subject.test, metric_of(plan.task)
+    y, blocks = _labels(plan, test), test["block"][test["window"] == plan.group.window]
+    return {
+        "test": metric(own, y),
+        "twin_test": metric(twin, y),
+        "test_margin": gain_margin(plan.task, (own, twin), y, blocks),
+    }
 
 
 def test_and_export(
@@ -122,7 +128,7 @@ def test_and_export(
     """Yields each subject as it is done."""
     predictions, spellings, cells = {}, {}, []
     for plan, order, answers in refits(plans, orders, bench, cluster, patience):
-        outcome = order.outcome(answers, partial(_test_score, plan))
+        outcome = order.outcome(answers, partial(_test_scores, plan))
         test = plan.subject.test[plan.subject.test["window"] == plan.group.window]
         predictions[plan.group] = rows = _predictions(plan, test, outcome, folder.info["simulated"])
         spellings[plan.group] = spelling_table(rows[rows["arm"].isin(ARMS)], test, plan.grid)
@@ -136,8 +142,8 @@ def test_and_export(
     folder.write_table("transfer_predictions.parquet", rows[~(rows["arm"].isin(ARMS) | of_a_classifier)])
     if spelled := [spellings[plan.group] for plan in plans if len(spellings[plan.group])]:
         folder.write_table("spelling.parquet", pd.concat(spelled))
-    scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test"])
-    folder.write_table("test_grid.parquet", scored.astype({"trial": int, "test": float, "twin_test": float}))
+    scored = pd.DataFrame(cells, columns=["trial", "test", "twin_test", "test_margin"])
+    folder.write_table("test_grid.parquet", scored.astype(float).astype({"trial": int}))
 
 
 def _predictions(plan: Plan, rows: pd.DataFrame, outcome: Outcome, simulated: bool) -> pd.DataFrame:

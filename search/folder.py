@@ -43,6 +43,9 @@ class StudyFolder:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial.rename(target)
 
+    def remove_folder(self, name: Path) -> None:
+        shutil.rmtree(self.path / name, ignore_errors=True)
+
     def _write(self, name: str, content: bytes) -> None:
         partial = self.path / ".partial"
         with partial.open("wb") as file:

@@ -10,6 +10,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from data.errors import InputError
+from models.runtime import best_device
 from search import warmup
 from search.shelf import NAME as SHELF_NAME
 
@@ -62,9 +63,25 @@ class Cluster:
         self._looked, self._searches = -math.inf, 1
         self.nodes: list[dict[str, Any]] = []
         self.look()
+        self.gpus_per_worker = 0.0
+
+    def use(self, device: str) -> str:
+        """Settles whether workers take GPUs, and returns `cpu` or `cuda`. `auto` takes those that PyTorch can use."""
         with_gpus = [node["Resources"] for node in self.nodes if node["Resources"].get("GPU")]
         gpus, cores = (int(sum(resources.get(kind, 0) for resources in with_gpus)) for kind in ("GPU", "CPU"))
-        self.gpus_per_worker = gpu_share(gpus, min(asked or cores, cores) or 1)
+        self.gpus_per_worker = 0.0 if device == "cpu" else gpu_share(gpus, min(self._asked or cores, cores) or 1)
+        if self.gpus_per_worker and self._device_of_a_worker() != "cuda":
+            self.gpus_per_worker = 0.0
+        if device == "cuda" and not self.gpus_per_worker:
+            cause = "PyTorch there cannot use its GPUs" if gpus else "Ray finds no GPU there"
+            raise InputError(
+                f"This study trains on cuda, and would run on {self.description}, but {cause}. Run it where "
+                "there is one, or start a new study with --device cpu."
+            )
+        return "cuda" if self.gpus_per_worker else "cpu"
+
+    def _device_of_a_worker(self) -> str:
+        return ray.get(self.task(best_device).remote())
 
     @property
     def workers(self) -> int:
@@ -79,8 +96,9 @@ class Cluster:
         return self._asked or max(1, self._slots() // self._searches)
 
     def task(self, function: Callable[..., Any]) -> Any:
-        """Ray would end the process after each task that names GPUs, and importing takes seconds."""
-        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=0)(function)
+        """A process is kept for the next task, since importing takes seconds, unless it had a GPU: CUDA would stay on
+        that one, whichever Ray gave it next."""
+        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=1 if self.gpus_per_worker else 0)(function)
 
     def wait_until_warm(self) -> None:
         if self.private:

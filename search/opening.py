@@ -9,6 +9,8 @@ from models.recipe import NONE, Recipe
 from search.space import SearchSpace, preferring
 
 PROTECTED_GENERATORS = 2
+# One draw moves a subject's validation score by points either way, so a control's cell is the mean of several.
+_CONTROL_DRAWS = 4
 # Windows from a model are all new, so many at a low weight serve best. Variations of real ones start at one each.
 _MODELLED_RATIO, _LARGER_RATIO, _MODELLED_WEIGHT = 4.0, 8.0, 0.3
 
@@ -51,6 +53,8 @@ class FirstTry:
     classifier: str | None
     """None takes the best so far."""
     protected: bool
+    repeat: int = 0
+    """Which draw of a control it is."""
 
     def recipe(self, space: SearchSpace, leader: Leader) -> Recipe:
         kind = space.methods[self.augmenter].kind
@@ -66,7 +70,7 @@ class FirstTry:
             most = _LARGER_RATIO if self.classifier else _MODELLED_RATIO
             ratio = max((one for one in space.ratios if one <= most), default=min(space.ratios))
             wishes |= {"ratio": ratio, "synthetic_weight": _MODELLED_WEIGHT}
-        known = space.known_good(self.augmenter)
+        known = {"repeat": self.repeat} if kind.control else space.known_good(self.augmenter)
         return space.draw(
             preferring({**wishes, "augmenter": self.augmenter, **_prefixed(self.augmenter, known)}), augmented=True
         )
@@ -74,7 +78,7 @@ class FirstTry:
 
 def first_tries(space: SearchSpace, rotation: int) -> list[FirstTry]:
     """A cheap augmenter and the protected generators; the other generators and augmenters in turns; then each
-    classifier with the first augmenter. Subjects start at different generators."""
+    classifier with the first augmenter; then the controls again. Subjects start at different generators."""
     start = rotation * PROTECTED_GENERATORS % max(1, len(space.generators))
     generators = [*space.generators[start:], *space.generators[:start]]
     cheap = [name for name in space.augmenters if name not in (*generators, *space.controls)]
@@ -87,4 +91,5 @@ def first_tries(space: SearchSpace, rotation: int) -> list[FirstTry]:
     others = [FirstTry(name, None, name in space.controls) for name in (*cheap[1:], *space.controls)]
     networks = [FirstTry(name, None, False) for name in generators[PROTECTED_GENERATORS:]]
     rest = [one for turn in zip_longest(networks, others[::2], others[1::2]) for one in turn if one]
-    return [*first, *rest, *(classifiers if len(classifiers) > 1 else [])]
+    again = [FirstTry(name, None, True, repeat) for repeat in range(1, _CONTROL_DRAWS) for name in space.controls]
+    return [*first, *rest, *(classifiers if len(classifiers) > 1 else []), *again]

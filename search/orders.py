@@ -60,8 +60,8 @@ class Order:
         if self.generator:
             yield self.generator, ("generator", "generator_checks")
 
-    def outcome(self, answers: Sequence[tuple[Job, Done]], score: Callable[[NDArray[np.float64]], float]) -> Outcome:
-        """`score` judges predictions for the test windows."""
+    def outcome(self, answers: Sequence[tuple[Job, Done]], score: Callable[..., dict[str, float]]) -> Outcome:
+        """`score` judges a trial's and its twin's predictions for the test windows."""
         by_recipe = {job.recipe.model_dump_json(): done for job, done in answers}
         outcome = Outcome(seconds=sum(done.seconds for _, done in answers))
 
@@ -87,8 +87,7 @@ class Order:
                 outcome.probabilities[arm] = probabilities
         for trial, pair in self.cells.items():
             with attempt(f"trial {trial}"):
-                own, twin = (score(value(one, "predictions")) for one in pair)
-                outcome.cells.append({"trial": trial, "test": own, "twin_test": twin})
+                outcome.cells.append({"trial": trial, **score(*(value(one, "predictions") for one in pair))})
         if self.generator:
             with attempt("the best generator"):
                 outcome.generator = value(self.generator, "generator")

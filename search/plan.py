@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from data.flashes import Grid
 from data.labels import phase_of
 from data.parts import Windows
-from data.prepare import Prepared
+from data.prepare import Prepared, shortened
 from models.method import Catalogue, Task
 from models.responses.lines import phase_locked
 from search.config import StudyConfig
@@ -15,13 +15,16 @@ from search.space import SearchSpace
 from search.speller import grid_of
 
 # Each donor's whole table goes to the worker, so their number is bounded.
-_MOST_DONORS = 16
+MOST_DONORS = 16
+_NOBODY_LENDS = "--transfer {}: no other subject has the same channels and rate to lend, so it runs without transfer."
 
 
 @dataclass(frozen=True)
 class Plan:
     group: Group
     subject: Prepared
+    lender: Prepared
+    """The subject as it lends to others: with all its training data, whatever --calibration leaves it."""
     task: Task
     space: SearchSpace
     class_sizes: tuple[int, ...]
@@ -34,12 +37,19 @@ class Plan:
         return self.subject.n_folds
 
 
-def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue) -> list[Plan]:
+def make_plans(
+    config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue, epochs: int | None = None
+) -> list[Plan]:
+    """With `epochs`, each subject is calibrated on only that many of each class."""
     plans = []
-    for place, subject in enumerate(subjects):
+    for place, whole in enumerate(subjects):
+        subject = whole if epochs is None else shortened(whole, epochs)
         info = subject.shard.info
         donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
         grid = grid_of(subject, config)
+        asked = [name for name in config.transfer or () if name not in ("all", "none")]
+        if asked and not donors and (warning := _NOBODY_LENDS.format(",".join(asked))) not in subject.warnings:
+            subject.warnings.append(warning)
         for length in info.windowing.lengths:
             windows_per_epoch = len(info.windowing.offsets(length, info.preprocessing.sfreq))
             task = Task(
@@ -58,7 +68,7 @@ def make_plans(config: StudyConfig, subjects: Sequence[Prepared], methods: Catal
             )
             sizes = subject.training["label"][subject.training["window"] == length].value_counts()
             space = SearchSpace.of(config, methods, task, has_others=bool(donors), n_windows=sizes.sum())
-            plans.append(Plan(Group(subject.name, length), subject, task, space, tuple(sizes), donors, grid))
+            plans.append(Plan(Group(subject.name, length), subject, whole, task, space, tuple(sizes), donors, grid))
     return plans
 
 
@@ -83,6 +93,6 @@ def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int
     donors: dict[str, list[int]] = {}
     for other in others:
         copies = subject.shared.get(other.name, set())
-        if len(donors) < _MOST_DONORS and form(other) == form(subject) and set(other.training["recording"]) - copies:
+        if len(donors) < MOST_DONORS and form(other) == form(subject) and set(other.training["recording"]) - copies:
             donors[other.name] = sorted(copies)
     return donors

@@ -1,9 +1,11 @@
 """What study.json says of a study's origin, and the check that a resumed study is the same one."""
 
+import contextlib
+import glob
 import hashlib
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,26 +14,55 @@ import pandas as pd
 
 from data.errors import InputError
 from data.prepare import Prepared
-from reports.study import FORMAT_VERSION
+from models.foreign import ForeignMethod
+from reports.study import FORMAT_VERSION, StudyError, read_info
 from reports.text import safe_name
 from search.config import StudyConfig
 from search.paradigms import PARADIGMS
-from search.plan import Plan
+from search.plan import MOST_DONORS, Plan
 from search.space import reference_recipe
 
 _PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy spd-learn torch wandb"
 
 
 def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
-    """The same for the same data and settings, so that the same command resumes."""
+    """The same for the same data and settings, so that the same command resumes, also after an upgrade."""
     source = config.dataset or (Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data")
     covered = json.dumps([config.identity(), [(one.name, one.shard.key) for one in subjects]])
     name = "simulated" if config.simulated else source
-    return Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
+    folder = Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
+    for other in (
+        [] if folder.exists() else sorted(folder.parent.glob(f"{glob.escape(folder.name[:-6])}{'[0-9a-f]' * 6}"))
+    ):
+        with contextlib.suppress(StudyError, KeyError):
+            stored = read_info(other)
+            if stored["fingerprints"] == _fingerprints(subjects) and _other_setting(stored, config) is None:
+                return other
+    return folder
+
+
+def _fingerprints(subjects: Iterable[Prepared]) -> dict[str, dict[str, str]]:
+    return {one.name: {r.name: r.fingerprint for r in one.shard.info.recordings} for one in subjects}
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES.split()}}
+
+
+def with_history(described: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A resumed study keeps the versions that it began with, and notes those that differ now."""
+    if not stored:
+        return described
+    changed = {name: now for name, now in described["versions"].items() if stored["versions"].get(name) != now}
+    later = stored.get("later_versions", [])
+    return described | {
+        "versions": stored["versions"],
+        "later_versions": later + [changed] * (bool(changed) and changed not in later),
+    }
 
 
 def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
-    subjects = {plan.subject.name: plan.subject for plan in plans}
+    subjects, methods = {plan.subject.name: plan.subject for plan in plans}, plans[0].space.methods
     return {
         "format_version": FORMAT_VERSION,
         "paradigm": config.paradigm,
@@ -44,9 +75,9 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
         "subjects": list(subjects),
         "windows": sorted({plan.group.window for plan in plans}),
         "space": space_of(plans),
-        "fingerprints": {
-            name: {r.name: r.fingerprint for r in one.shard.info.recordings} for name, one in subjects.items()
-        },
+        "fingerprints": _fingerprints(subjects.values()),
+        "plugin_sources": {name: one.source for name, one in methods.items() if isinstance(one, ForeignMethod)},
+        "lending": {"subjects": MOST_DONORS, "windows": PARADIGMS[config.paradigm].lent_windows},
         "shards": {
             name: {
                 "key": one.shard.key,
@@ -59,10 +90,8 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
         "phase_locked": sorted({plan.group.subject for plan in plans if plan.task.phase_locked}),
         "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
         "warnings": [f"Subject {name}, {text}" for name, one in subjects.items() for text in one.warnings],
-        "versions": {
-            "python": platform.python_version(),
-            **{name: version(name) for name in _PACKAGES.split()},
-        },
+        "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
+        "versions": versions(),
     }
 
 
@@ -94,21 +123,8 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
     def refuse(difference: str) -> InputError:
         return InputError(f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out.")
 
-    for name, value in config.identity().items():
-        before = stored["config"].get(name, StudyConfig.model_fields[name].default)
-        if (
-            name == "ratios"
-            and stored["format_version"] == 1
-            and value == [*before, *(r for r in (4, 8, 16) if r not in before)]
-        ):
-            continue  # The default has grown since, and the study keeps its own.
-        repeats_the_fitted = name in ("training_scale", "precision") and value in (
-            stored.get(name),
-            None,
-            "auto",
-        )
-        if before != value and not repeats_the_fitted:
-            raise refuse(f"with --{name.replace('_', '-')} {_shown(before)}, not {_shown(value)}")
+    if difference := _other_setting(stored, config):
+        raise refuse(difference)
     if stored["subjects"] != current["subjects"]:
         raise refuse(f"of subjects {_shown(stored['subjects'])}, not {_shown(current['subjects'])}")
     for subject, now in current["fingerprints"].items():
@@ -118,6 +134,30 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
     for part in ("split", "space"):
         if any(current[part].get(key) != value for key, value in stored[part].items()):
             raise refuse(f"with another {part}, made by bci-search {stored['versions']['bci-search']}")
+
+
+def require_same_plugins(stored: Mapping[str, Any], current: Mapping[str, Any], path: Path) -> None:
+    for name, source in stored.get("plugin_sources", {}).items():
+        if source != current["plugin_sources"].get(name):
+            raise InputError(
+                f"{path}: the code of plugin {name} has changed since this study began, and the scores of two versions "
+                "must not be mixed. Restore it, or give another --out."
+            )
+
+
+def _other_setting(stored: Mapping[str, Any], config: StudyConfig) -> str | None:
+    for name, value in config.identity().items():
+        before = stored["config"].get(name, StudyConfig.model_fields[name].default)
+        # Format 1 had fewer ratios by default, and such a study keeps its own.
+        grown = (
+            name == "ratios"
+            and stored["format_version"] == 1
+            and value == [*before, *(r for r in (4, 8, 16) if r not in before)]
+        )
+        fitted = name in ("training_scale", "precision", "device") and value in (stored.get(name), None, "auto")
+        if before != value and not (grown or fitted):
+            return f"with --{name.replace('_', '-')} {_shown(before)}, not {_shown(value)}"
+    return None
 
 
 def _shown(value: Any) -> str:

@@ -47,6 +47,8 @@ class Progress(BaseModel):
     """What the search optimises, over the folds so far, after each fold."""
     validation: float | None = None
     twin_validation: float | None = None
+    validation_margin: float | None = None
+    """Half the width of the 95% interval of its gain over its twin."""
     fidelity: float | None = None
     """Of an augmenter with a model of the signal, over the folds so far; see `search.fidelity`."""
     baseline_settings: dict[str, Any] | None = None

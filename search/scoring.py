@@ -1,14 +1,16 @@
 """Validation scores: the reported metric, and the smoother one that steers the search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 from scipy.stats import rankdata
 
 from models.method import Task
+from reports.comparisons import margin_of
+from reports.statistics import auc_of, balanced_accuracy_of
 from search.paradigms import PARADIGMS
 
 Metric = Callable[[NDArray[np.floating], NDArray[np.int64]], float]
@@ -30,6 +32,15 @@ def auc(scores: NDArray[np.floating], y: NDArray[np.int64]) -> float:
 def metric_of(task: Task) -> Metric:
     """It takes probabilities or their logarithms."""
     return {"balanced_accuracy": balanced_accuracy, "auc": auc}[PARADIGMS[task.paradigm].metric]
+
+
+def gain_margin(task: Task, pair: Sequence[NDArray[np.floating]], y: NDArray[np.int64], blocks: ArrayLike) -> float:
+    """Half the width of the 95% interval of the difference between two sets of predictions."""
+    if PARADIGMS[task.paradigm].metric == "auc":
+        new, old = (auc_of(y == 1, scores[:, 1] - scores[:, 0], blocks) for scores in pair)
+    else:
+        new, old = (balanced_accuracy_of(y, scores.argmax(1) == y, blocks) for scores in pair)
+    return margin_of([(new, old)])
 
 
 def information(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> float:

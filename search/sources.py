@@ -25,7 +25,11 @@ def cache_folder(config: StudyConfig) -> Path:
     return (config.cache or Path(os.environ.get("BCI_SEARCH_CACHE") or user_cache_path("bci-search"))).expanduser()
 
 
-def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]) -> list[Prepared]:
+def prepare_subjects(
+    config: StudyConfig,
+    on_shard: Callable[[str, Shard], None],
+    on_start: Callable[[str, int, int], None] = lambda *_: None,
+) -> list[Prepared]:
     subjects, suggested = find_source(config)
     preset = PRESETS.get(config.preset or "")
     events = config.events or suggested.get("events")
@@ -54,6 +58,7 @@ def prepare_subjects(config: StudyConfig, on_shard: Callable[[str, Shard], None]
         test=config.test,
         reject=config.reject,
         on_shard=on_shard,
+        on_start=on_start,
     )
 
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import ray
 
-from data.prepare import shortened
 from reports.build import build
+from reports.results import ARMS
 from reports.study import CALIBRATION, Study
 from reports.tracking import SEARCH_PATIENCE_SECONDS, tracked
 from search import costs, final, lineup, warmup
@@ -27,7 +27,7 @@ from search.folder import StudyFolder, open_folder, require_usable
 from search.ledger import Ledger
 from search.nodes import Cluster, on_node
 from search.plan import Plan, make_plans
-from search.provenance import default_folder, describe, require_same, space_of
+from search.provenance import default_folder, describe, require_same, require_same_plugins, space_of, with_history
 from search.shelf import NAME as SHELF_NAME
 from search.shelf import Shelf
 from search.sources import cache_folder, prepare_subjects
@@ -43,48 +43,60 @@ class StudyIncomplete(RuntimeError):
 
 
 def run_study(config: StudyConfig, *, started: float | None = None, plugin_folder: Path | None = None) -> Study:
+    """The budget starts when the shards are ready, so `started` only counts towards the time of preparing them."""
     started, terminal = started or time.monotonic(), Terminal()
     if config.out:
         require_usable(config.out.expanduser())
     methods = build_catalogue(config, plugin_folder)
-    with _room_in(cache_folder(config)):
-        subjects = prepare_subjects(config, terminal.shard)
+    with _room_in(cache_folder(config)), terminal.preparing() as on_start:
+        subjects = prepare_subjects(config, terminal.shard, on_start)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
-    repeats = {count: [shortened(one, count) for one in subjects] for count in sorted(config.calibration or ())}
+    repeats = {count: make_plans(config, subjects, methods, count) for count in sorted(config.calibration or ())}
     if repeats and config.time_budget:
         config = config.model_copy(update={"time_budget": config.time_budget / (len(repeats) + 1)})
-    studies = [_run(config, make_plans(config, subjects, methods), out, started, terminal)]
+    plans = make_plans(config, subjects, methods)
+    studies = [_run(config, plans, out, terminal, {"preparation_seconds": time.monotonic() - started})]
     for count, short in repeats.items():
         terminal.say(f"Repeating the study with the first {count} training epochs per class.")
         repeat = config.model_copy(update={"wandb": "disabled", "test_grid": False, "refit_all": False})
-        plans = make_plans(repeat, short, methods)
-        studies.append(_run(repeat, plans, out / CALIBRATION / str(count), time.monotonic(), terminal))
+        # Nothing but the calibration may differ from the study itself.
+        shared = {name: studies[0].info[name] for name in ("training_scale", "device", "precision", "space")}
+        studies.append(_run(repeat, short, out / CALIBRATION / str(count), terminal, shared))
     if repeats:
         with _room_in(out), open_folder(out):
             studies[0] = build(out)
     terminal.closing(studies[0])
     for study in studies:
-        if missing := ", ".join(_without_result(study)):
+        if missing := "; ".join(_without_result(study)):
             raise StudyIncomplete(f"No result for subject {missing}. See the errors in {study.folder / 'report.html'}.")
     return studies[0]
 
 
-def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, terminal: Terminal) -> Study:
+def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, terminal: Terminal, given: dict[str, Any]) -> Study:
+    """`given` holds entries with which a new study.json starts."""
+    started = time.monotonic()
     with _room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
-        if folder.info:
-            plans = [replace(plan, space=plan.space.as_stored(folder.info["space"])) for plan in plans]
+        stored, settled = dict(folder.info), folder.info or given
+        if "space" in settled:
+            plans = [replace(plan, space=plan.space.as_stored(settled["space"])) for plan in plans]
+        if stored and stored["config"]["refit_all"]:
+            # Those bundles must follow the winners of an extension too.
+            config = config.model_copy(update={"refit_all": True})
         described = describe(config, plans)
-        if folder.info:
-            require_same(folder.info, described, config, out)
-        terminal.opening(described, out, resumed=bool(folder.info))
+        if stored:
+            require_same(stored, described, config, out)
+        terminal.opening(described, out, resumed=bool(stored))
         ledger = Ledger(folder.path / "ledger.jsonl")
-        earlier = max([folder.info.get("wall_seconds", 0.0), *(record.elapsed for record in ledger.records)])
+        earlier = max([stored.get("wall_seconds", 0.0), *(record.elapsed for record in ledger.records)])
         clock = Clock(started, earlier, time_limit(config, len(described["subjects"])))
-        searching = folder.info.get("status", "searching") == "searching" or _extended(folder, config, clock)
+        searching = stored.get("status", "searching") == "searching" or _extended(folder, config, clock)
         if searching or _test_pending(folder, config):
+            require_same_plugins(stored, described, out)
             with connect(config.address, config.workers, _modules(plans[0])) as cluster, _shelf() as shelf:
-                identity = folder.info.get("id") or uuid.uuid4().hex[:16]
-                folder.update(**described, id=identity, workers=cluster.workers, wall_seconds=clock.elapsed())
+                device = cluster.use(settled.get("device", config.device))
+                identity = stored.get("id") or uuid.uuid4().hex[:16]
+                entries = {**settled, **with_history(described, stored), "id": identity, "device": device}
+                folder.update(**entries | {"workers": cluster.workers, "wall_seconds": clock.elapsed()})
                 tracker.start()
                 plans = _settle_training(plans, config, cluster, folder, terminal)
                 bench = _workbench(plans, folder, shelf)
@@ -95,7 +107,9 @@ def _run(config: StudyConfig, plans: Sequence[Plan], out: Path, started: float, 
         study = build(out)
         if not folder.info.get("reported"):
             terminal.say(tracker.finish(SEARCH_PATIENCE_SECONDS))
-            folder.update(reported=True, wall_seconds=clock.elapsed())
+            # A later run that only sends it again is no part of the study's time.
+            ran = folder.info != stored
+            folder.update(reported=tracker.done, **({"wall_seconds": clock.elapsed()} if ran else {}))
             study.info = folder.info
     return study
 
@@ -207,9 +221,13 @@ def _settle_training(
         timed = config.trials is None and (grid or config.training_scale is None)
         speeds = costs.measure(plans, config.precision, cluster, timed=timed, grid=grid)
         scale = lineup.training_scale(plans, config, speeds, cluster.workers)
-        folder.update(space=space_of(plans), training_scale=scale, device=speeds.device, precision=speeds.precision)
+        folder.update(space=space_of(plans), training_scale=scale, precision=speeds.precision)
         if grid:
             count, seconds = lineup.grid_cost(plans, config, speeds, scale)
+            folder.update(
+                grid_trials=len(plans)
+                + lineup.grid_cost(plans, config.model_copy(update={"trials": None}), speeds, scale)[0]
+            )
             terminal.estimate(count, seconds / cluster.workers)
     nodes = f" on {len(cluster.nodes)} nodes" if len(cluster.nodes) > 1 else ""
     terminal.say(
@@ -222,13 +240,15 @@ def _settle_training(
 def _workbench(plans: Sequence[Plan], folder: StudyFolder, shelf: object) -> Workbench:
     """Puts each subject's training windows in the object store, once. The test windows stay on disk."""
     subjects = {plan.subject.name: plan.subject for plan in plans}
-    running = {name: folder.info[name] for name in ("training_scale", "precision")}
+    lenders = {plan.lender.name: plan.lender for plan in plans if plan.lender is not plan.subject}
+    running = {name: folder.info[name] for name in ("training_scale", "precision", "device")}
     return Workbench(
         training={name: ray.put(subject.training_table()) for name, subject in subjects.items()},
         tasks={plan.group: replace(plan.task, **running) for plan in plans},
         methods=plans[0].space.methods,
         donors={plan.subject.name: plan.donors for plan in plans},
         shelf=shelf,
+        lending={name: ray.put(one.training_table()) for name, one in lenders.items()},
     )
 
 
@@ -245,7 +265,18 @@ def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
 
 
 def _without_result(study: Study) -> list[str]:
-    """Subjects with no model, or with an arm all of whose trials failed."""
+    """Subjects with an arm that was lost to errors. One that ran out of time, or whose generators did not learn, is
+    merely untested."""
     have = set(zip(study.results["subject"], study.results["window"], study.results["arm"], strict=True))
-    needed = list(product(study.info["windows"], ("plain", "exported")))
-    return [name for name in study.info["subjects"] if any((name, *pair) not in have for pair in needed)]
+    trials = study.trials[~study.trials["control"]]
+    failing = (trials["state"] == "failed").groupby([trials[key] for key in ("subject", "window", "arm")]).all()
+    needed = {
+        *failing.index[failing],
+        *((w["subject"], w["window"], w["arm"]) for w in study.winners if w["arm"] in ARMS),
+    }
+    needed |= set(product(study.info["subjects"], study.info["windows"], ("reference", "plain", "exported")))
+    lost = {
+        name: [arm for arm in ARMS if any((s, a) == (name, arm) for s, _, a in needed - have)]
+        for name in study.info["subjects"]
+    }
+    return [f"{name} ({', '.join(arms)})" for name, arms in lost.items() if arms]

@@ -12,10 +12,12 @@ from typing import Any
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from data.shards import Shard
+from reports.answers import answers
+from reports.remarks import confounds, warnings_in_brief
 from reports.results import ARMS
 from reports.study import Study
 from reports.text import metric_name
@@ -31,16 +33,35 @@ def _clock_time(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 class Terminal:
     def __init__(self) -> None:
         self._console = Console(markup=False, highlight=False, emoji=False, force_jupyter=False)
         if not self._console.is_terminal:
             self._console.width = 160
+        # A notebook asks for colour, but cannot redraw a line.
+        self._live = self._console.is_terminal and self._console.file.isatty()
 
     def say(self, text: str, style: str | None = None) -> None:
         if text:
-            printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-            self._console.print(printable, style=style, soft_wrap=True)
+            self._console.print(_printable(text), style=style, soft_wrap=True)
+
+    @contextlib.contextmanager
+    def preparing(self) -> Iterator[Callable[[str, int, int], None]]:
+        """Yields what to call as each subject's turn comes, since a download can take minutes."""
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+        with Progress(*columns, console=self._console, transient=True, disable=not self._live) as bar:
+            task = bar.add_task("Finding the recordings", total=None)
+
+            def show(subject: str, number: int, count: int) -> None:
+                line = _printable(f"Reading subject {subject} ({number} of {count})")
+                bar.update(task, description=line)
+                self.say("" if self._live else f"{line}.")
+
+            yield show
 
     def shard(self, subject: str, shard: Shard) -> None:
         self.say(f"Subject {subject}: {'cache hit' if shard.cached else 'preprocessed into a new shard'}.")
@@ -51,10 +72,11 @@ class Terminal:
             f"{'Resuming' if resumed else 'Starting'} {out}: {source}; classes {', '.join(info['classes'])}; "
             f"windows of {', '.join(f'{length:g}' for length in info['windows'])} s."
         )
-        for warning in info["warnings"][:_WARNINGS_SHOWN]:
+        warnings = [*confounds(info), *warnings_in_brief(info)]
+        for warning in warnings[:_WARNINGS_SHOWN]:
             self.say(f"Warning: {warning}", "yellow")
-        if len(info["warnings"]) > _WARNINGS_SHOWN:
-            self.say(f"{len(info['warnings']) - _WARNINGS_SHOWN} more warnings are in the report.", "yellow")
+        if len(warnings) > _WARNINGS_SHOWN:
+            self.say(f"{len(warnings) - _WARNINGS_SHOWN} more warnings are in the report.", "yellow")
 
     def estimate(self, trials: int, seconds: float) -> None:
         self.say(
@@ -66,8 +88,7 @@ class Terminal:
         """Yields what to call with each finished trial."""
         states, last_line = Counter(record.state for record in earlier), -math.inf
         limited = math.isfinite(clock.limit)
-        # A notebook asks for colour, but cannot redraw a line.
-        live = self._console.is_terminal and self._console.file.isatty()
+        live = self._live
         columns = SpinnerColumn(), BarColumn(bar_width=20), TextColumn("{task.description}", markup=False)
         with Progress(*columns, console=self._console, transient=True, disable=not live, refresh_per_second=4) as bar:
             task = bar.add_task("Starting workers", total=clock.limit if limited else None)
@@ -89,12 +110,18 @@ class Terminal:
     def closing(self, study: Study) -> None:
         for window, results in study.results.groupby("window"):
             self._console.print(_score_table(results, window, study.info))
+        for line in (*study.transfer_words, *study.calibration_words, *study.spelling_words[3:]):
+            self.say(line, "dim")
         for line in study.remarks:
             self.say(line, "yellow")
-        for line in (*study.spelling_words, *study.transfer_words, *study.calibration_words, *study.classifier_words):
-            self.say(line)
-        for verdict in study.verdicts:
-            self.say(verdict["text"], "bold")
+        for question, own in answers(study).items():
+            self._console.line()
+            self.say(question + (" (simulated data)" if study.info["simulated"] else ""))
+            for answer in own:
+                self.say(f"  {answer.figure}  {answer.sentence}", "bold")
+                for line in answer.details:
+                    self.say(f"    {line}", "dim")
+        self._console.line()
         self.say(f"Report: {study.folder / 'report.html'}")
         self.say(f"Models: {study.folder / 'models'}")
         self.say(f"Tables: results.csv, gains.csv, trials.parquet and predictions.parquet in {study.folder}")

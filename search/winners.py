@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from models.method import Catalogue
 from models.recipe import NONE, Recipe
+from reports.results import make_up
 from search import ensemble
 from search.lanes import Lane
 from search.records import Record
@@ -35,7 +36,7 @@ class Choice:
             "trials": list(self.trials),
             "validation": self.validation,
             "config": json.dumps(params[0] if len(params) == 1 else {"ensemble": params}),
-            "description": " & ".join(recipe.describe() for recipe, _ in self.members),
+            "description": self.members[0][0].describe() if len(params) == 1 else make_up(params),
         }
 
 
@@ -86,19 +87,16 @@ def classifier_pairs(lanes: Mapping[str, Lane]) -> dict[str, Choice]:
 
 
 def candidates(lanes: Mapping[str, Lane]) -> list[Record]:
-    """For the exported model: the complete plain trials, and the augmented winner if it beat its own twin.
+    """For the exported model: the complete plain trials, and the augmented ones that beat their own twins.
 
-    A winner that draws from a model must also be shown to have learned, which an empty fidelity does not show.
+    One that draws from a model must also be shown to have learned, which an empty fidelity does not show.
     """
-    pool = [record for record in lanes["plain"].records if record.state == "complete"] or [
-        record for record in lanes["reference"].records if record.state == "complete"
-    ]
-    pool.sort(key=lambda record: record.number)
-    winner = lanes["augmented"].best() if "augmented" in lanes else None
-    unproven = winner and (winner.generator or winner.modelled) and winner.fidelity is None
-    if winner and not unproven and (winner.validation or 0) > (winner.twin_validation or 0):
-        pool.append(winner)
-    return pool
+    plain, reference, augmented = (
+        sorted((r for r in lanes[arm].records if r.can_win), key=lambda r: r.number) if arm in lanes else []
+        for arm in ("plain", "reference", "augmented")
+    )
+    proven = (r for r in augmented if r.fidelity is not None or not (r.generator or r.modelled))
+    return [*(plain or reference), *(r for r in proven if (r.validation or 0) > (r.twin_validation or 0))]
 
 
 def likely_members(lanes: Mapping[str, Lane]) -> list[Record]:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from data.parts import Windows
 from models.method import Catalogue, Task
 from models.pipeline import Pipeline
-from models.runtime import best_device, check_time, seeded
+from models.runtime import check_time, seeded
 from models.transfer import Labelled
 from search.paradigms import PARADIGMS
 from search.records import Group, seed_from
@@ -92,6 +92,8 @@ class Workbench:
     donors: Mapping[str, Mapping[str, list[int]]] = field(default_factory=dict)
     """For each subject, who may lend it windows, and which of their recordings are copies of its own."""
     shelf: Any = None
+    lending: Mapping[str, Any] = field(default_factory=dict)
+    """References like `training`, for subjects that lend more than they train on."""
 
     def windows(self, group: Group) -> Windows:
         return Windows.of(ray.get(self.training[group.subject]), group.window)
@@ -102,7 +104,7 @@ class Workbench:
         return Pipeline(
             windows.X,
             windows.y,
-            replace(task, seed=seed_from(task.seed, *group, part), device=best_device()),
+            replace(task, seed=seed_from(task.seed, *group, part)),
             self.methods,
             others=cache(partial(self._others, group)),
             recall=partial(memory.recall, json.dumps([*group, part])),
@@ -120,7 +122,11 @@ class Workbench:
         donors, lent = self.donors[group.subject], []
         most = PARADIGMS[self.tasks[group].paradigm].lent_windows
         for donor, copies in donors.items():
-            windows = self.windows(Group(donor, group.window))
+            windows = (
+                Windows.of(ray.get(self.lending[donor]), group.window)
+                if donor in self.lending
+                else self.windows(Group(donor, group.window))
+            )
             rows = np.flatnonzero(~windows.index["recording"].isin(copies))
             rows = np.random.default_rng(0).permutation(rows)[: most // len(donors)]
             lent.append((windows.X[np.sort(rows)], windows.y[np.sort(rows)]))

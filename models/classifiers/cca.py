@@ -8,7 +8,8 @@ from optuna.distributions import IntDistribution
 
 from data.errors import InputError
 from data.flicker import canonical_correlations, harmonics_of
-from models.classifiers.base import Array, FlickerClassifier
+from models.classifiers.base import Array
+from models.classifiers.correlation import CorrelationClassifier
 from models.method import Space, Task
 from models.spectra import high_passed, sub_bands
 
@@ -17,7 +18,7 @@ _SHARPNESS = 20.0
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Cca(FlickerClassifier):
+class Cca(CorrelationClassifier):
     """Picks the flicker whose harmonics have the largest canonical correlation with the window.
 
     With a `rest` class it learns one number: the correlation below which it answers rest.
@@ -27,19 +28,18 @@ class Cca(FlickerClassifier):
     learns: ClassVar[bool] = False
     pools: ClassVar[bool] = False
 
-    harmonics: int = 3
-
     @classmethod
     def suits(cls, task: Task) -> bool:
         return not task.phase_coded
 
-    def features(self, X: Array) -> Array:
+    def correlate(self, X: Array) -> Array:
         groups = [harmonics_of(frequency, self.harmonics, self.sfreq) for frequency in self.flickers]
         return canonical_correlations(X, groups, self.sfreq)
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         if len(self.frequencies) != len(self.classes_):
             raise InputError(f"frequencies needs one entry for each of the classes {self.classes_.tolist()}.")
+        features = self.learn_correlations(features, weights)
         resting = np.array([not frequency for frequency in self.frequencies])[y]
         self.threshold_ = np.zeros(1)
         if resting.any():
@@ -49,6 +49,7 @@ class Cca(FlickerClassifier):
             self.threshold_[0] = features.max(1)[order[best : best + 2]].mean()
 
     def scores(self, features: Array) -> Array:
+        features = self.correlations(features)
         rest = np.full(len(features), self.threshold_[0])
         columns = [features[:, self.flickers.index(f)] if f else rest for f in self.frequencies]
         return _SHARPNESS * np.stack(columns, axis=1)
@@ -63,8 +64,8 @@ class FilterBankCca(Cca):
     harmonics: int = 5
     bands: int = 5
 
-    def features(self, X: Array) -> Array:
-        correlate = super().features
+    def correlate(self, X: Array) -> Array:
+        correlate = super().correlate
         cutoffs, weights = zip(*sub_bands(self.flickers[0], self.bands, self.sfreq), strict=True)
         squares = [correlate(high_passed(X, cutoff, self.sfreq)) ** 2 for cutoff in cutoffs]
         return np.sqrt(np.average(squares, axis=0, weights=weights))

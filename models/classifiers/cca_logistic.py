@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from data.flicker import canonical_correlations, harmonics_of
-from models.classifiers.base import Array, FlickerClassifier
+from models.classifiers.base import Array
+from models.classifiers.correlation import CorrelationClassifier
 from models.classifiers.linear import logistic
 from models.method import Space
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class CcaLogistic(FlickerClassifier):
+class CcaLogistic(CorrelationClassifier):
     """Logistic regression on the canonical correlation with each harmonic of each flicker.
 
     Unlike plain CCA it can learn `rest`, and which harmonics matter for this person.
@@ -30,19 +31,19 @@ class CcaLogistic(FlickerClassifier):
         {"emphasis": 0.75},
     )
 
-    harmonics: int = 3
     emphasis: float = 0.0
     """How much of the previous sample is subtracted from each; more flattens the 1/f background."""
     C: float = 1.0
 
-    def features(self, X: Array) -> Array:
+    def correlate(self, X: Array) -> Array:
         if self.emphasis:
             X = X[..., 1:] - self.emphasis * X[..., :-1]
         lines = sorted({h for f in self.flickers for h in harmonics_of(f, self.harmonics, self.sfreq)})
         return canonical_correlations(X, [[line] for line in lines], self.sfreq)
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
-        self.coefficients_, self.intercepts_ = logistic(features, y, weights, self.C, standardise=True)
+        correlations = self.learn_correlations(features, weights)
+        self.coefficients_, self.intercepts_ = logistic(correlations, y, weights, self.C, standardise=True)
 
     def scores(self, features: Array) -> Array:
-        return features @ self.coefficients_ + self.intercepts_
+        return self.correlations(features) @ self.coefficients_ + self.intercepts_

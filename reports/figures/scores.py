@@ -30,9 +30,9 @@ _MOST_MATRICES, _MOST_CLASSES_NUMBERED = 14, 6
 def score_charts(study: Study) -> Iterator[Drawing]:
     for window, results in study.results.groupby("window"):
         lines = in_rows(list(dict.fromkeys(results["subject"])), _SUBJECTS_IN_A_ROW)
-        width = min(PAGE_INCHES, max(6.5, 2.2 + 0.9 * len(lines[0])))
+        width = min(PAGE_INCHES, max(7.5, 2.2 + 0.9 * len(lines[0])))
         lowest = max(0, min(results["test_low"].min(), 1 / len(study.info["classes"])) - 0.1)
-        figure = new_figure(width, 1 + 2.4 * len(lines))
+        figure = new_figure(width, 0.7 + 2.2 * len(lines))
         for axes, subjects in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
             for place, (arm, style) in enumerate(ARM_STYLES.items()):
                 if len(rows := results[(results["arm"] == arm) & results["subject"].isin(subjects)]):

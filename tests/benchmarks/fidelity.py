@@ -38,7 +38,9 @@ def of_subject(plan):
         recipe = replace(plan.space, augmenters=(name,)).draw(preferring({}), augmented=True)
         if real is None:
             judge = judge_of(plan.task, recipe)
-            real = metric(np.concatenate([log_probabilities(one.fit(judge), held.X) for one, held in folds]), index["y"])
+            real = metric(
+                np.concatenate([log_probabilities(one.fit(judge), held.X) for one, held in folds]), index["y"]
+            )
         log_p, seconds, copies = [], [], []
         for pipeline, held in folds:
             began = time.process_time()

@@ -3,11 +3,11 @@
 import matplotlib
 import pandas as pd
 
+from reports.comparisons import across_subjects
 from reports.effort import effort
 from reports.figures.drawing import BLUE, GREY, STYLE, finish, new_figure
 from reports.statistics import LEVEL, METRICS
 from reports.study import Study
-from reports.verdict import across_subjects
 
 GRID = "MOABB's grid search"
 TITLES = {

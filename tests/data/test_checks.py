@@ -94,8 +94,8 @@ def test_a_few_copied_epochs_are_dropped(tmp_path):
     first, second = simulated(epochs=3, recordings=2)
     second.signal[:, :2000] = first.signal[:, :2000]
     subject = prepared(tmp_path, [first, second], interval=(0, 0.6))
-    assert warned(subject, "simulated-2: 2 of its epochs duplicate simulated-1")
-    assert len(subject.test) == 10
+    assert warned(subject, "simulated-1: 2 training epochs hold EEG that is there twice")
+    assert (len(subject.training), len(subject.test)) == (10, 12)
 
 
 @pytest.mark.parametrize("order", ["ab", "ba"])

@@ -131,3 +131,19 @@ def test_pretraining_carries_over_into_fine_tuning():
 
     assert network().pretrained_on(*flicker(200, seed=1, locked=True)).fit(*uninformative).score(*test) > 0.95
     assert network().fit(*uninformative).predict_proba(test[0])[np.arange(100), test[1]].mean() < 0.7
+
+
+@pytest.mark.parametrize("name", ["cca_logistic", "cca", "fbcca"])
+@pytest.mark.parametrize(("n_channels", "n_times"), [(256, 250), (64, 125)])
+def test_cca_on_a_large_cap_does_as_well_as_on_the_channels_that_carry_the_flicker(name, n_channels, n_times):
+    rng, y, hertz = np.random.default_rng(0), np.arange(150) % 3, np.array([9.0, 12.0, 15.0])
+    X = rng.normal(size=(150, n_channels, n_times))
+    X[:, :9] += 0.4 * np.sin(2 * np.pi * (hertz[y, None, None] * np.arange(n_times) / 250 + rng.random((150, 1, 1))))
+    task = replace(TASK, sfreq=250.0, frequencies=tuple(hertz))
+    whole, nine = (Method.built_in(name).build({}, task).fit(X[:60, :n], y[:60]) for n in (n_channels, 9))
+    assert whole.score(X[60:], y[60:]) > nine.score(X[60:, :9], y[60:]) - 0.05 > 0.85
+    stored = restore(*store(name, whole))
+    np.testing.assert_array_equal(stored.predict_proba(X[:3]), whole.predict_proba(X[:3]))
+    # A bundle from before the reduction has no filters.
+    del stored.filters_
+    np.testing.assert_array_equal(stored.correlations(X[:3]), stored.correlate(X[:3]))

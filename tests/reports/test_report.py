@@ -9,6 +9,8 @@ from playwright.sync_api import sync_playwright
 
 from reports.build import FIGURES, build
 from reports.command import rebuild
+from reports.remarks import warnings_in_brief
+from reports.results import make_up
 from reports.text import safe_name
 from tests.reports.studies import ledger_line, write_study
 
@@ -24,9 +26,9 @@ def study(tmp_path_factory):
 
 def test_the_page_has_the_verdict_the_table_and_the_heatmaps_and_needs_no_network(study):
     page = (study.folder / "report.html").read_text()
-    assert "Simulated data. No evidence that augmentation helps" in page
+    assert "No evidence that augmentation helps" in page
     assert "0.850" in page
-    assert "1 of 4 subjects are clearly above it" in page
+    assert "1 of 4 subjects are clearly above chance" in page
     assert "Do not rely on that of subject =1+1, ../x and" in page
     assert "We analysed 4 subjects from simulated data" in page
     assert "Rosa, “Aplicação" in page
@@ -36,9 +38,27 @@ def test_the_page_has_the_verdict_the_table_and_the_heatmaps_and_needs_no_networ
 
 def test_it_says_who_is_at_chance_and_what_is_untested(study):
     assert study.remarks == [
-        r"The exported model is not above chance, by its 95% interval, for subject =1+1, ../x, $\oops$.",
+        r"The exported model is not shown to be above chance for subject =1+1, ../x and $\oops$.",
         "Untested, for want of a complete trial: dcgan.",
     ]
+
+
+def test_a_warning_is_said_once_and_those_that_cost_data_come_first():
+    loud, short = "the amplitude is too large.", "{} of 32 epochs run off the end and are dropped."
+    warnings = [f"Subject {name}, run{name}.csv: {loud}" for name in "123"] + ["Subject 2, b.csv: flat channel O1."]
+    warnings += [f"Subject {name}, a.csv: {short.format(name)}" for name in "13"]
+    assert warnings_in_brief({"subjects": ["1", "2", "3"], "warnings": warnings}) == [
+        f"Subject 1, a.csv: {short.format(1)} Likewise 1 more, of subjects 1 and 3.",
+        f"Every subject: {loud}",
+        "Subject 2, b.csv: flat channel O1.",
+    ]
+
+
+def test_an_ensemble_is_named_by_its_make_up():
+    members = [{"classifier": name} for name in ("mdm", "tangent", "tangent")]
+    assert make_up(members) == "2 tangent, 1 mdm"
+    members += [{"classifier": "tangent", "transfer": "pooled", "augmenter": "vae"}]
+    assert make_up(members) == "3 tangent, 1 mdm (1 with pooled transfer and 1 with vae windows)"
 
 
 def test_users_text_stays_text(study):
@@ -145,7 +165,12 @@ def test_in_a_browser_it_asks_for_nothing_logs_nothing_and_answers_on_the_first_
     assert [url for url in requests if not url.startswith("data:")] == [(study.folder / "report.html").as_uri()]
     bottoms = page.eval_on_selector_all(".answer", "all => all.map(one => one.getBoundingClientRect().bottom)")
     assert len(bottoms) == 3
-    assert max(bottoms) < 720
+    assert (
+        max(bottoms)
+        < page.locator(".overview img").bounding_box()["y"]
+        < 720 - page.locator(".overview img").bounding_box()["height"]
+    )
+    assert page.locator(".answer .figure").all_text_contents() == ["0.59", "+0.0 points", "+0.0 points"]
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 1280
 

@@ -5,16 +5,20 @@ import gzip
 import json
 import socket
 import struct
+import subprocess
+import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import psutil
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
 from reports import tracking
 from reports.build import FIGURES, build
+from reports.wandb_results import _tables
 from tests.reports.studies import ledger_line, write_study
 
 SUBJECTS = ("<b>x</b>", "../y")
@@ -25,6 +29,7 @@ def _own_account(tmp_path, monkeypatch):
     for name in ("DATA", "CACHE", "CONFIG"):
         monkeypatch.setenv(f"WANDB_{name}_DIR", str(tmp_path / "account"))
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
     for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_BASE_URL"):
         monkeypatch.delenv(name, raising=False)
 
@@ -109,10 +114,11 @@ def test_bundles_go_up_when_asked_for(tmp_path):
     assert [entry.path for entry in artifact.manifest.contents] == ["bundle.json"]
 
 
-def test_the_default_is_online_only_for_a_user_who_is_logged_in(tmp_path):
-    assert tracking.default_mode() == "offline"
-    (tmp_path / "netrc").write_text("machine api.wandb.ai login user password 0")
-    assert tracking.default_mode() == "online"
+def test_a_table_past_the_clients_limit_goes_up_in_parts(monkeypatch):
+    monkeypatch.setattr("wandb.Table.MAX_ARTIFACT_ROWS", 4)
+    parts = _tables({"trials": pd.DataFrame({"trial": range(10)})})
+    assert list(parts) == ["trials", "trials_part2", "trials_part3"]
+    assert [row[0] for table in parts.values() for row in table.data] == list(range(10))
 
 
 class StandIn(BaseHTTPRequestHandler):
@@ -177,6 +183,38 @@ def uploaders(folder):
     ]
 
 
+def test_the_mode_is_the_one_that_the_clients_own_commands_left(tmp_path, server, monkeypatch):
+    host, study = f"http://127.0.0.1:{server.server_port}", write_study(tmp_path, ("1",), each=1)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "1")
+    for name in ("WANDB_API_KEY", "WANDB_BASE_URL"):
+        monkeypatch.delenv(name)
+
+    def client(*command):
+        subprocess.run([sys.executable, "-m", "wandb", *command], check=True, capture_output=True)
+
+    def mode(asked=None):
+        with tracking.tracked(study, asked) as tracker:
+            tracker.start()
+            wait_for(lambda: "mode" in tracker._said)
+            return tracker.mode
+
+    with tracking.tracked(study, "online") as tracker:
+        assert tracker.finish(0).startswith("W&B (you are not logged in): saved offline")
+    assert tracker.done
+    assert mode() == "offline"
+    client("login", "--host", host, "0" * 40)
+    with tracking.tracked(study, None) as tracker:
+        tracker.start()
+        wait_for(lambda: len(server.histories) == 2)
+    assert tracker.mode == "online"
+    client("offline")
+    assert (mode(), mode("online")) == ("offline", "online")
+    client("disabled")
+    assert mode() == "disabled"
+    wait_for(lambda: not uploaders(tmp_path))
+
+
 def test_progress_arrives_while_the_search_runs_and_a_resumed_study_continues_its_runs(tmp_path, server, monkeypatch):
     monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "1")
     ledger = write_study(tmp_path, ("1",), each=2, status="searching") / "ledger.jsonl"
@@ -204,7 +242,7 @@ def test_trouble_holds_nothing_up_leaves_nothing_running_and_says_how_to_sync(tm
         tracker.start()
         wait_for(lambda: len(uploaders(tmp_path)) > 1 or not uploaders(tmp_path))
         said = tracker.finish(90 if fault == "refuses" else 1)
-    assert said.startswith("W&B failed (")
+    assert (said.startswith("W&B failed ("), tracker.done) == (True, False)
     assert ("did not answer in time" in said) == (fault != "refuses")
     assert said.endswith(f"To sync afterwards: bci-search report {tmp_path} --wandb online")
     wait_for(lambda: not uploaders(tmp_path))

@@ -55,7 +55,7 @@ def _refits(plans, orders, bench, *_):
 def no_workers():
     """Whole studies run in this process, for tests that are not about Ray. Starting it takes longer than they do."""
     cluster = SimpleNamespace(description="this process", workers=1, private=True, gpus_per_worker=0, nodes=[])
-    cluster.wait_until_warm = lambda: None
+    cluster.wait_until_warm, cluster.use = lambda: None, lambda device: "cpu"
     store = SimpleNamespace(put=lambda value: value, get=lambda value: value)
     with (
         mock.patch.multiple(

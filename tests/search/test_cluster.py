@@ -17,7 +17,7 @@ from ray._private.services import resolve_ip_for_localhost
 from data.errors import InputError
 from search import warmup
 from search.cluster import connect, start_local
-from search.nodes import gpu_share
+from search.nodes import Cluster, gpu_share
 
 
 def test_a_local_ray_has_usage_reports_off_and_no_process_that_probes_cloud_metadata():
@@ -55,13 +55,37 @@ def test_the_guard_sets_the_usage_switch_itself(monkeypatch):
     monkeypatch.setattr(ray, "init", lambda **options: seen.append(os.environ["RAY_USAGE_STATS_ENABLED"]))
     monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": 8, "GPU": 2}}])
     with connect(None, None) as cluster:
-        assert (seen, cluster.workers, cluster.gpus_per_worker) == (["0"], 8, 0.25)
+        assert (seen, cluster.workers) == (["0"], 8)
     assert os.environ["RAY_USAGE_STATS_ENABLED"] == "1"
 
 
 @pytest.mark.parametrize(("gpus", "workers", "share"), [(0, 4, 0), (4, 2, 1), (2, 3, 0.5), (1, 3, 0.3333)])
 def test_every_worker_gets_a_share_of_one_gpu(gpus, workers, share):
     assert gpu_share(gpus, workers) == share
+
+
+@pytest.mark.parametrize(
+    ("gpus", "usable", "asked", "expected"),
+    [
+        (2, "cuda", "auto", ("cuda", 0.25, 1)),
+        (2, "cuda", "cpu", ("cpu", 0, 0)),
+        (0, "cuda", "auto", ("cpu", 0, 0)),
+        (2, "cpu", "auto", ("cpu", 0, 0)),
+        (0, "cuda", "cuda", "Ray finds no GPU"),
+        (2, "cpu", "cuda", "PyTorch there cannot use its GPUs"),
+    ],
+)
+def test_the_device_follows_the_flag_and_rays_gpus_and_a_process_never_gets_two(
+    monkeypatch, gpus, usable, asked, expected
+):
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": 8, "GPU": gpus}}])
+    monkeypatch.setattr(Cluster, "_device_of_a_worker", lambda self: usable)
+    cluster = Cluster("here", None, private=True)
+    if isinstance(expected, str):
+        with pytest.raises(InputError, match=expected):
+            cluster.use(asked)
+    else:
+        assert (cluster.use(asked), cluster.gpus_per_worker, cluster.task(lambda: 0)._max_calls) == expected
 
 
 def test_the_note_of_a_cluster_that_is_gone_is_ignored(monkeypatch):

@@ -101,7 +101,7 @@ def test_each_classifiers_gain_is_that_of_its_best_trial_in_each_arm(study):
         )
         assert winner["validation"] == rivals["validation"][~rivals["control"]].max()
         assert (arm, subject) in set(zip(study.results["arm"], study.results["subject"], strict=True))
-    assert study.classifier_words[0] in (study.folder / "report.html").read_text()
+    assert study.classifier_words[2.0] in (study.folder / "report.html").read_text()
 
 
 def test_with_no_generator_that_learned_augmentation_is_untested_and_nothing_of_it_is_exported(tmp_path, without_ray):

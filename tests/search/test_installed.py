@@ -49,9 +49,8 @@ def test_the_wheels_command_runs_a_search_beside_files_that_hide_its_packages(tm
 
     assert result.stderr == ""
     assert not any(noise in result.stdout for noise in ("INFO", "(pid=", ".cc:", "Trial status"))
-    ending = result.stdout.splitlines()[-4:]
-    assert ending[0].startswith("Simulated data. ")
-    assert ending[1] == "Report: s/report.html"
+    assert "Did augmentation help? (simulated data)" in result.stdout
+    assert result.stdout.splitlines()[-3] == "Report: s/report.html"
     assert "SIMULATED" in result.stdout
     assert pd.read_csv(work / "s" / "results.csv")["simulated"].all()
     assert len(list(work.glob("s/wandb/offline-run-*/*.wandb"))) == 2

@@ -143,7 +143,7 @@ def test_more_trials_extend_a_study_and_the_report_owns_up(study, tmp_path, with
     winner = next(w for w in extended.winners if w["arm"] == "augmented")
     cell = extended.test_grid.set_index("trial").loc[winner["trials"][0]]
     scores = extended.results.set_index(["subject", "arm"])["test"][winner["subject"]]
-    assert cell.tolist() == pytest.approx([scores["augmented"], scores["twin"]])
+    assert cell[["test", "twin_test"]].tolist() == pytest.approx([scores["augmented"], scores["twin"]])
 
 
 def test_other_settings_other_data_or_a_second_search_are_refused(study):
@@ -169,7 +169,7 @@ def test_on_pure_noise_the_test_score_stays_at_chance_and_no_gain_is_claimed(tmp
 def test_a_planted_gain_is_found(tmp_path, without_ray):
     study = search.run(
         simulator={**SMALL, "rest": False, "epochs": 4, "recordings": 6, "strength": 5},
-        subjects="1,2",
+        subjects="1-6",
         interval="0,4.5",
         window=0.75,
         test="*[2-6]",
@@ -186,7 +186,8 @@ def test_a_planted_gain_is_found(tmp_path, without_ray):
     (verdict,) = study.verdicts
     assert verdict["outcome"] == "helps"
     assert verdict["text"].startswith("Simulated data. Augmentation helps")
-    assert study.gains.query("heatmap == 'subject_generator'")["gain_points"].min() > 0
+    assert study.gains.query("heatmap == 'subject_generator' and row in ('1', '2')")["gain_points"].min() > 0
+    assert (study.comparisons.query("against == 'plain'")["gain_points"] > 0).all()
 
 
 @pytest.fixture

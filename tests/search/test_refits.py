@@ -48,7 +48,10 @@ def outcome(failing=None):
             done.errors[failing[1]] = "no luck"
         return job, done
 
-    return ORDER.outcome([answer(job) for job in ORDER.jobs()], lambda log_p: float(np.exp(log_p[0, 0])))
+    return ORDER.outcome(
+        [answer(job) for job in ORDER.jobs()],
+        lambda own, twin: {"test": np.exp(own[0, 0]), "twin_test": np.exp(twin[0, 0])},
+    )
 
 
 def test_a_recipe_is_one_job_however_many_arms_want_it():

@@ -38,7 +38,7 @@ def marks_of(signal: NDArray[np.float32], rows: Sequence[int], starts: Sequence[
     usual = float(np.median(energy[energy > 0])) if energy.any() else 1.0
     epochs = [energy[start : start + min(n_samples - 2, _SIZE)] for start in starts[:_EPOCHS_SKETCHED]]
 
-    landmarks, left = [], energy[:-_SIZE].copy()
+    landmarks, left = list[NDArray[np.float64]](), energy[:-_SIZE].copy()
     for _ in range(_LANDMARKS_TRIED):
         if len(landmarks) == _LANDMARKS or not left.any():
             break

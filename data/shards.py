@@ -34,7 +34,7 @@ _SCHEMA = pa.schema(
     {
         "recording": pa.int32(),
         "epoch": pa.int32(),
-        # What a split or a bootstrap keeps together: the epoch; for P300, its character or block of time.
+        # What a split or a test keeps together: the epoch; for P300, its character or block of time.
         "block": pa.int32(),
         # Of a speller's flash; see `data.flashes`.
         "code": pa.int32(),

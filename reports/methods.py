@@ -147,12 +147,14 @@ def _search(study: Study) -> str:
     text += f". The study ran {counted(len(study.trials), 'trial')}{f', of which {failed} failed,' if failed else ''} "
     text += f"in {info['wall_seconds'] / 60:.1f} minutes on {counted(info['workers'], 'worker')}, "
     text += f"with seed {config['seed']}."
-    # A network trial without a generator of the response has a published network in it.
-    if (searched["network"] & ~searched["generator"] | (searched["representation"] == "samples")).any():
+    of_samples = (searched["representation"] == "samples").any()
+    if of_samples or (searched["network"] & ~searched["generator"]).any():
+        text += f" Published networks trained on {info['device']} for {info['training_scale']:g} of their passes, "
+        text += "classifiers for at least ten"
         text += (
-            f" Published networks trained for {info['training_scale']:g} of their passes, classifiers for at least "
-            f"ten passes ({info['device']}; generators of samples in {info['precision']})."
+            "; cnn1d instead tried that share of its initialisations" if "cnn1d" in set(searched["classifier"]) else ""
         )
+        text += f". Generators of samples computed in {info['precision']}." if of_samples else "."
     return text
 
 
@@ -172,7 +174,7 @@ def _generators(study: Study) -> str:
             f"{trials['fidelity'].count()} trials in which it could be measured"
         )
     if not (trials["generator"] & ~trials["modelled"]).any() and study.info["format_version"] > 1:
-        text += ". Synthetic windows changed neither a classifier's number of training steps nor its regularisation"
+        text += ". Synthetic windows changed neither a built-in classifier's number of training steps nor its regularisation"
     return text
 
 

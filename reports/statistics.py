@@ -52,11 +52,15 @@ def _codes(values: ArrayLike) -> NDArray[np.intp]:
     return pd.factorize(np.asarray(values), sort=True)[0]
 
 
+def _sums(units: NDArray[np.intp], values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.bincount(units, values).astype(np.float64)
+
+
 def balanced_accuracy_of(labels: ArrayLike, right: ArrayLike, units: ArrayLike) -> Estimate:
     """An epoch counts as one answer however many windows it has, since they may all go wrong together."""
     classes, units = _codes(labels), _codes(units)
     weights = 1 / np.bincount(classes)[classes] / (classes.max() + 1)
-    shares, gained = np.bincount(units, weights), np.bincount(units, weights * np.asarray(right))
+    shares, gained = _sums(units, weights), _sums(units, weights * np.asarray(right))
     value, size = min(1.0, round(float(gained.sum()), 14)), 1 / float((shares**2).sum())
     return Estimate(value, shares, gained - shares * value, size, 1 / size)
 
@@ -70,7 +74,7 @@ def auc_of(is_target: ArrayLike, scores: ArrayLike, units: ArrayLike) -> Estimat
     placements[target] = (ranks[target] - stats.rankdata(scores[target])) / counts[1]
     placements[~target] = 1 - (ranks[~target] - stats.rankdata(scores[~target])) / counts[0]
     value, weights = float(placements[target].mean()), 1 / np.where(target, *counts)
-    shares, pulls = np.bincount(units, weights) / 2, np.bincount(units, weights * (placements - value))
+    shares, pulls = _sums(units, weights) / 2, _sums(units, weights * (placements - value))
 
     # Hanley and McNeil's variance, as a number of answers, which stays finite at an AUC of 1.
     size = counts[0] * counts[1] / (1 + (sum(counts) / 2 - 1) * ((1 - value) / (2 - value) + value / (1 + value)))

@@ -59,8 +59,7 @@ def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held:
         **(_losses(generator) if generator.network else {}),
         "judge": reference.classifier,
         "waveforms": {
-            name: [X[y == label, channel].mean(0) if locked else X[y == label, channel][0] for label in labels]
-            for name, X in sets.items()
+            name: [_waveform(X[y == label, channel], label, locked) for label in labels] for name, X in sets.items()
         },
         "averaged": locked,
         "hertz": hertz,
@@ -81,6 +80,11 @@ def check_generator(pipeline: Pipeline, recipe: Recipe, reference: Recipe, held:
         },
     }
     return _plain(found)
+
+
+def _waveform(windows: NDArray[np.float32], label: int, locked: bool) -> NDArray[np.floating]:
+    """A different place in each class, since synthetic windows at one place share their background."""
+    return windows.mean(0) if locked else windows[label % len(windows)]
 
 
 def _losses(generator: GeneratorNetwork) -> dict[str, Any]:

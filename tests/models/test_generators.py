@@ -24,11 +24,11 @@ def build(name, seed=0, **settings):
     return method.build({**method.kind.known_good[0], "training_epochs": 1, **settings}, task)
 
 
-def trained_on_its_output(name, passes, seed=0):
+def trained_on_its_output(name, passes):
     """The accuracy on real windows of a classifier that saw synthetic ones alone, and the peaks of those."""
     X, y = flicker(18, noise=0.1)
     labels = np.arange(100) % 2
-    made = build(name, seed, training_epochs=passes).fit(X, y).sample(labels)
+    made = build(name, training_epochs=passes).fit(X, y).sample(labels)
     return LinearSvm(domain="frequency").fit(made, labels).score(*flicker(100, seed=1)), peaks(made, labels)
 
 
@@ -38,11 +38,6 @@ def test_a_classifier_trained_on_its_output_alone_decodes_real_windows(name):
     accuracy, found = trained_on_its_output(name, {"acgan": 300, "cdcgan": 300, "caae": 600}.get(name, 150))
     assert accuracy > 0.85
     assert found == (8, 14)
-
-
-def test_cdcgan2d_can_tell_the_classes_apart():
-    """At a width that a processor can train, its peaks are wrong, and about one run in six collapses."""
-    assert any(trained_on_its_output("cdcgan2d", 600, seed)[0] > 0.85 for seed in range(3))
 
 
 @pytest.mark.parametrize("name", ["cvae", "ddpm"])

@@ -21,7 +21,7 @@ from search.scoring import metric_of
 from tests.signals import simulated
 
 NETWORKS = [name for name in AUGMENTERS if Method.built_in(name).kind.network]
-GENERATORS = ["gaussian", *(name for name in NETWORKS if name != "cdcgan2d")]
+GENERATORS = ["gaussian", *NETWORKS]
 # In a window of 2 s the bins are 0.5 Hz apart, and of 1 s the speller's flickers overlap.
 CASES = {
     "between bins": ("ssvep", {"frequencies": (8.57, 10.75, 13.3), "sfreq": 128, "strength": 1.3}),

@@ -20,6 +20,15 @@ def units_needed(n_models: int, info: Mapping[str, Any]) -> int:
     return math.ceil(math.log(2 * n_models / LEVEL) / math.log(len(info["classes"])))
 
 
+def confounded_in(predictions: pd.DataFrame) -> dict[str, str]:
+    """For a study of format 1, which did not look: the subjects whose every test recording holds one class."""
+    if "recording" not in predictions:
+        return {}
+    most = predictions.groupby(["subject", "recording"])["label"].nunique().groupby("subject").max()
+    warning = "each test recording holds one class, so a model can score well by telling recordings apart."
+    return dict.fromkeys(most.index[most == 1], f"{warning} No claim about chance is made.")
+
+
 def standing(results: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:
     """The exported arm's rows, with a `standing` of `above`, `not_shown`, `too_few` or `confounded`.
 

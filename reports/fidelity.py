@@ -3,7 +3,7 @@
 import pandas as pd
 
 from reports.text import listed
-from reports.trials import LEAST_FIDELITY, augmenter_labels, unlearned
+from reports.trials import LEAST_FIDELITY, augmenter_labels, unlearned, with_an_unfair_twin
 
 _COLUMNS = ["subject", "window", "augmenter", "representation", "fidelity", "trials", "not_learned", "seconds"]
 
@@ -35,9 +35,9 @@ def cautions(trials: pd.DataFrame) -> list[str]:
             f"Did not learn, with a fidelity under {LEAST_FIDELITY:g} wherever it was measured: {listed(names)}. "
             "That says nothing for or against augmentation."
         )
-    if count := int((trials["generator"] & ~trials["modelled"]).sum()):
+    if count := int(with_an_unfair_twin(trials).sum()):
         lines.append(
-            f"{count} trials of generators are from a release that did not measure whether they learned, and that gave "
-            "augmented trials more training than their twins. Run the study in a new folder before quoting its gains."
+            f"{count} augmented trials are from a release that gave them more training than their twins, and did not "
+            "measure whether generators learned. Run the study in a new folder before quoting its gains."
         )
     return lines

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reports.study import Study
 from reports.text import counted, listed, metric_name, unit_name
-from reports.trials import unlearned
+from reports.trials import unlearned, with_an_unfair_twin
 
 _ROSA = "Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”, MSc dissertation"
 _MATIAS = (
@@ -173,8 +173,8 @@ def _generators(study: Study) -> str:
             f"the lead over chance that real windows gave; that was so in {unlearned(trials).sum()} of "
             f"{trials['fidelity'].count()} trials in which it could be measured"
         )
-    if not (trials["generator"] & ~trials["modelled"]).any() and study.info["format_version"] > 1:
-        text += ". Synthetic windows changed neither a built-in classifier's number of training steps nor its regularisation"
+    if not with_an_unfair_twin(trials).any():
+        text += ". Synthetic windows changed neither a built-in classifier's training steps nor its regularisation"
     return text
 
 

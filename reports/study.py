@@ -62,6 +62,8 @@ class Study:
         self.predictions: pd.DataFrame = self._read("predictions.parquet") if self.tested else _NO_PREDICTIONS
         self.test_grid: pd.DataFrame = self._read("test_grid.parquet") if self.tested else _NO_CELLS
         self.winners: list[dict[str, Any]] = self._read("winners.json") if self.tested else []
+        if self.info["format_version"] == 1 and (confounded := chance.confounded_in(self.predictions)):
+            self.info["confounded"] = confounded
 
     def _read(self, name: str | Path) -> Any:
         path = self.folder / name

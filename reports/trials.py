@@ -85,6 +85,11 @@ def unlearned(trials: pd.DataFrame) -> pd.Series:
     return trials["fidelity"] < LEAST_FIDELITY
 
 
+def with_an_unfair_twin(trials: pd.DataFrame) -> pd.Series:
+    """The augmented trials of format 1, which are the ones that were scored and have no margin."""
+    return (trials["arm"] == "augmented") & (trials["state"] != "failed") & trials["validation_margin"].isna()
+
+
 def augmenter_labels(trials: pd.DataFrame) -> pd.Series:
     """Where generators ran in both representations, those of samples are named apart."""
     apart = (trials["representation"] == "samples") & (trials["representation"].nunique() > 1)

@@ -14,8 +14,6 @@ class Paradigm:
     """For recordings that do not state their own."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """Where its defaults differ from the configuration's."""
-    affordable_ratio: float = 2.0
-    """Of the default ratios, those up to this are searched however large the windows are."""
     lent_windows: int = 512
     """Transfer takes an even share of this many from the other subjects, which bounds a trial's cost."""
 
@@ -30,7 +28,6 @@ PARADIGMS = {
         band=(0.0, 30.0),
         interval=(0.0, 0.8),
         options={"ratios": "1,2,4,8,16"},
-        affordable_ratio=4.0,
         lent_windows=4096,
     ),
 }

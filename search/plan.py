@@ -47,9 +47,8 @@ def make_plans(
         info = subject.shard.info
         donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
         grid = grid_of(subject, config)
-        asked = [name for name in config.transfer or () if name not in ("all", "none")]
-        if asked and not donors and (warning := _NOBODY_LENDS.format(",".join(asked))) not in subject.warnings:
-            subject.warnings.append(warning)
+        if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
+            subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
         for length in info.windowing.lengths:
             windows_per_epoch = len(info.windowing.offsets(length, info.preprocessing.sfreq))
             task = Task(

@@ -89,7 +89,9 @@ def describe(config: StudyConfig, plans: Sequence[Plan]) -> dict[str, Any]:
         "split": {name: _split(one) for name, one in subjects.items()},
         "phase_locked": sorted({plan.group.subject for plan in plans if plan.task.phase_locked}),
         "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
-        "warnings": [f"Subject {name}, {text}" for name, one in subjects.items() for text in one.warnings],
+        "warnings": [
+            f"Subject {name}, {text}" for name, one in subjects.items() for text in dict.fromkeys(one.warnings)
+        ],
         "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
         "versions": versions(),
     }

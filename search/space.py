@@ -13,7 +13,6 @@ from models.method import Catalogue, Method, Space, Task
 from models.recipe import NONE, RESPONSE, SAMPLES, Recipe
 from models.registry import CLASSIFIERS, TRANSFER
 from search.config import REPRESENTATIONS, ROUTES, StudyConfig
-from search.paradigms import PARADIGMS
 
 Choose = Callable[[str, BaseDistribution, Any], Any]
 """Picks a value, given a parameter's name as in `Recipe.params`, its distribution and its default."""
@@ -22,7 +21,8 @@ Choose = Callable[[str, BaseDistribution, Any], Any]
 _DOMAINS = dict(zip(ROUTES, [("time", "time"), ("time", "frequency"), ("frequency", "frequency")], strict=True))
 _RESPONSE_SETTINGS = {"latent_size", "learning_rate", "steps", "harmonics"}
 _WEIGHTS = (1.0, 0.3, 0.1, 0.03)
-# A ratio is cheap if it makes no more synthetic windows than this, and no more values in them.
+# Of the default ratios, those above this are searched only up to so many synthetic windows, and values in them.
+_USUAL_RATIO = 2.0
 _CHEAP_WINDOWS, _CHEAP_VALUES = 2500, 6_500_000
 
 
@@ -89,7 +89,8 @@ class SearchSpace:
         return replace(
             self,
             augmenters=tuple(filter(kept, stored["augmenters"])),
-            ratios=tuple(ratio for ratio in self.ratios if ratio in stored["ratios"]),
+            # Format 1 gave every subject the same.
+            ratios=tuple(r for r in stored["ratios"] if r in self.ratios or "representations" not in stored),
             synthetic_weights=tuple(stored.get("synthetic_weights", [1.0])),
             representations=tuple(stored.get("representations", [SAMPLES])),
         )
@@ -211,8 +212,7 @@ def _ratios(config: StudyConfig, task: Task, n_windows: int) -> tuple[float, ...
     if config.ratios != StudyConfig(paradigm=config.paradigm).ratios:
         return config.ratios
     most = min(_CHEAP_WINDOWS, _CHEAP_VALUES / (task.n_channels * task.n_times))
-    always = PARADIGMS[config.paradigm].affordable_ratio
-    return tuple(ratio for ratio in config.ratios if ratio <= always or ratio * n_windows <= most)
+    return tuple(ratio for ratio in config.ratios if ratio <= _USUAL_RATIO or ratio * n_windows <= most)
 
 
 def _representations(config: StudyConfig) -> tuple[str, ...]:

@@ -67,6 +67,7 @@ def test_its_report_has_the_same_scores_and_gains(name, tmp_path):
     ):
         pd.testing.assert_frame_equal(*(pd.read_csv(one / table)[columns] for one in (folder, FORMAT_1 / name)))
     assert "Each subject's best generator" in (folder / "report.html").read_text()
+    assert "more training than their twins" in (folder / "report.html").read_text()
     assert list(folder.glob("figures/generator_1_*.png"))
 
 

@@ -44,6 +44,7 @@ def trials(rows):
     defaults |= {"network": True, "seconds": 1.0, "recalled_seconds": 0.0, "error": None, "twin_validation": 0.5}
     defaults |= {"params": '{"classifier": "mdm", "mdm.delay": 0}', "transfer": "none", "elapsed": 1.0, "curves": None}
     defaults |= {"generator": True, "modelled": True, "representation": "response", "simulated": True}
+    defaults |= {"validation_margin": 0.0}
     return with_every_column(pd.DataFrame([{**defaults, "trial": n, "number": n, **row} for n, row in enumerate(rows)]))
 
 

@@ -11,6 +11,7 @@ from reports.build import FIGURES, build
 from reports.command import rebuild
 from reports.remarks import warnings_in_brief
 from reports.results import make_up
+from reports.study import Study
 from reports.text import safe_name
 from tests.reports.studies import ledger_line, write_study
 
@@ -52,6 +53,16 @@ def test_a_warning_is_said_once_and_those_that_cost_data_come_first():
         f"Every subject: {loud}",
         "Subject 2, b.csv: flat channel O1.",
     ]
+
+
+def test_a_study_of_format_1_with_one_class_a_recording_makes_no_claim_about_chance(tmp_path):
+    rows = pd.read_parquet(write_study(tmp_path) / "predictions.parquet")
+    rows.assign(recording=rows["label"].where(rows["subject"] == "1", "run")).to_parquet(
+        tmp_path / "predictions.parquet"
+    )
+    study = Study(tmp_path)
+    assert study.standing["standing"].tolist() == ["confounded", "not_shown"]
+    assert study.remarks[0].startswith("Subject 1: each test recording holds one class")
 
 
 def test_an_ensemble_is_named_by_its_make_up():

@@ -1,4 +1,7 @@
-PYTHON ?= python3.11
+# The first Python from 3.11 on, starting with the one that constraints.txt was made with.
+RECENT := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for p in python3.11 python3 python3.12 python3.13 python3.14 python; do \
+	$$p -c '$(RECENT)' 2>/dev/null && echo $$p && break; done)
 EXTRAS := cluster,dev
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
@@ -9,7 +12,7 @@ install: .venv/installed
 
 # PyTorch goes first and alone, so that no other package chooses its build.
 .venv/installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	test -x $(BIN)/python || $(or $(PYTHON),$(error Python 3.11 or later is needed; name yours with PYTHON=)) -m venv .venv
 	$(INSTALL) torch
 	$(INSTALL) --editable '.[$(EXTRAS)]'
 	realpath .venv > cluster/environment

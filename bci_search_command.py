@@ -13,6 +13,6 @@ def main() -> int:
         if name not in sys.modules and spec and spec.loader:
             sys.modules[name] = module_from_spec(spec)
             spec.loader.exec_module(sys.modules[name])
-    from search.commands import dispatch
+    from search.cli.main import dispatch
 
     return dispatch(sys.argv[1:])

@@ -25,12 +25,12 @@ def standard_name(name: str) -> str:
 
 
 def is_electrode(name: str) -> bool:
-    """Whether the name, in any spelling, has the form of a position in the 10-5 system."""
+    """Says whether the name, in any spelling, has the form of a position in the 10-5 system."""
     return _ELECTRODE.fullmatch(standard_name(name).lower()) is not None
 
 
 def opposite_electrode(name: str) -> str | None:
-    """The position across the midline: `C4` for `C3`, and `Cz` for itself. None outside the 10-5 system."""
+    """Returns the position across the midline: `C4` for `C3`, and `Cz` for itself. None outside the 10-5 system."""
     if not is_electrode(name):
         return None
     return re.sub(
@@ -39,12 +39,12 @@ def opposite_electrode(name: str) -> str | None:
 
 
 def channel_key(name: str) -> str:
-    """Equal for two spellings of one channel."""
+    """Returns a key that is equal for two spellings of one channel."""
     return _PREFIX.sub("", standard_name(name)).casefold()
 
 
 def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
-    """The position in `present` of each wanted channel. `where` names the input in the error."""
+    """Returns the position in `present` of each wanted channel. `where` names the input in the error."""
     position = {channel_key(name): index for index, name in enumerate(present)}
     if missing := [name for name in wanted if channel_key(name) not in position]:
         raise InputError(f"{where}: no channel {', '.join(missing)}. It has {', '.join(present)}.")

@@ -52,7 +52,7 @@ class Grid(BaseModel):
         )
 
     def lit(self, codes: ArrayLike) -> NDArray[np.bool_]:
-        """(n_flashes, n_keys): the keys that each flash lights."""
+        """Returns (n_flashes, n_keys): the keys that each flash lights."""
         n_rows, n_columns = len(self.rows), len(self.rows[0])
         row, column = np.divmod(np.arange(n_rows * n_columns), n_columns)
         before_rows, before_columns = (n_columns, 0) if self.columns_first else (0, n_rows)
@@ -61,7 +61,7 @@ class Grid(BaseModel):
 
 
 def chosen_grid(rows: Sequence[str] | None, flash_order: str | None, known: Grid | None) -> Grid:
-    """What the user gave, else what is known from the files, else the standard grid with rows first."""
+    """Returns what the user gave, else what is known from the files, else the standard grid with rows first."""
     if flash_order not in (None, "rows", "columns"):
         raise InputError(f"--flash-order is rows or columns, not {flash_order}.")
     grid = Grid.of(rows) if rows else known or Grid.of(STANDARD_ROWS)
@@ -86,7 +86,10 @@ class Flashes:
     def of(
         cls, onsets: ArrayLike, codes: ArrayLike, *, starts: ArrayLike | None = None, keys: ArrayLike | None = None
     ) -> "Flashes | None":
-        """None unless every flash has a code. Without the samples at which characters start, pauses part them."""
+        """Returns the flashes, or None unless every flash has a code.
+
+        Without the samples at which characters start, pauses part them.
+        """
         order = np.argsort(onsets, kind="stable")
         samples, values = np.asarray(onsets, np.int64)[order], np.asarray(codes, np.float64)[order]
         if not np.isin(values, np.arange(1, MOST_CODES + 1)).all() or len(np.unique(values)) < 2:
@@ -106,7 +109,7 @@ class Flashes:
 
 
 def flash_columns(onsets: Sequence[int], flashes: Flashes | None, sfreq: float) -> dict[str, NDArray[np.int64]]:
-    """For the epochs at `onsets`: their `block`, and their `code` and `key`, which are 0 if not known."""
+    """Gives the epochs at `onsets` their `block`, and their `code` and `key`, which are 0 if not known."""
     samples = np.asarray(onsets, np.int64)
     if flashes is not None and np.isin(samples, flashes.onsets).all():
         at = np.searchsorted(flashes.onsets, samples)

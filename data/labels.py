@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from data.errors import InputError
-from data.files.markers import spellings
 from data.flashes import NON_TARGET, TARGET
+from data.paradigms import PARADIGMS
 from data.recording import natural_key
+from data.sources.files.markers import spellings
 
 REST = "rest"
 _LEADING_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
@@ -16,13 +17,13 @@ _PHASE = re.compile(r"[_ ](-?[0-9]+(?:\.[0-9]+)?) ?(?:deg|°)", re.IGNORECASE)
 
 
 def frequency_of(label: str) -> float | None:
-    """The number that an SSVEP class starts with, in Hz; None for `rest` and any other name."""
+    """Returns the number that an SSVEP class starts with, in Hz; None for `rest` and any other name."""
     match = _LEADING_NUMBER.match(label)
     return float(match[0]) if match else None
 
 
 def phase_of(label: str) -> float | None:
-    """The phase in degrees that an SSVEP class states, as `9.75Hz_90deg` does."""
+    """Returns the phase in degrees that an SSVEP class states, as `9.75Hz_90deg` does."""
     match = _PHASE.search(label)
     return float(match[1]) if match else None
 
@@ -32,16 +33,16 @@ def is_flicker_class(label: str) -> bool:
 
 
 def class_named(name: str, paradigm: str) -> str | None:
-    """The paradigm's class of this name, in its usual spelling; None if it can have no such class."""
-    if paradigm == "p300":
+    """Returns the paradigm's class of this name, in its usual spelling; None if it can have no such class."""
+    if PARADIGMS[paradigm].rare_class:
         return {"nontarget": NON_TARGET, "target": TARGET}.get(re.sub(r"[\s_-]", "", name.casefold()))
     if name.casefold() == REST:
         return REST
-    return name if paradigm == "mi" or is_flicker_class(name) else None
+    return None if PARADIGMS[paradigm].flickers and not is_flicker_class(name) else name
 
 
 def in_order(classes: Iterable[str]) -> tuple[str, ...]:
-    """The distinct classes by frequency, then by name, with `rest` last."""
+    """Returns the distinct classes by frequency, then by name, with `rest` last."""
     return tuple(sorted(set(classes), key=lambda c: (frequency_of(c) or float("inf"), natural_key(c), c)))
 
 
@@ -50,7 +51,7 @@ def _plain(text: str) -> str:
 
 
 def matches(marker: str, pattern: str) -> bool:
-    """Whether --events names this marker: as written, as the same number, or by wildcard, in any case."""
+    """Says whether --events names this marker: as written, as the same number, or by wildcard, in any case."""
     return any(_same(_plain(form), _plain(pattern)) for form in spellings(marker))
 
 
@@ -75,7 +76,7 @@ def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None, par
             literal = [pattern for pattern in hits if _plain(pattern) == _plain(marker)]
             found = {events[pattern] or marker for pattern in literal or hits}
             # A speller's reader has already named the markers that its file holds as numbers.
-            if not found and paradigm == "p300" and class_named(marker, paradigm):
+            if not found and PARADIGMS[paradigm].rare_class and class_named(marker, paradigm):
                 found = {marker}
         if len(found) > 1:
             raise InputError(
@@ -89,7 +90,7 @@ def assign_classes(markers: Iterable[str], events: Mapping[str, str] | None, par
 
 
 def describe_markers(markers: Iterable[str], most: int = 12) -> str:
-    """For messages: `1 (14 times), 2 (18 times)`."""
+    """Describes them for a message, as `1 (14 times), 2 (18 times)`."""
     counts = Counter(markers)
     listed = sorted((name for name, _ in counts.most_common(most)), key=natural_key)
     text = ", ".join(f"{m} ({'once' if counts[m] == 1 else f'{counts[m]} times'})" for m in listed)

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from data import duplicates
-from data.checks import listed
+from data.checks import duplicates
+from data.checks.labels import classes_recorded_apart, common_targets, swapped_labels
+from data.checks.recordings import listed
+from data.epoching.settings import DataSettings
+from data.epoching.shards import Shard, shard_of
+from data.epoching.window_set import Windows, part_table
 from data.errors import InputError
-from data.label_checks import classes_recorded_apart, common_targets, swapped_labels
 from data.labels import frequency_of, in_order
-from data.parts import Windows, part_table
+from data.paradigms import PARADIGMS
 from data.recording import Recording, Subject
-from data.settings import DataSettings
-from data.shards import Shard, shard_of
-from data.split import assign_folds, set_aside, sharing_samples
+from data.splits.holdout import assign_folds, set_aside, sharing_samples
 from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
@@ -53,8 +54,8 @@ class Prepared:
 
     @property
     def frequencies(self) -> tuple[float | None, ...]:
-        """Of each class; None for one that does not flicker."""
-        return tuple(frequency_of(label) if self.paradigm == "ssvep" else None for label in self.classes)
+        """Gives each class's frequency, or None for one that does not flicker."""
+        return tuple(frequency_of(label) if PARADIGMS[self.paradigm].flickers else None for label in self.classes)
 
     @property
     def recording_names(self) -> list[str]:
@@ -62,7 +63,7 @@ class Prepared:
 
     @property
     def calibration_minutes(self) -> float:
-        """The training epochs, each at the mean pace of the recordings, pauses included."""
+        """Returns the training epochs, each at the mean pace of the recordings, pauses included."""
         epochs = self.usable.groupby("epoch")[["recording", "onset"]].min()
         pace = epochs.groupby("recording")["onset"].diff().mean()
         start, end = self.shard.info.windowing.interval
@@ -107,29 +108,10 @@ def prepare(
             _reject(one, reject)
         _require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
-        _fold(one)
+        make_folds(one)
         _check_labels(one)
         one.confound = classes_recorded_apart(one.usable)
     return prepared
-
-
-def shortened(one: Prepared, count: int) -> Prepared:
-    """The subject with only its first `count` training epochs of each class, and the same test data.
-
-    P300 flashes cannot be had class by class, so there all are kept until the rarer class has that many.
-    """
-    rows = one.training
-    first = rows.groupby("label")["epoch"].rank(method="dense") <= count
-    short = replace(
-        one, training=rows[rows["epoch"] <= rows["epoch"][first].max() if one.paradigm == "p300" else first]
-    )
-    try:
-        _fold(short)
-    except InputError as error:
-        raise InputError(
-            f"--calibration {count} leaves subject {one.name} too little to validate on. Give a larger number."
-        ) from error
-    return short
 
 
 def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
@@ -181,7 +163,9 @@ def _require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, r
 
 
 def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
-    held, one.test_rule = set_aside(one.usable, one.shard.info.recordings, patterns, by_block=one.paradigm == "p300")
+    held, one.test_rule = set_aside(
+        one.usable, one.shard.info.recordings, patterns, by_block=PARADIGMS[one.paradigm].evoked
+    )
     one.test = one.usable[held]
     one.training = one.usable[~held & ~sharing_samples(one.usable, one.test)]
 
@@ -198,8 +182,8 @@ def _reject(one: Prepared, microvolts: float) -> None:
         _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
 
 
-def _fold(one: Prepared) -> None:
-    folds, one.fold_rule = assign_folds(one.training, by_block=one.paradigm == "p300")
+def make_folds(one: Prepared) -> None:
+    folds, one.fold_rule = assign_folds(one.training, by_block=PARADIGMS[one.paradigm].evoked)
     one.training = one.training.assign(fold=folds)
     table = one.training_table()
     for length in one.shard.info.windowing.lengths:
@@ -214,7 +198,7 @@ def _fold(one: Prepared) -> None:
 
 def _check_labels(one: Prepared) -> None:
     longest = Windows.of(one.training_table(), max(one.shard.info.windowing.lengths))
-    if one.paradigm == "ssvep":
+    if PARADIGMS[one.paradigm].flickers:
         one.warnings += swapped_labels(longest, one.classes, one.recording_names, one.shard.info.preprocessing.sfreq)
-    elif one.paradigm == "p300":
+    elif PARADIGMS[one.paradigm].rare_class:
         one.warnings += common_targets(longest, one.files(one.training))

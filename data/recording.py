@@ -41,7 +41,7 @@ class Recording:
     """What the reader had to assume or leave out. Each is a sentence, without the file's name."""
 
     def fingerprint(self) -> str:
-        """A hash of everything in the recording that can change a result."""
+        """Returns a hash of everything in the recording that can change a result."""
         header: list[object] = [
             self.name,
             self.sfreq,

@@ -11,7 +11,7 @@ _SAMPLES_LOOKED_AT = 20_000
 
 
 def amplitude(signal: NDArray[np.floating], samples: int = _SAMPLES_LOOKED_AT) -> float:
-    """The median over live channels of their median absolute deviation; 0 if none is live.
+    """Returns the median over live channels of their median absolute deviation; 0 if none is live.
 
     `signal` is (n_channels, n_samples), of which about `samples` are looked at.
     """

@@ -29,7 +29,7 @@ def member(number: int, recipe: Recipe, temperature: float, classifier: Stored, 
 
 
 def files_of(manifest: Manifest, contents: Sequence[bytes]) -> dict[str, bytes]:
-    """The bundle's files by name. `contents` holds each member's weights."""
+    """Returns the bundle's files by name. `contents` holds each member's weights."""
     fields = manifest.model_dump(mode="json")
     return {
         MANIFEST: json.dumps({**fields, "sha256": _checksum(fields)}, indent=1).encode(),

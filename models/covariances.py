@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from data.flicker import whitener
+from data.signal.cca import whitener
 
 # Keeps the covariance of a flat window positive definite. Training windows have a mean variance of 1.
 FLOOR = 1e-8
@@ -23,17 +23,18 @@ def lagged_product(windows: Any, lag: int) -> Any:
 
 
 def delay_tensor(products: Any) -> Any:
-    """M0 ... Mp: the symmetric parts of an array or tensor (..., p + 1, n, n). Only M0 is sure to be definite."""
+    """Returns M0 ... Mp, the symmetric parts of an array or tensor (..., p + 1, n, n). Only M0 is sure to be
+    definite."""
     return (products + products.swapaxes(-1, -2)) / 2
 
 
 def expanded(products: Any) -> Any:
-    """The block Toeplitz matrix with M|i-j| in block (i, j), from an array or tensor (..., p + 1, n, n)."""
+    """Returns the block Toeplitz matrix with M|i-j| in block (i, j), from an array or tensor (..., p + 1, n, n)."""
     return _block_matrix(delay_tensor(products), np.abs(_differences(products.shape[-3])))
 
 
 def stacked(products: NDArray[np.floating]) -> NDArray[np.floating]:
-    """The covariance of the window stacked on its delayed copies, which keeps which channel leads.
+    """Returns the covariance of the window stacked on its delayed copies, which keeps which channel leads.
 
     The copies are padded with zeros rather than wrapped round.
     """

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import has_fit_parameter
 
+from data.paradigms import PARADIGMS
 from models.augmenters.base import Augmenter
 from models.classifiers.base import Array, Classifier
 from models.method import Method, Task
@@ -78,4 +79,4 @@ class ForeignMethod(Method):
         first_step = built.steps[0][1] if hasattr(built, "steps") else built
         tabular = type(first_step).__module__.startswith("sklearn.") and not hasattr(first_step, "func")
         flatten = tabular if self.flatten is None else self.flatten
-        return ForeignClassifier(estimator=built, flatten=flatten, centred=task.paradigm == "p300")
+        return ForeignClassifier(estimator=built, flatten=flatten, centred=PARADIGMS[task.paradigm].evoked)

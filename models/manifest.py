@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from data.channels import find_channels
+from data.epoching.preprocessing import Preprocessing
+from data.epoching.windows import Windowing
 from data.flashes import Grid
-from data.preprocessing import Preprocessing
-from data.windows import Windowing
 from models.recipe import Recipe
 from models.storage import Stored
 
@@ -54,7 +54,7 @@ class Manifest(BaseModel):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """Those that the model needs, in the order of the training data."""
+        """Returns those that the model needs, in the order of the training data."""
         inputs = self.preprocessing.inputs
         places = find_channels(inputs, self.data_channels or inputs, "The bundle")
         return tuple(name for _, name in sorted(zip(places, inputs, strict=True)))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from optuna.distributions import BaseDistribution
 
 from data.errors import InputError
+from data.paradigms import PARADIGMS
 from models.registry import BUILT_IN
 
 Space = Mapping[str, BaseDistribution]
@@ -39,9 +40,9 @@ class Task:
 
     @property
     def phase_coded(self) -> bool:
-        """Whether some classes differ in nothing but phase, or in a response locked to the marker."""
+        """Says whether some classes differ in nothing but phase, or in a response locked to the marker."""
         flickers = [frequency for frequency in self.frequencies if frequency]
-        return self.paradigm == "p300" or len(set(flickers)) < len(flickers)
+        return PARADIGMS[self.paradigm].evoked or len(set(flickers)) < len(flickers)
 
 
 class Traits:
@@ -58,17 +59,17 @@ class Traits:
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
-        """Why the method cannot run on this task, if it cannot."""
+        """Returns why the method cannot run on this task, if it cannot."""
         return None
 
     @classmethod
     def suits(cls, task: Task) -> bool:
-        """Whether it is worth a place in the default space for this task."""
+        """Says whether it is worth a place in the default space for this task."""
         return True
 
     @classmethod
     def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
-        """Whether a setting has any effect, given those before it in the space."""
+        """Says whether a setting has any effect, given those before it in the space."""
         return True
 
 
@@ -93,7 +94,7 @@ class Method:
         return self.kind
 
     def defaults(self) -> dict[str, Any]:
-        """Every parameter of the constructor, with None where it has no default."""
+        """Returns every parameter of the constructor, with None where it has no default."""
         parameters = inspect.signature(self.constructor).parameters
         return {name: None if p.default is p.empty else p.default for name, p in parameters.items()}
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from data.paradigms import PARADIGMS
 from models.classifiers.base import SYNTHETIC, Classifier
 from models.classifiers.network import Network
 from models.method import Catalogue, Task
@@ -43,7 +44,7 @@ class Pipeline:
     subject_seed: int = 0
 
     def augmenter(self, recipe: Recipe) -> Any:
-        """The fitted augmenter. Recipes that differ only in ratio or classifier share a generator."""
+        """Returns the fitted augmenter. Recipes that differ only in ratio or classifier share a generator."""
         method = self.methods[recipe.augmenter]
 
         def fit() -> Any:
@@ -57,9 +58,10 @@ class Pipeline:
         return self.recall(key, fit) if method.kind.network else fit()
 
     def generator_rows(self, recipe: Recipe) -> NDArray[np.intp]:
-        """What an augmenter learns from. In passes over P300 samples, non-targets would else take five sixths."""
+        """Returns what an augmenter learns from. In passes over P300 samples, non-targets would else take five
+        sixths."""
         if (
-            self.task.paradigm != "p300"
+            not PARADIGMS[self.task.paradigm].rare_class
             or not self.methods[recipe.augmenter].kind.network
             or recipe.representation == RESPONSE
         ):
@@ -68,14 +70,16 @@ class Pipeline:
         return np.union1d(targets, np.random.default_rng(self.task.seed).permutation(others)[: len(targets)])
 
     def synthesise(self, recipe: Recipe, augmenter: Any = None) -> Labelled | None:
-        """`ratio` synthetic windows per real one, in every class, so that being synthetic is no cue to the class."""
+        """Returns `ratio` synthetic windows per real one, in every class, so that being synthetic is no cue to the
+        class.
+        """
         if not recipe.augmented:
             return None
         counts = np.maximum(1, np.round(recipe.ratio * np.bincount(self.y)))
         return self.sample(recipe, self.augmenter(recipe) if augmenter is None else augmenter, counts)
 
     def sample(self, recipe: Recipe, augmenter: Any, counts: NDArray[Any]) -> Labelled:
-        """So many windows of each class. On the frequency route they are spectra."""
+        """Returns so many windows of each class. On the frequency route they are spectra."""
         y = np.repeat(np.arange(len(counts)), counts.astype(int))
         X = np.asarray(augmenter.sample(y), np.float32)
         expected = (len(y), self.X.shape[1], self.X.shape[2])
@@ -86,7 +90,8 @@ class Pipeline:
         return X, y
 
     def pretrained(self, recipe: Recipe) -> Any:
-        """The recipe's network after the other subjects alone. Folds, and trials of one architecture, share it."""
+        """Returns the recipe's network after the other subjects alone. Folds, and trials of one architecture, share
+        it."""
         method, sequential = self.methods[recipe.classifier], self.methods[recipe.transfer].kind.sequential
         settings = {k: v for k, v in recipe.classifier_settings.items() if k not in method.kind.fine_tuning}
 
@@ -104,13 +109,14 @@ class Pipeline:
         """
         classifier = self.methods[recipe.classifier].build(recipe.classifier_settings, self.task)
         parts = [(classifier.features(self.X), self.y, 1.0, 0 if self.days is None else self.days)]
+        aids: dict[str, Any] = {}
         if synthetic := synthetic or self.synthesise(recipe):
             X, y = synthetic
             features = X if recipe.route == "frequency" else classifier.features(X)
             # Real and synthetic windows share the weight that the real ones had, so a penalty counts as much as before.
             real_weight = len(self.y) / (len(self.y) + recipe.synthetic_weight * len(y))
             if recipe.synthetic_use == "pretrain":
-                classifier.pretrained_on(features, y, 1 - real_weight)
+                aids["pretraining"] = features, y, 1 - real_weight
             else:
                 parts = [(*parts[0][:2], real_weight, parts[0][3])]
                 parts.append((features, y, recipe.synthetic_weight * real_weight, SYNTHETIC))
@@ -120,14 +126,15 @@ class Pipeline:
             days = np.repeat(SYNTHETIC - 1 - np.arange(len(others)), [len(labels) for _, labels in others])
             parts.append((classifier.features(X), y, pooled.weight, days))
         elif recipe.transfer != NONE:
-            classifier.starting_from(self.pretrained(recipe))
+            aids["start"] = self.pretrained(recipe)
         if watched and isinstance(classifier, Network):
-            classifier.watching(*watched)
+            aids["watched"] = watched
         return classifier.fit_features(
             np.concatenate([features for features, *_ in parts]),
             np.concatenate([y for _, y, *_ in parts]),
             np.concatenate([np.full(len(y), weight) for _, y, weight, _ in parts]),
             np.concatenate([np.full(len(y), days) for _, y, _, days in parts]),
+            **aids,
         )
 
 
@@ -139,7 +146,7 @@ def log_probabilities(classifier: Classifier, X: NDArray[np.float32]) -> NDArray
 
 
 def one_at_a_time(classifier: Classifier, X: NDArray[np.float32]) -> NDArray[np.float64]:
-    """Log-probabilities as a live system gets them, so that a study has the very same numbers."""
+    """Returns log-probabilities as a live system gets them, so that a study has the very same numbers."""
     return np.concatenate([log_probabilities(classifier, window[None]) for window in X])
 
 
@@ -162,5 +169,5 @@ def calibrated(log_p: NDArray[np.floating], temperature: float) -> NDArray[np.fl
 
 
 def blended(members: Sequence[tuple[NDArray[np.floating], float]]) -> NDArray[np.float64]:
-    """An ensemble's probabilities, from each member's log-probabilities and temperature."""
+    """Returns an ensemble's probabilities, from each member's log-probabilities and temperature."""
     return np.mean([calibrated(log_p, temperature) for log_p, temperature in members], axis=0)

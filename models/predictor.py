@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from data.channels import find_channels
+from data.epoching.windows import cut
 from data.errors import InputError
 from data.flashes import TARGET, chosen_grid
 from data.labels import assign_classes
+from data.paradigms import PARADIGMS
 from data.recording import Recording
 from data.units import to_microvolts
-from data.windows import cut
 from models.classifiers.base import Classifier
 from models.manifest import Manifest
 from models.pipeline import blended, one_at_a_time
@@ -22,7 +23,25 @@ from models.threads import one_blas_thread
 
 
 class Predictor:
-    """Takes unfiltered EEG in volts or microvolts, matches its channels by name, and resamples it."""
+    """Takes unfiltered EEG in volts or microvolts, matches its channels by name, and resamples it.
+
+    `models.load` makes one.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The classes, in the order of the probabilities.
+    channels : tuple of str
+        The channels that it needs.
+    sfreq : float
+        Its sampling rate, in Hz.
+    window : float
+        The length of a window, in seconds.
+    n_times : int
+        The same in samples.
+    info : dict
+        The bundle's manifest, with its scores.
+    """
 
     def __init__(self, manifest: Manifest, members: Sequence[tuple[Classifier, float]]) -> None:
         self._manifest, self._members = manifest, members
@@ -35,19 +54,41 @@ class Predictor:
         self.info: dict[str, Any] = manifest.model_dump(mode="json")
 
     def predict(self, data: Any, *, channels: Sequence[str] | None = None, sfreq: float | None = None) -> Any:
-        """The most probable class for each row of `predict_proba`; for a single window, just the one."""
+        """Gives the most probable class.
+
+        Parameters
+        ----------
+        data, channels, sfreq
+            As for `predict_proba`.
+
+        Returns
+        -------
+        str or array of str
+            One class for a single window, else one for each row of `predict_proba`.
+        """
         best = self.predict_proba(data, channels=channels, sfreq=sfreq).argmax(-1)
         return np.array(self.classes)[best] if best.ndim else self.classes[best]
 
     def predict_proba(
         self, data: Any, *, channels: Sequence[str] | None = None, sfreq: float | None = None
     ) -> NDArray[np.float64]:
-        """Probabilities in the order of `classes`.
+        """Gives the probability of each class.
 
-        An array is one window (n_channels, n_times) or several; give `channels` and `sfreq` where they are
-        not the model's own. Without names, its rows are the model's `channels` or else all of the training data's,
-        in that data's order. An MNE Raw gives a row per window of `predict_windows`, and Epochs a row per
-        epoch: the mean over its windows.
+        Parameters
+        ----------
+        data : array, mne.io.Raw or mne.Epochs
+            An array is one window (n_channels, n_times) or several, in volts or microvolts. A Raw gives a row for each
+            window of `predict_windows`, and Epochs give a row for each epoch: the mean over its windows.
+        channels : sequence of str, optional
+            Names the array's rows. Without it, they are the model's `channels` or else all of the training data's, in
+            that data's order.
+        sfreq : float, optional
+            The array's sampling rate in Hz, if it is not the model's.
+
+        Returns
+        -------
+        array of shape (n_classes,) or (n_rows, n_classes)
+            In the order of `classes`.
         """
         if hasattr(data, "info"):
             table = self.predict_windows(data)
@@ -74,10 +115,23 @@ class Predictor:
         slide: bool = False,
         step: float | None = None,
     ) -> pd.DataFrame:
-        """For an MNE Raw or Epochs, a table of `onset`, `predicted` and `p_<class>` with a row per window.
+        """Decodes a whole recording, window by window.
 
-        Windows follow the markers as in training. They slide along a Raw that has none of those markers, or
-        with `slide`. For Epochs, the table also says each window's `epoch`.
+        Parameters
+        ----------
+        data : mne.io.Raw or mne.Epochs
+            Windows follow the markers as in training. They slide along a Raw that has none of those markers.
+        events : dict, optional
+            Maps markers to classes, where they differ from the training data's.
+        slide : bool, default False
+            Whether windows slide along a Raw whatever its markers.
+        step : float, optional
+            The seconds from one window to the next, if not as in training.
+
+        Returns
+        -------
+        DataFrame
+            A row for each window, with `onset` in seconds, `predicted` and `p_<class>`; for Epochs also `epoch`.
         """
         recording = data if isinstance(data, Recording) else _recording(data)
         self.restart()
@@ -106,9 +160,20 @@ class Predictor:
         return self._of_known_classes(table, recording, events)
 
     def spell(self, data: Any, *, grid: Sequence[str] | None = None, flash_order: str | None = None) -> str:
-        """The text that a P300 model reads from an MNE Raw whose flashes have row and column codes.
+        """Reads the text from a P300 speller's recording.
 
-        `grid` lists the rows of keys, and `flash_order` says whether codes start with `rows` or `columns`.
+        Parameters
+        ----------
+        data : mne.io.Raw
+            Its flashes need row and column codes.
+        grid : sequence of str, optional
+            The rows of keys, if not as in training.
+        flash_order : {"rows", "columns"}, optional
+            Which of the two the codes start with.
+
+        Returns
+        -------
+        str
         """
         recording = data if isinstance(data, Recording) else _recording(data)
         return self.text_of(self.predict_windows(recording), recording, grid, flash_order)
@@ -117,7 +182,7 @@ class Predictor:
         self, table: pd.DataFrame, recording: Recording, rows: Sequence[str] | None, flash_order: str | None
     ) -> str:
         flashes = recording.flashes
-        if self._manifest.paradigm != "p300" or flashes is None:
+        if not PARADIGMS[self._manifest.paradigm].spells or flashes is None:
             raise InputError(f"{recording.name}: spelling needs a P300 model, and flashes with row and column codes.")
         grid = chosen_grid(rows, flash_order, self._manifest.grid or flashes.grid)
         if flashes.codes.max() > grid.n_codes:
@@ -134,14 +199,14 @@ class Predictor:
             classifier.restart()
 
     def marked(self, recording: Recording, events: Mapping[str, str] | None = None) -> dict[str, str]:
-        """The recording's markers that start an epoch of one of the model's classes."""
+        """Returns the recording's markers that start an epoch of one of the model's classes."""
         assigned = assign_classes(recording.markers, events or self._manifest.events, self._manifest.paradigm)
         if events:
             return assigned
         named = {marker: label for marker, label in assigned.items() if label in self.classes}
         coded = {marker: label for marker, label in self._manifest.codes.items() if marker in recording.markers}
         # A speller in use cannot label its flashes, whose markers are then their codes.
-        flashed = recording.markers if recording.flashes and self._manifest.paradigm == "p300" else ()
+        flashed = recording.markers if recording.flashes and PARADIGMS[self._manifest.paradigm].spells else ()
         return dict.fromkeys(flashed, self.classes[0]) or max(named, coded, key=len)
 
     def _of_known_classes(
@@ -153,7 +218,7 @@ class Predictor:
         return table[known[table["epoch"]]].reset_index(drop=True) if known.any() else table
 
     def _offsets_in_epoch(self, recording: Recording, windowing: Any) -> NDArray[np.int64]:
-        """As in training where the epochs cover that interval; else from their own start."""
+        """Places windows as in training where the epochs cover that interval; else from their own start."""
         assert recording.interval is not None
         own = windowing.model_copy(update={"interval": recording.interval})
         (low, high), (first, end) = own.span(recording.sfreq), windowing.span(recording.sfreq)
@@ -178,7 +243,7 @@ class Predictor:
 def _recording(data: Any) -> Recording:
     import mne
 
-    from data.from_mne import from_epochs, from_raw
+    from data.sources.mne_objects import from_epochs, from_raw
 
     if isinstance(data, mne.BaseEpochs):
         return from_epochs(data, "The Epochs")

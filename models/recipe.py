@@ -28,7 +28,7 @@ class Recipe(BaseModel):
 
     @property
     def route(self) -> str:
-        """Where synthetic windows are made and where they are classified."""
+        """Returns where synthetic windows are made and where they are classified."""
         if self.augmenter_settings.get("domain") == "frequency":
             return "frequency"
         if self.classifier_settings.get("domain") == "frequency":
@@ -37,20 +37,20 @@ class Recipe(BaseModel):
 
     @property
     def representation(self) -> str | None:
-        """What its generator models, if it has one. Only generators have a domain."""
+        """Returns what its generator models, if it has one. Only generators have a domain."""
         return self.augmenter_settings.get("representation", SAMPLES if "domain" in self.augmenter_settings else None)
 
     def twin(self) -> "Recipe":
-        """The same with its augmenter switched off."""
+        """Returns the same with its augmenter switched off."""
         kept = {"classifier", "classifier_settings", "transfer", "transfer_settings"}
         return Recipe(**self.model_dump(include=kept))
 
     def alone(self) -> "Recipe":
-        """The same without other subjects' data."""
+        """Returns the same without other subjects' data."""
         return self.model_copy(update={"transfer": NONE, "transfer_settings": {}})
 
     def params(self) -> dict[str, Any]:
-        """Every choice under a flat name, such as `dcgan.latent_size`. Equal recipes give equal dicts."""
+        """Returns every choice under a flat name, such as `dcgan.latent_size`. Equal recipes give equal dicts."""
         flat: dict[str, Any] = {}
         if self.augmented:
             flat |= {"augmenter": self.augmenter, "ratio": self.ratio, "synthetic_use": self.synthetic_use}
@@ -65,7 +65,7 @@ class Recipe(BaseModel):
         return flat
 
     def describe(self) -> str:
-        """In a few words, for tables: `tangent p=2 (pooled) + cvae on the response x1`."""
+        """Describes it in a few words, for tables: `tangent p=2 (pooled) + cvae on the response x1`."""
         words = self.classifier
         if self.classifier_settings.get("domain") == "frequency":
             words += " on spectra"

@@ -54,7 +54,7 @@ def best_device() -> str:
 
 
 def best_precision(device: str) -> str:
-    """bfloat16 where the hardware computes in it; emulated, it is slower than float32."""
+    """Chooses bfloat16 where the hardware computes in it; emulated, it is slower than float32."""
     if device == "cuda":
         native = torch.cuda.is_bf16_supported(including_emulation=False)
     else:

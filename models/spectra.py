@@ -11,7 +11,7 @@ def magnitude_spectra(windows: NDArray[np.floating]) -> NDArray[np.float32]:
 
 
 def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> NDArray[np.float64]:
-    """A zero-phase high-pass with the squared gain of a sixth-order Butterworth, inside each window."""
+    """Applies a zero-phase high-pass with the squared gain of a sixth-order Butterworth, inside each window."""
     n_times = windows.shape[-1]
     n_padded = fft.next_fast_len(2 * n_times)
     ratio = (fft.rfftfreq(n_padded, 1 / sfreq) / cutoff) ** 12
@@ -19,7 +19,10 @@ def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> N
 
 
 def band_passed(windows: NDArray[np.floating], band: tuple[float, float] | None, sfreq: float) -> NDArray[np.float64]:
-    """Zero-phase, with the squared gain of fourth-order Butterworth edges, inside each window. None only centres."""
+    """Filters with zero phase and the squared gain of fourth-order Butterworth edges, inside each window.
+
+    None only centres.
+    """
     centred = windows - windows.mean(-1, keepdims=True, dtype=np.float64)
     if band is None:
         return centred
@@ -31,7 +34,7 @@ def band_passed(windows: NDArray[np.floating], band: tuple[float, float] | None,
 
 
 def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:
-    """The cut-off and weight of each band of an SSVEP filter bank: band m starts just below harmonic m.
+    """Returns the cut-off and weight of each band of an SSVEP filter bank: band m starts just below harmonic m.
 
     The weights are those of Chen et al., "Filter bank canonical correlation analysis for implementing a
     high-speed SSVEP-based brain-computer interface".

@@ -10,7 +10,7 @@ _SUREST = 1e-9
 
 
 def chosen_keys(p_target: NDArray[np.floating], codes: NDArray[np.integer], grid: Grid) -> NDArray[np.intp]:
-    """For one character: the most likely key after each of its flashes.
+    """Returns, for one character, the most likely key after each of its flashes.
 
     Classifiers weigh both classes equally, so a flash's log odds are its evidence, and evidence adds up. That
     holds however often each row and column has flashed.
@@ -20,7 +20,7 @@ def chosen_keys(p_target: NDArray[np.floating], codes: NDArray[np.integer], grid
 
 
 def fitting_keys(is_target: NDArray[np.bool_], codes: NDArray[np.integer], grid: Grid) -> list[int]:
-    """For one character: the keys that agree with its labels. With few flashes there can be several."""
+    """Returns, for one character, the keys that agree with its labels. With few flashes there can be several."""
     return np.flatnonzero((grid.lit(codes) == is_target[:, None]).all(0)).tolist()
 
 

@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from optuna.distributions import CategoricalDistribution, FloatDistribution
 
-from data.flicker import whitener
+from data.signal.cca import whitener
+from models.documentation import documented
 from models.method import Space, Traits
 
 Labelled = tuple[NDArray[np.float32], NDArray[np.int64]]
 
 
+@documented(
+    weight="What another subject's window weighs against one's own.",
+    align="Gives each other subject this one's mean channel covariance, and not just its amplitude.",
+)
 @dataclass(kw_only=True)
 class Pooled(Traits):
     """Adds other subjects' training windows at a lower weight."""
@@ -25,7 +30,6 @@ class Pooled(Traits):
 
     weight: float = 0.15
     align: bool = False
-    """Gives each other subject this one's mean channel covariance, and not just its amplitude."""
 
     def adapt(self, own: NDArray[np.float32], others: Sequence[Labelled]) -> Labelled:
         target = _mean_covariance(own)
@@ -57,7 +61,7 @@ def _mean_covariance(X: NDArray[np.float32]) -> NDArray[np.float64]:
 
 
 def _inverse_root(covariance: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The symmetric one, and zero in directions that hold no signal."""
+    """Returns the symmetric inverse root, and zero in directions that hold no signal."""
     rows = whitener(covariance)
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     return (rows / np.where(lengths > 0, lengths, 1)).T @ rows

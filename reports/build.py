@@ -10,7 +10,7 @@ import matplotlib
 
 from reports.figures import augmentation, calibration, generator, heatmaps, scores, search, speller, transfer, winners
 from reports.figures.drawing import STYLE, Drawing
-from reports.page import render
+from reports.page.render import render
 from reports.presets import ia376, matias2025, rosa2024
 from reports.study import Study
 from reports.text import csv_text
@@ -83,7 +83,7 @@ def _write_figures(folder: Path, drawings: list[Drawing]) -> None:
 
 
 def _write(path: Path, content: str | bytes) -> Path:
-    """Whole or not at all."""
+    """Writes a file whole or not at all."""
     partial = path.with_name(".partial-report")
     partial.write_bytes(content.encode() if isinstance(content, str) else content)
     return partial.replace(path)

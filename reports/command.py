@@ -19,7 +19,7 @@ def rebuild(study: Path, wandb: str, wandb_models: bool = False) -> int:
     """Rebuild a finished or interrupted study's tables, figures and report.html."""
     from reports.build import build
     from reports.study import StudyError
-    from reports.tracking import tracked
+    from reports.tracking.process import tracked
 
     try:
         built = build(study)

@@ -8,48 +8,46 @@ from typing import Any
 
 import pandas as pd
 
-from reports import calibration, chance, classifier_gains, fidelity, speller, transfer
-from reports.comparisons import comparisons_table
-from reports.gains import gains_table
-from reports.remarks import confounds, remarks
-from reports.results import results_table
+from reports.analysis import calibration, chance, classifier_gains, fidelity, speller, transfer
+from reports.analysis.comparisons import comparisons_table
+from reports.analysis.gains import gains_table
+from reports.analysis.remarks import confounds, remarks
+from reports.analysis.results import results_table
+from reports.analysis.trials import trial_table, with_every_column
+from reports.analysis.verdict import verdicts
+from reports.schema import CALIBRATION, GENERATOR_CHECKS, GENERATORS, StudyError, read_info
 from reports.text import safe_name
-from reports.trials import trial_table, with_every_column
-from reports.verdict import verdicts
 
-FORMAT_VERSION = 2
-GENERATORS, GENERATOR_CHECKS = "generators", "checks.json"
-CALIBRATION = "calibration"
 _NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "arm", "label", "predicted", "epoch"])
 _NO_CELLS = pd.DataFrame({"trial": pd.Series(dtype=int), "test": [], "twin_test": []})
 
 
-class StudyError(ValueError):
-    """The folder is not a study that can be read. The message names the file, the cause and the remedy."""
-
-
-def read_info(folder: Path) -> dict[str, Any]:
-    path = folder / "study.json"
-    if not path.is_file():
-        raise StudyError(f"{folder} is not a study: it has no study.json. Give the --out folder of a search.")
-    damaged = StudyError(f"{path} is damaged. Restore it, or run the search again with another --out.")
-    try:
-        info = json.loads(path.read_bytes())
-        version = int(info["format_version"])
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise damaged from error
-    if version > FORMAT_VERSION:
-        raise StudyError(
-            f"{path} has format_version {version}, newer than the {FORMAT_VERSION} that this bci-search reads. "
-            "Upgrade bci-search."
-        )
-    if not {"config", "subjects", "classes", "windows", "space"} <= info.keys():
-        raise damaged
-    return info
-
-
 class Study:
-    """A study's tables, as DataFrames with the columns of its files. Until it is tested, only `trials` has rows."""
+    """Holds a study's tables, as DataFrames with the columns of its files. Until it is tested, only `trials` has rows.
+
+    Parameters
+    ----------
+    folder : path
+        The `out` folder of a search.
+
+    Attributes
+    ----------
+    results : DataFrame
+        Each subject's validation and test score in each arm, from 0 to 1, with the 95% interval of the second.
+    predictions : DataFrame
+        Each test window's class probabilities in each arm. Onsets are in seconds.
+    trials : DataFrame
+        Every trial's recipe, validation score and seconds.
+    gains : DataFrame
+        The heatmaps' cells, in points and in percent of the twin's score.
+    comparisons, classifiers, fidelity, transfer, spelling, calibration : DataFrame
+        The CSV files of those names.
+    verdicts : list of dict
+        Whether augmentation helped, for each window length. `text` has it in words.
+    info : dict
+        The content of study.json.
+    folder : Path
+    """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -97,12 +95,12 @@ class Study:
 
     @cached_property
     def verdicts(self) -> list[dict[str, Any]]:
-        """One for each window length."""
+        """Returns one for each window length."""
         return verdicts(self.predictions, self.info, fidelity.never_learned(self.trials)) if self.tested else []
 
     @cached_property
     def remarks(self) -> list[str]:
-        """What a reader must know before quoting the numbers."""
+        """Returns what a reader must know before quoting the numbers."""
         return [*confounds(self.info), *remarks(self.standing, self.trials, self.info)]
 
     @cached_property
@@ -115,7 +113,7 @@ class Study:
 
     @cached_property
     def classifiers(self) -> pd.DataFrame:
-        """Each classifier's test gain from augmentation."""
+        """Returns each classifier's test gain from augmentation."""
         found = self._optional("classifier_predictions.parquet")
         table = classifier_gains.classifier_table(_NO_PREDICTIONS if found is None else found, self.info)
         return table.assign(simulated=self.info["simulated"])
@@ -126,7 +124,7 @@ class Study:
 
     @cached_property
     def characters(self) -> pd.DataFrame | None:
-        """What each arm spells for each test character, after each number of repetitions."""
+        """Returns what each arm spells for each test character, after each number of repetitions."""
         return self._optional("spelling.parquet")
 
     @cached_property
@@ -153,7 +151,7 @@ class Study:
 
     @cached_property
     def repeats(self) -> dict[int, "Study"]:
-        """The tested studies of --calibration, by their epochs per class."""
+        """Returns the tested studies of --calibration, by their epochs per class."""
         folders = [path.parent for path in self.folder.glob(f"{CALIBRATION}/*/study.json")] if self.tested else []
         found = {int(folder.name): Study(folder) for folder in folders if folder.name.isdecimal()}
         return {count: found[count] for count in sorted(found) if found[count].tested}
@@ -167,7 +165,7 @@ class Study:
         return calibration.in_words(self)
 
     def generator_checks(self, subject: str) -> list[dict[str, Any]]:
-        """One for each window length at which the subject has a best generator."""
+        """Returns one for each window length at which the subject has a best generator."""
         place = self.folder / GENERATORS / safe_name(subject)
         return [self._read(path.relative_to(self.folder)) for path in sorted(place.rglob(GENERATOR_CHECKS))]
 

@@ -13,7 +13,7 @@ _LONGEST_NAME = 120
 
 
 def safe_name(name: str) -> str:
-    """One path component, and a different one for each name: `../x` becomes `%2E.%2Fx`."""
+    """Returns one path component, and a different one for each name: `../x` becomes `%2E.%2Fx`."""
     escaped = _UNSAFE.sub(lambda match: "".join(f"%{byte:02X}" for byte in match[0].encode(errors="replace")), name)
     if len(escaped.encode()) > _LONGEST_NAME:
         return f"{escaped[:25]}%{hashlib.sha256(escaped.encode()).hexdigest()[:12]}"
@@ -21,7 +21,7 @@ def safe_name(name: str) -> str:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    """Returns CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
     guarded = table.map(lambda cell: _FORMULA.sub("'", cell) if isinstance(cell, str) else cell)
     guarded.columns = [_FORMULA.sub("'", str(name)) for name in table.columns]
     return guarded.to_csv(index=False, lineterminator="\n")
@@ -32,7 +32,7 @@ def metric_name(info: Mapping[str, Any]) -> str:
 
 
 def listed(items: Sequence[str], most: int | None = None) -> str:
-    """`a, b and c`; past `most`, the rest are counted."""
+    """Lists as `a, b and c`; past `most`, the rest are counted."""
     shown = [*items[:most], f"{len(items) - most} more"] if most and len(items) > most else list(items)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
@@ -42,10 +42,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def at_window(window: float, info: Mapping[str, Any]) -> str:
-    """What a sentence starts with, where window lengths are compared."""
+    """Returns what a sentence starts with, where window lengths are compared."""
     return f"At {window:g} s: " if len(info["windows"]) > 1 else ""
 
 
 def unit_name(info: Mapping[str, Any]) -> str:
-    """What tests and intervals count."""
+    """Returns what tests and intervals count."""
     return "characters or blocks of time" if info["metric"] == "auc" else "epochs"

@@ -11,7 +11,7 @@ from search.shadowing import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 
-from search.config import StudyConfig, configure  # noqa: E402
+from search.config.schema import StudyConfig, configure  # noqa: E402
 
 if TYPE_CHECKING:
     from reports.study import Study
@@ -22,9 +22,47 @@ __all__ = ["StudyConfig", "run"]
 def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None, **options: Any) -> "Study":
     """Runs or resumes a study, and returns its tables.
 
-    `config` may also be a dict, or the path of a YAML file. `options` are the flags, and override it.
+    Parameters
+    ----------
+    config : StudyConfig, dict or path, optional
+        The options, or a YAML file of them.
+    **options
+        Any flag of the command, with `_` for `-`. These override `config`. The usual ones follow.
+    paradigm : {"ssvep", "mi", "p300"}, default "ssvep"
+    data : path, mne.io.Raw, mne.Epochs, (X, y), list or dict, optional
+        A list holds one subject's recordings in order, and a dict maps subjects to theirs. Without `data` or
+        `dataset`, the study runs on the simulator.
+    dataset : str, optional
+        The name of a MOABB dataset.
+    interval : (float, float), optional
+        The start and end of an epoch, in seconds after its marker.
+    window : float or list of float, optional
+        The length of a decoded window, in seconds.
+    time_budget : str or float, optional
+        The wall time, as "10m" or in seconds.
+    trials : int, optional
+        The trials for each subject and arm.
+    executor : {"ray", "local"}, optional
+        "local" runs one trial at a time in this process.
+    out : path, optional
+        The study's folder. The same call on it resumes the study.
+
+    Returns
+    -------
+    Study
+        Its tables, such as `results` and `trials`, and its `verdicts`.
+
+    Raises
+    ------
+    data.errors.InputError
+        If an option or a recording cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> study = search.run(dataset="Kalunga2016", subjects="1,2", time_budget="5m")
+    >>> study.results[["subject", "arm", "test"]]
     """
-    from search.config_file import read_options
+    from search.config.yaml_file import read_options
     from search.study import run_study
 
     folder = None

@@ -2,7 +2,7 @@
 
 import sys
 
-from search.commands import dispatch
+from search.cli.main import dispatch
 
 if __name__ == "__main__":
     sys.exit(dispatch(["predict", *sys.argv[1:]]))

@@ -10,7 +10,7 @@ from models.classifiers.imagery.base import ImageryClassifier
 from models.classifiers.p300.base import EvokedClassifier
 from models.method import Method
 from models.registry import AUGMENTERS, CLASSIFIERS, TRANSFER
-from search.config import StudyConfig
+from search.config.schema import StudyConfig
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import mne
 import numpy as np
 
+from data.epoching.settings import DataSettings
 from data.prepare import prepare
 from data.recording import Subject
-from data.settings import DataSettings
-from data.simulator import simulated_subject
-from data.simulator_settings import SimulatorSettings
+from data.sources.simulator.recordings import simulated_subject
+from data.sources.simulator.settings import SimulatorSettings
 from models.method import Task
 
 SETTINGS = DataSettings(interval=(0, 2), band=(3, 90))

@@ -9,8 +9,8 @@ import pytest
 
 import models
 from data.errors import InputError
-from search.commands import _parser, dispatch
-from search.config import StudyConfig, configure
+from search.cli.main import _parser, dispatch
+from search.config.schema import StudyConfig, configure
 from tests.doc_tables import DOCS, refreshed
 from tests.search.in_process import no_workers
 from tests.signals import as_raw, simulated

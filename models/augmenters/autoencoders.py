@@ -10,6 +10,7 @@ from models.augmenters.dense import Dense, DenseDecoder
 from models.augmenters.gan import RESPONSE_MOMENTUM, called_real
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
 from models.augmenters.networks import initialise
+from models.documentation import ROSA, documented
 
 # Adam's first steps on a wide layer can push the log-variance far enough to overflow.
 _LOG_VARIANCE_LIMIT = 20.0
@@ -78,6 +79,7 @@ class AdversarialCode(Variational):
         return error.detach(), judging
 
 
+@documented(ROSA)
 @dataclass(kw_only=True, eq=False)
 class Vae(GeneratorNetwork):
     """A variational autoencoder for each class."""
@@ -87,18 +89,21 @@ class Vae(GeneratorNetwork):
     training_epochs: int = 3000
 
 
+@documented(ROSA)
 class Cvae(Vae):
     """One variational autoencoder, told the class."""
 
     conditional: ClassVar[bool] = True
 
 
+@documented(ROSA)
 class Aae(GeneratorNetwork):
     """An adversarial autoencoder for each class."""
 
     objective: ClassVar[type[Objective]] = AdversarialCode
 
 
+@documented(ROSA)
 class Caae(Aae):
     """One adversarial autoencoder, told the class."""
 

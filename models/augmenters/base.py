@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
 
 from data.errors import InputError
 from models.method import Task, Traits
@@ -16,7 +17,9 @@ Labels = NDArray[np.intp]
 
 
 @dataclass(kw_only=True, eq=False)
-class Augmenter(Traits, ABC):
+class Augmenter(Traits, BaseEstimator, ABC):
+    """Learns from labelled windows with `fit`, and makes new ones with `sample`."""
+
     keeps_phase: ClassVar[bool] = True
     control: ClassVar[bool] = False
     """A control shows what luck alone gains, and cannot win."""
@@ -63,7 +66,7 @@ class Variation(Augmenter):
         return self.vary(self.pick(y), self.rng)
 
     def pick(self, y: Labels) -> Windows:
-        """A real window of each class asked for, using all about equally often."""
+        """Returns a real window of each class asked for, using all about equally often."""
         rows = np.empty(len(y), np.intp)
         for label in np.unique(y):
             members = self.rng.permutation(np.flatnonzero(self.real_labels == label))

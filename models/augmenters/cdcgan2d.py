@@ -13,6 +13,7 @@ from torch.nn import functional
 from models.augmenters.gan import Adversarial, Gan
 from models.augmenters.generator import Objective
 from models.augmenters.networks import Shape
+from models.documentation import documented
 from models.method import Space
 
 PUBLISHED_WIDTH = 64
@@ -85,6 +86,11 @@ class OverPlanes(Adversarial):
         return PlaneDiscriminator(self.shape, self.owner.width, batch_norm=self.owner.batch_norm)
 
 
+@documented(
+    '"Síntese de Dados de EEG utilizando Redes Generativas Adversárias", course project IA376L.',
+    width="The kernels of the narrowest layer.",
+    batch_norm="Whether the discriminator has batch norm.",
+)
 @dataclass(kw_only=True, eq=False)
 class Cdcgan2d(Gan):
     """One convolutional GAN over channels x time, told the class.
@@ -109,7 +115,6 @@ class Cdcgan2d(Gan):
     lowest_output: ClassVar[float] = -1.0
 
     width: int = PUBLISHED_WIDTH
-    """The kernels of the narrowest layer."""
     batch_norm: bool = True
     """In the discriminator. Its strides turn a ripple at half the sampling rate into a constant, which batch norm
     then hides, so the decoder never unlearns it."""

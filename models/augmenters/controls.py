@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from optuna.distributions import IntDistribution
 
 from models.augmenters.base import Labels, Variation, Windows
+from models.documentation import documented
 from models.method import Space
 
 
@@ -24,6 +25,7 @@ class Control(Variation):
         self.rng = np.random.default_rng([self.seed, self.repeat])
 
 
+@documented(repeat="Each number gives another random draw.")
 @dataclass(kw_only=True, eq=False)
 class Copy(Control):
     """Repeats real windows, drawn with replacement."""
@@ -32,6 +34,7 @@ class Copy(Control):
         return self.real[[self.rng.choice(np.flatnonzero(self.real_labels == label)) for label in y]]
 
 
+@documented(repeat="Each number gives another random draw.")
 @dataclass(kw_only=True, eq=False)
 class Placebo(Control):
     """White noise of each channel's mean and spread, which knows no label."""

@@ -15,6 +15,7 @@ from models.augmenters.base import Windows
 from models.augmenters.dense import DenseDenoiser
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
 from models.augmenters.networks import Shape
+from models.documentation import documented
 from models.method import Space
 from models.runtime import check_time
 
@@ -64,6 +65,9 @@ class Denoising(Objective):
         return (descend(self.optimiser, functional.mse_loss(estimate, real)),)
 
 
+@documented(
+    'Ho, Jain and Abbeel, "Denoising Diffusion Probabilistic Models".', latent_size="The width of the denoiser."
+)
 @dataclass(kw_only=True, eq=False)
 class Ddpm(GeneratorNetwork):
     """One diffusion model, told the class. `latent_size` is the width of its denoiser."""
@@ -90,7 +94,7 @@ class Ddpm(GeneratorNetwork):
         return X.mean(axis=(0, 2)), X.std(axis=(0, 2))
 
     def generate(self, decoder: nn.Module, labels: Tensor) -> Tensor:
-        """Ancestral sampling: each step draws from the posterior, given the estimate of the clean signal."""
+        """Samples ancestrally: each step draws from the posterior, given the estimate of the clean signal."""
         x = torch.randn(len(labels), *self.size_[::-1].tolist())
         for now, then in pairwise(torch.linspace(math.pi / 2, 0, _SAMPLING_STEPS + 1).tolist()):
             check_time()

@@ -64,8 +64,10 @@ class DenseDecoder(Dense):
         return centre + self._log_spread(labels).exp() * torch.randn_like(centre)
 
     def error(self, codes: Tensor, labels: Tensor, real: Tensor) -> Tensor:
-        """The summed absolute error in units of the spread, and the price of that spread. It is least where the
-        spread is that of Gaussian residuals."""
+        """Returns the summed absolute error in units of the spread, and the price of that spread.
+
+        It is least where the spread is that of Gaussian residuals.
+        """
         log_spread, distance = self._log_spread(labels), (super().forward(codes, labels) - real).abs()
         return (distance * math.sqrt(math.pi / 2) / log_spread.exp() + log_spread).sum()
 
@@ -114,7 +116,8 @@ class DenseDenoiser(Dense):
 def batches_in_turn(
     responses: NDArray, y: NDArray, turned: NDArray | None, count: int, device: str
 ) -> list[tuple[Tensor, Tensor]]:
-    """Random batches and labels, with the classes in turn. Pairs of one group in `turned` get one random phase."""
+    """Returns random batches and labels, with the classes in turn. Pairs of one group in `turned` get one random
+    phase."""
     sizes = torch.tensor(np.bincount(y))
     labels = torch.arange(len(sizes)).repeat(max(_FEWEST_OF_A_CLASS, _BATCH // len(sizes)))
     places = (sizes.cumsum(0) - sizes)[labels] + (torch.rand(count, len(labels)) * sizes[labels]).long()

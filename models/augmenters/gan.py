@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.documentation import ROSA, documented
 from models.method import Space
 
 # On the response these take the place of the settings, so that only latent size and learning rate are searched.
@@ -17,7 +18,7 @@ RESPONSE_MOMENTUM, _RESPONSE_NOISE = 0.5, 0.5
 
 
 def called_real(logits: Tensor) -> Tensor:
-    """Binary cross-entropy against the answer "real". Negate the logits for "fake"."""
+    """Returns binary cross-entropy against the answer "real". Negate the logits for "fake"."""
     return functional.softplus(-logits).mean()
 
 
@@ -86,6 +87,7 @@ class Gan(GeneratorNetwork):
     """In standard deviations of the real windows."""
 
 
+@documented(ROSA)
 @dataclass(kw_only=True, eq=False)
 class Dcgan(Gan):
     """A deep convolutional GAN for each class."""
@@ -95,12 +97,18 @@ class Dcgan(Gan):
     training_epochs: int = 400
 
 
+@documented(ROSA)
 class Cdcgan(Dcgan):
     """One deep convolutional GAN, told the class."""
 
     conditional: ClassVar[bool] = True
 
 
+@documented(
+    ROSA,
+    classify_fakes="Whether the class head learns from fakes too. It can then come to accept a decoder that swaps "
+    "the classes.",
+)
 @dataclass(kw_only=True, eq=False)
 class Acgan(Gan):
     """One GAN, told the class, whose discriminator also classifies."""
@@ -111,4 +119,3 @@ class Acgan(Gan):
     conditional: ClassVar[bool] = True
 
     classify_fakes: bool = True
-    """Whether the class head learns from fakes too. It can then come to accept a decoder that swaps the classes."""

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
+from data.paradigms import PARADIGMS
 from models.augmenters.base import Labels, Windows
 from models.augmenters.modelled import Modelled
 from models.covariances import shrunk
+from models.documentation import documented
 from models.method import Space
 from models.responses.base import Array, class_means, power_of
 from models.responses.lending import places_in_class, stationary, to_lend
@@ -19,6 +21,7 @@ _MODES, _MODES_IF_LOCKED = 2, 4
 _GAIN_SPREAD = 0.3
 
 
+@documented(gain="Scales what tells the classes apart.")
 @dataclass(kw_only=True, eq=False)
 class Gaussian(Modelled):
     """Draws each class's response from a model that is fitted in closed form, and puts it on a fresh background.
@@ -30,10 +33,9 @@ class Gaussian(Modelled):
     space: ClassVar[Space] = {"gain": FloatDistribution(0.7, 1.4, step=0.1)}
 
     gain: float = 1.0
-    """Scales what tells the classes apart."""
 
     def learn(self, X: Windows, y: Labels) -> None:
-        if self.paradigm == "ssvep":
+        if PARADIGMS[self.paradigm].flickers:
             self._learn_lines(X, y)
             return
         self.response_: dict[str, Array] = {}
@@ -44,7 +46,7 @@ class Gaussian(Modelled):
         self.root_ = power_of(spread[0], 0.5)
 
     def draw(self, y: Labels) -> NDArray[np.floating]:
-        if self.paradigm == "ssvep":
+        if PARADIGMS[self.paradigm].flickers:
             return self._draw_lines(y)
         centre = self.means_.mean(0)
         means = centre + self.gain * (self.means_[y] - centre)

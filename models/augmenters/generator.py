@@ -140,7 +140,7 @@ class GeneratorNetwork(Modelled):
         return self.activation(decoder(torch.randn(len(labels), self.latent_size), labels))
 
     def scaling(self, X: Windows) -> tuple[NDArray, NDArray]:
-        """Per channel, the offset and the unit that map the data onto the output's range."""
+        """Returns each channel's offset and the unit that map the data onto the output's range."""
         unit = np.ptp(X, axis=(0, 2)) / (1 - self.lowest_output)
         return X.min(axis=(0, 2)) - self.lowest_output * unit, unit
 
@@ -148,7 +148,7 @@ class GeneratorNetwork(Modelled):
         return max(1, round(self.training_epochs * self.training_scale))
 
     def step_cost(self) -> float:
-        """In any unit: how a step's time grows with the settings, where they matter much."""
+        """Says, in any unit, how a step's time grows with the settings, where they matter much."""
         return 1.0
 
     def batches_per_pass(self, class_sizes: Iterable[int]) -> int:
@@ -220,7 +220,7 @@ class GeneratorNetwork(Modelled):
         return np.maximum(signals, 0) if self.domain == "frequency" else signals
 
     def _groups(self, y: Labels) -> list[NDArray[np.intp]]:
-        """The rows that each network serves."""
+        """Returns the rows that each network serves."""
         if self.conditional:
             return [np.arange(len(y))]
         return [np.flatnonzero(y == label) for label in range(len(self.classes_))]

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
 from models.augmenters.base import Variation, Windows
+from models.documentation import ROMMEL, documented
 from models.method import Space, Task
 
 
+@documented(ROMMEL, fraction="The fraction of the channels that is silenced.")
 @dataclass(kw_only=True, eq=False)
 class ChannelDropout(Variation):
     """Silences a fraction of the channels: at least one, and never all."""
@@ -30,6 +32,7 @@ class ChannelDropout(Variation):
         return windows * (rng.random(windows.shape[:2]).argsort(1) >= silenced)[..., None]
 
 
+@documented(ROMMEL, fraction="The fraction of the window that is silenced.")
 @dataclass(kw_only=True, eq=False)
 class TimeMask(Variation):
     """Silences one stretch of every channel."""

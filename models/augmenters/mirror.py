@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from data.channels import opposite_electrode
 from data.errors import InputError
+from data.paradigms import PARADIGMS
 from models.augmenters.base import Labels, Variation, Windows
+from models.documentation import ROMMEL, documented
 from models.method import Task
 
 # A word of its own, also in `leftHand` and `hand_left`, but not in `upright` or `leftover`.
@@ -21,6 +23,7 @@ _SIDE = re.compile(
 _MOST_UNPAIRED = 0.2
 
 
+@documented(ROMMEL)
 @dataclass(kw_only=True, eq=False)
 class Mirror(Variation):
     """Swaps the channels of the left and the right side, and with them the left and the right classes."""
@@ -33,7 +36,7 @@ class Mirror(Variation):
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
-        if task.paradigm != "mi":
+        if not PARADIGMS[task.paradigm].lateral:
             return "only in motor imagery does the side of the head go with the class"
         return _obstacle(task.channel_names, task.class_names)
 

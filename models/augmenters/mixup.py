@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
 from models.augmenters.base import Labels, Variation
+from models.documentation import documented
 from models.method import Space
 
 
+@documented('Zhang et al., "mixup: beyond empirical risk minimization".', alpha="Larger values blend more evenly.")
 @dataclass(kw_only=True, eq=False)
 class Mixup(Variation):
     """Blends two windows of one class, in a proportion drawn from Beta(alpha, alpha)."""

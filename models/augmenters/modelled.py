@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from data.errors import InputError
+from data.paradigms import PARADIGMS
 from models.augmenters.base import Augmenter, Labels, Windows
 from models.responses.base import Array, Response
 from models.responses.evoked import EvokedResponse
@@ -31,12 +32,14 @@ class Modelled(Augmenter):
     harmonics: int = 3
 
     def rate(self) -> float:
-        """The sampling rate, once it is clear that all is known which a model of the response needs."""
+        """Returns the sampling rate, once it is clear that all is known which a model of the response needs."""
         if self.paradigm not in RESPONSES:
             raise InputError(f"paradigm is one of {', '.join(RESPONSES)}, not {self.paradigm}.")
         if self.sfreq is None:
             raise InputError("A model of the response needs the sampling rate. Give sfreq.")
-        if self.paradigm == "ssvep" and not (any(self.frequencies) and len(self.frequencies) == len(self.classes_)):
+        if PARADIGMS[self.paradigm].flickers and not (
+            any(self.frequencies) and len(self.frequencies) == len(self.classes_)
+        ):
             raise InputError(
                 f"A model of flicker needs frequencies, with one for each of the {len(self.classes_)} classes and None "
                 f"for rest, not {list(self.frequencies)}. For other data, give paradigm='mi' or 'p300'."
@@ -44,7 +47,7 @@ class Modelled(Augmenter):
         return self.sfreq
 
     def response(self, fitted: dict[str, Array]) -> Response:
-        """The paradigm's model, which keeps what it learns in `fitted`."""
+        """Returns the paradigm's model, which keeps what it learns in `fitted`."""
         rate = self.rate()
         kind = RESPONSES[self.paradigm]
         return kind(sfreq=rate, frequencies=self.frequencies, harmonics=self.harmonics, fitted=fitted)

@@ -135,7 +135,7 @@ class Encoder(nn.Module):
 
 
 def initialise(network: nn.Module) -> None:
-    """Xavier weights and zero biases."""
+    """Sets Xavier weights and zero biases."""
     for layer in network.modules():
         if isinstance(layer, nn.Linear | nn.Conv1d | nn.ConvTranspose1d):
             nn.init.xavier_uniform_(layer.weight)

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
 from models.augmenters.base import Variation, Windows
+from models.documentation import ROMMEL, documented
 from models.method import Space
 
 
+@documented(ROMMEL, strength="The noise's standard deviation, as a fraction of the channel's.")
 @dataclass(kw_only=True, eq=False)
 class Noise(Variation):
     """Adds white Gaussian noise, in proportion to each channel's spread in the window."""

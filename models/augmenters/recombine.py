@@ -8,9 +8,15 @@ from numpy.typing import NDArray
 from optuna.distributions import IntDistribution
 
 from models.augmenters.base import Labels, Variation
+from models.documentation import documented
 from models.method import Space
 
 
+@documented(
+    'Lotte, "Signal processing approaches to minimize or suppress calibration time in oscillatory activity-based '
+    'brain-computer interfaces".',
+    segments="The number of segments in a window.",
+)
 @dataclass(kw_only=True, eq=False)
 class Recombine(Variation):
     """Joins segments of different windows of one class, each in its own place in time."""

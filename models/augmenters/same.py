@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from data.labels import phase_of
+from data.paradigms import PARADIGMS
 from models.augmenters.base import Labels, Windows
 from models.augmenters.modelled import Modelled
+from models.documentation import documented
 from models.method import Space, Task
 from models.responses.base import Array, class_means
 from models.responses.lending import places_in_class, stationary, to_lend
@@ -21,6 +23,14 @@ _PHASES_TRIED = 180
 _LATENCY = 0.14
 
 
+@documented(
+    'Luo et al., "Data augmentation of SSVEPs using source aliasing matrix estimation for brain-computer interfaces".',
+    'Luo et al., "Almost free of calibration for SSVEP-based brain-computer interfaces".',
+    class_names="Where they state phases, as `9.75Hz_90deg` does, those are used. Otherwise the data gives them.",
+    start="The seconds from the flicker's onset to the start of a window.",
+    sharing="The standard deviation, in Hz, of the Gaussian weight with which another flicker's fit counts.",
+    strength="The background's, against that of a real window. The paper's white noise would mislead a spatial filter.",
+)
 @dataclass(kw_only=True, eq=False)
 class Same(Modelled):
     """Fits sines and cosines at its harmonics to each class's mean, and adds background to that fit.
@@ -35,17 +45,13 @@ class Same(Modelled):
     }
 
     class_names: Sequence[str] = ()
-    """Where they state phases, as `9.75Hz_90deg` does, those are used. Otherwise the data gives them."""
     start: float = _LATENCY
-    """Seconds from the flicker's onset to the start of a window."""
     sharing: float = 0.7
-    """The standard deviation, in Hz, of the Gaussian weight with which another flicker's fit counts."""
     strength: float = 0.7
-    """Of the background, against that of a real window. The paper's white noise would mislead a spatial filter."""
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
-        return None if task.paradigm == "ssvep" else "it fits the harmonics of a flicker, and there is none"
+        return None if PARADIGMS[task.paradigm].flickers else "it fits the harmonics of a flicker, and there is none"
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -79,7 +85,7 @@ class Same(Modelled):
         return self.templates_[y] + self.strength * stationary(self.backgrounds_, places_in_class(y), self.rng)
 
     def _turns(self, fits: Array, labels: Labels, hertz: Array, weights: Array) -> Array:
-        """The angle by which the fundamental of class j must turn to stand in for that of class k, as [k, j].
+        """Returns the angle by which the fundamental of class j must turn to stand in for that of class k, as [k, j].
 
         With stated phases, what is left is the time for which the response has run. The usual latency gives that
         better than a few windows can, unless they clearly speak against it, as where markers precede the flicker.

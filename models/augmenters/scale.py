@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
 from models.augmenters.base import Variation, Windows
+from models.documentation import documented
 from models.method import Space
 
 
+@documented(spread="The standard deviation of the gain's logarithm.")
 @dataclass(kw_only=True, eq=False)
 class Scale(Variation):
     """Multiplies each channel by a log-normal gain, as a change in electrode contact would."""

@@ -10,6 +10,7 @@ from optuna.distributions import FloatDistribution
 from scipy import fft
 
 from models.augmenters.base import Variation, Windows
+from models.documentation import ROMMEL, documented
 from models.method import Space
 
 
@@ -22,6 +23,7 @@ def with_random_phases(windows: NDArray[np.floating], strength: float, rng: Gene
     return fft.irfft(spectra * np.exp(1j * angles), n_times)
 
 
+@documented(ROMMEL, strength="How far the phases are redrawn, from 0 to 1.")
 @dataclass(kw_only=True, eq=False)
 class Surrogate(Variation):
     """Redraws a window's Fourier phases, which keeps its spectrum and the covariance of its channels."""

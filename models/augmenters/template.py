@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution, IntDistribution
 
-from data.flicker import on_harmonics
+from data.paradigms import PARADIGMS
+from data.signal.cca import on_harmonics
 from models.augmenters.base import Labels, Variation
 from models.augmenters.surrogate import with_random_phases
+from models.documentation import documented
 from models.method import Space, Task
 
 
+@documented(gain="Scales the fitted response.")
 @dataclass(kw_only=True, eq=False)
 class Template(Variation):
     """Adds a fitted response of the class to fresh background.
@@ -32,7 +35,8 @@ class Template(Variation):
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
-        return "motor imagery evokes no waveform to fit" if task.paradigm == "mi" else None
+        paradigm = PARADIGMS[task.paradigm]
+        return None if paradigm.evoked or paradigm.flickers else f"{paradigm.title} evokes no waveform to fit"
 
     def draw(self, y: Labels) -> NDArray[np.floating]:
         if not any(self.frequencies):

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from optuna.distributions import FloatDistribution
 
 from models.augmenters.base import Variation, Windows
+from models.documentation import documented
 from models.method import Space
 
 
+@documented(fraction="The largest shift, as a fraction of the window.")
 @dataclass(kw_only=True, eq=False)
 class TimeShift(Variation):
     """Rolls each window in time, by up to a fraction of its length."""

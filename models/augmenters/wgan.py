@@ -9,6 +9,7 @@ from optuna.distributions import CategoricalDistribution
 from torch import Tensor
 
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.documentation import ROSA, documented
 from models.method import Space
 
 _CRITIC_STEPS = 5
@@ -40,6 +41,7 @@ class Wasserstein(Objective):
         return descend(self.optimisers[1], -on_fake.mean()), judging
 
 
+@documented(ROSA)
 @dataclass(kw_only=True, eq=False)
 class Wgan(GeneratorNetwork):
     """A Wasserstein GAN for each class."""
@@ -55,6 +57,7 @@ class Wgan(GeneratorNetwork):
     learning_rate: float = 5e-5
 
 
+@documented(ROSA)
 class Cwgan(Wgan):
     """One Wasserstein GAN, told the class."""
 

@@ -21,7 +21,7 @@ SYNTHETIC = -1
 
 
 def balanced(y: Array, weights: Array | None = None) -> Array:
-    """The weights, scaled so that every class has the same total."""
+    """Returns the weights, scaled so that every class has the same total."""
     given = np.ones(len(y)) if weights is None else weights
     totals = np.bincount(y, given)
     return given * totals.mean() / totals[y]
@@ -48,12 +48,15 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
 
     @property
     def real(self) -> Array | slice:
-        """While it learns: the rows that are not synthetic. Scaling and shrinkage follow these alone, so that
-        synthetic windows leave a classifier as regularised as its twin."""
+        """Gives, while it learns, the rows that are not synthetic.
+
+        Scaling and shrinkage follow these alone, so that synthetic windows leave a classifier as regularised as its
+        twin.
+        """
         return slice(None) if self.days is None or SYNTHETIC not in self.days else self.days != SYNTHETIC
 
     def features(self, X: Array) -> Array:
-        """What is computed from each window alone."""
+        """Returns what is computed from each window alone."""
         return X
 
     @abstractmethod
@@ -62,24 +65,48 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def scores(self, features: Array) -> Array:
-        """(n_windows, n_classes) logits."""
+        """Returns (n_windows, n_classes) logits."""
 
     def restart(self) -> None:
-        """Called where a new recording begins. A classifier that adapts forgets the one before."""
+        """Is called where a new recording begins. A classifier that adapts forgets the one before."""
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        days: ArrayLike | None = None,
+        **aids: Any,
     ) -> Self:
-        return self.fit_features(self.features(_windows(X)), y, sample_weight, days)
+        """Learns from labelled windows.
+
+        Parameters
+        ----------
+        X : array of shape (n_windows, n_channels, n_times), or mne.Epochs
+        y : array of shape (n_windows,)
+        sample_weight : array of shape (n_windows,), optional
+            It is scaled so that every class has the same total.
+        days : array of shape (n_windows,), optional
+            The recording day of each window, counted from 0; -1 for a synthetic one.
+        **aids
+            A network also takes `pretraining`, `start` and `watched`; see `Network.learn`.
+        """
+        return self.fit_features(self.features(_windows(X)), y, sample_weight, days, **aids)
 
     def fit_features(
-        self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+        self,
+        features: Array,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        days: ArrayLike | None = None,
+        **aids: Any,
     ) -> Self:
+        """Does the same with what `features` has made of the windows."""
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = None if sample_weight is None else np.asarray(sample_weight, np.float64)
         self.days = None if days is None else np.asarray(days)
         try:
-            self.learn(features, codes, balanced(codes, weights))
+            self.learn(features, codes, balanced(codes, weights), **aids)
         finally:
             self.days = None
         return self

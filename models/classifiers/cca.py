@@ -7,9 +7,10 @@ import numpy as np
 from optuna.distributions import IntDistribution
 
 from data.errors import InputError
-from data.flicker import canonical_correlations, harmonics_of
+from data.signal.cca import canonical_correlations, harmonics_of
 from models.classifiers.base import Array
 from models.classifiers.correlation import CorrelationClassifier
+from models.documentation import documented
 from models.method import Space, Task
 from models.spectra import high_passed, sub_bands
 
@@ -17,6 +18,7 @@ from models.spectra import high_passed, sub_bands
 _SHARPNESS = 20.0
 
 
+@documented('Lin et al., "Frequency recognition based on canonical correlation analysis for SSVEP-based BCIs".')
 @dataclass(kw_only=True, eq=False, repr=False)
 class Cca(CorrelationClassifier):
     """Picks the flicker whose harmonics have the largest canonical correlation with the window.
@@ -55,6 +57,10 @@ class Cca(CorrelationClassifier):
         return _SHARPNESS * np.stack(columns, axis=1)
 
 
+@documented(
+    'Chen et al., "Filter bank canonical correlation analysis for implementing a high-speed SSVEP-based '
+    'brain-computer interface".'
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class FilterBankCca(Cca):
     """CCA in sub-bands that start at successive harmonics, so that weak high harmonics count."""

@@ -6,13 +6,18 @@ from typing import Any, ClassVar
 
 from optuna.distributions import FloatDistribution, IntDistribution
 
-from data.flicker import canonical_correlations, harmonics_of
+from data.signal.cca import canonical_correlations, harmonics_of
 from models.classifiers.base import Array
 from models.classifiers.correlation import CorrelationClassifier
 from models.classifiers.linear import logistic
+from models.documentation import documented
 from models.method import Space
 
 
+@documented(
+    'Lin et al., "Frequency recognition based on canonical correlation analysis for SSVEP-based BCIs".',
+    emphasis="How much of the previous sample is subtracted from each. More flattens the 1/f background.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class CcaLogistic(CorrelationClassifier):
     """Logistic regression on the canonical correlation with each harmonic of each flicker.
@@ -32,7 +37,6 @@ class CcaLogistic(CorrelationClassifier):
     )
 
     emphasis: float = 0.0
-    """How much of the previous sample is subtracted from each; more flattens the 1/f background."""
     C: float = 1.0
 
     def correlate(self, X: Array) -> Array:

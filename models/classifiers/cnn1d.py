@@ -9,6 +9,7 @@ from torch import nn
 
 from models.classifiers.base import DomainClassifier
 from models.classifiers.network import Network
+from models.documentation import ROSA, documented
 from models.method import Space
 
 
@@ -27,6 +28,12 @@ def cnn1d_network(n_channels: int, n_values: int, n_classes: int, dropout: float
     )
 
 
+@documented(
+    ROSA,
+    initialisations="The number of random starts at a training scale of 1.",
+    first_initialisation="What is added to the seed for the first start.",
+    stretch="Trains this many times as long, from this many times fewer initialisations.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Cnn1d(DomainClassifier, Network):
     """One convolution and one hidden layer, on samples or spectra.
@@ -53,7 +60,6 @@ class Cnn1d(DomainClassifier, Network):
     initialisations: int = 15
     first_initialisation: int = 0
     stretch: int = 1
-    """Trains this many times as long, from this many times fewer initialisations."""
 
     def passes(self) -> int:
         return self.training_epochs * self.stretch

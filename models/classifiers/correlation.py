@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from data.flicker import harmonics_of, sinusoid_basis, whitener
+from data.signal.cca import harmonics_of, sinusoid_basis, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.covariances import shrunk
 
@@ -29,7 +29,7 @@ class CorrelationClassifier(FlickerClassifier):
         """Maps (n_windows, n_channels, n_times) to (n_windows, n_correlations)."""
 
     def features(self, X: Array) -> Array:
-        """The correlations, or the windows themselves where those must wait for the reduction."""
+        """Returns the correlations, or the windows themselves where those must wait for the reduction."""
         return X if X.shape[1] > max(_ALWAYS_KEPT, X.shape[2] / _SAMPLES_A_CHANNEL) else self.correlate(X)
 
     def learn_correlations(self, features: Array, weights: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import fft
 
-from data.flicker import harmonics_of, whitener
+from data.signal.cca import harmonics_of, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.covariances import shrunk
 from models.method import Space, Task
@@ -21,7 +21,7 @@ _MOST_ENTRIES = 40_000
 
 
 def delay_covariances(spectra: Array, cycles: Array, delay: int, lag: int) -> Array:
-    """The covariance of a signal stacked on `delay` copies of itself, each `lag` samples later.
+    """Returns the covariance of a signal stacked on `delay` copies of itself, each `lag` samples later.
 
     `spectra` is (n_windows, n_channels, n_bins), at `cycles` per sample. A delay turns each bin's phase, and
     by Parseval's theorem only the band's few bins need be summed. Returns (n_windows, size, size) with
@@ -81,7 +81,7 @@ class FilterBankClassifier(FlickerClassifier):
         return self._covariances(bands)
 
     def covariances(self, X: Array) -> list[Array]:
-        """For each band, (n_windows, size, size), positive definite."""
+        """Returns for each band (n_windows, size, size), positive definite."""
         return self._covariances(self._band_spectra(X))
 
     def _covariances(self, bands: list[tuple[Array, Array]]) -> list[Array]:

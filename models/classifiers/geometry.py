@@ -25,7 +25,7 @@ def _mean_of(function: Callable[[Array], Array], matrices: Matrices, weights: Ar
 
 
 def midway_mean(matrices: Matrices, weights: Array) -> Array:
-    """Halfway from the arithmetic to the harmonic mean.
+    """Returns the point halfway from the arithmetic to the harmonic mean.
 
     It is affine-invariant like the Riemannian mean, lies close to it, and needs no eigendecomposition per matrix.
     """
@@ -38,7 +38,7 @@ def _logarithms(whitener: Array, batch: Array) -> Array:
 
 
 def karcher_mean(matrices: Matrices, weights: Array) -> Array:
-    """The Riemannian mean, by a few steps from the midway mean."""
+    """Returns the Riemannian mean, by a few steps from the midway mean."""
     mean = midway_mean(matrices, weights)
     for _ in range(_MOST_STEPS):
         root, inverse = sqrtm(mean), invsqrtm(mean)

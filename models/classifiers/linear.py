@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.covariance import ledoit_wolf_shrinkage, shrunk_covariance
 from sklearn.linear_model import LogisticRegression
 
-from data.flicker import whitener
+from data.signal.cca import whitener
 from models.classifiers.base import Array
 
 
@@ -39,7 +39,7 @@ def discriminant(
     *,
     real: Array | slice = slice(None),
 ) -> tuple[Array, Array]:
-    """Linear discriminant analysis, with Ledoit and Wolf's shrinkage. `structure` may constrain the covariance.
+    """Fits linear discriminant analysis, with Ledoit and Wolf's shrinkage. `structure` may constrain the covariance.
 
     The shrinkage falls as windows are added, so it is judged from the `real` rows alone.
     """

@@ -8,9 +8,15 @@ from pyriemann.geometry.distance import distance_riemann
 from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier
 from models.classifiers.geometry import karcher_mean
+from models.documentation import MATIAS, documented
 from models.runtime import check_time
 
 
+@documented(
+    'Kalunga et al., "Online SSVEP-based BCI using Riemannian geometry".',
+    MATIAS,
+    width="The width of each band, in Hz.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Mdm(FilterBankClassifier):
     """Picks the class whose mean filter-bank covariances are nearest, in the affine-invariant metric."""

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -57,25 +57,23 @@ class Network(Classifier):
         return max(min(_FEWEST_PASSES, self.training_epochs), round(self.training_epochs * self.training_scale))
 
     def seeds(self) -> Sequence[int]:
-        """One for each initialisation. That with the lowest training loss is kept."""
+        """Returns a seed for each initialisation. That with the lowest training loss is kept."""
         return [self.seed]
 
     def pretrained_on(self, features: Array, y: ArrayLike, share: float | None = None) -> Self:
-        """Makes the next fit train on these synthetic windows first, and then fine-tune.
-
-        With `share`, they take that part of the usual steps. Without, they get all the passes, and so do the real ones.
-        """
-        self._synthetic = (features, np.asarray(y), share)
-        return self
+        """Gives the next fit its `pretraining`. Prefer the argument of `fit`, since a clone forgets this."""
+        return self._for_the_next_fit(pretraining=(features, y, share))
 
     def starting_from(self, pretrained: "Network") -> Self:
-        """Makes the next fit fine-tune the result of `pretrain`."""
-        self._start = pretrained
-        return self
+        """Gives the next fit its `start`, likewise."""
+        return self._for_the_next_fit(start=pretrained)
 
     def watching(self, X: Array, y: Array) -> Self:
-        """Makes the next fit leave a learning curve in `curve`. These windows change nothing else."""
-        self._watched = (X, y)
+        """Gives the next fit its `watched`, likewise."""
+        return self._for_the_next_fit(watched=(X, y))
+
+    def _for_the_next_fit(self, **aids: Any) -> Self:
+        self.__dict__.setdefault("_aids", {}).update(aids)
         return self
 
     def pretrain(self, subjects: Sequence[tuple[Array, Array]], n_classes: int, *, sequential: bool) -> Self:
@@ -93,8 +91,31 @@ class Network(Classifier):
         self.days = None
         return self
 
-    def learn(self, features: Array, y: Array, weights: Array) -> None:
-        start = self.__dict__.pop("_start", None)
+    def learn(self, features: Array, y: Array, weights: Array, **aids: Any) -> None:
+        """Trains the network. `fit` passes these on:
+
+        Parameters
+        ----------
+        pretraining : (features, labels, share), optional
+            Synthetic windows to train on first. They take that share of the usual steps. If it is None, they get all
+            the passes, and so do the real ones.
+        start : Network, optional
+            The result of `pretrain`, to fine-tune.
+        watched : (X, y), optional
+            Windows on which to note a learning curve in `curve`. They change nothing else.
+        """
+        self._learn(features, y, weights, **self.__dict__.pop("_aids", {}) | aids)
+
+    def _learn(
+        self,
+        features: Array,
+        y: Array,
+        weights: Array,
+        *,
+        pretraining: tuple[Array, ArrayLike, float | None] | None = None,
+        start: "Network | None" = None,
+        watched: tuple[Array, Array] | None = None,
+    ) -> None:
         if start is None:
             self.learn_filters(features, y, weights)
         elif hasattr(start, "filters_"):
@@ -102,19 +123,21 @@ class Network(Classifier):
         self.learn_scaling(features[self.real])
         lessons, passes = [Lesson(self.inputs(features), y, weights, self.days)], [self.passes()]
         self.days = None
-        if synthetic := self.__dict__.pop("_synthetic", None):
-            made, labels, share = synthetic
-            labels, days = np.searchsorted(self.classes_, labels), np.full(len(labels), SYNTHETIC)
+        if pretraining:
+            made, named, share = pretraining
+            labels, days = np.searchsorted(self.classes_, np.asarray(named)), np.full(len(made), SYNTHETIC)
             size = None if share is None else len(y)
             lessons.insert(0, Lesson(self.inputs(made), labels, balanced(labels), days, size))
             first = self.passes() if share is None else min(max(1, round(share * self.passes())), self.passes() - 1)
             passes = [first, self.passes() if share is None else self.passes() - first]
-        self._train(lessons, passes, start)
+        self._train(lessons, passes, start, watched)
 
-    def _train(self, lessons: list[Lesson], passes: list[int], start: "Network | None") -> None:
+    def _train(
+        self, lessons: list[Lesson], passes: list[int], start: "Network | None", held: tuple[Array, Array] | None = None
+    ) -> None:
         self.shape_ = np.array(lessons[0].inputs.shape[1:])
         watched, tries = None, []
-        if held := self.__dict__.pop("_watched", None):
+        if held:
             watched = Lesson(self.inputs(self.features(held[0])), held[1], balanced(held[1]))
         for seed in self.seeds():
             with seeded(seed, self.device):

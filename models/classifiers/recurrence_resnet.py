@@ -15,10 +15,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from data.errors import InputError
-from data.flicker import harmonics_of, orthonormal, sinusoid_basis
+from data.signal.cca import harmonics_of, orthonormal, sinusoid_basis
 from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.linear import logistic
 from models.classifiers.training import Lesson, train_classifier
+from models.documentation import documented
 from models.method import Space, Task
 from models.runtime import check_time, seeded, weights_of, with_weights
 
@@ -29,7 +30,7 @@ _IMAGENET_MEAN, _IMAGENET_SPREAD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 
 
 def canonical_series(windows: Array, flickers: list[float], sfreq: float) -> Array:
-    """The mean of the first pair of canonical variates, as (n_windows, n_times) at unit variance.
+    """Returns the mean of the first pair of canonical variates, as (n_windows, n_times) at unit variance.
 
     The reference holds two harmonics of every flicker at once. Fitted to a window's own flicker, the series
     would carry its label, and pure noise would be decoded perfectly.
@@ -77,7 +78,7 @@ def backbone() -> Any:
 
 @lru_cache(maxsize=8192)
 def _frozen_features(series: bytes, recurrence: bool, dimension: int, threshold: float) -> Array:
-    """One window at a time, so that the result does not depend on what else was in the cache."""
+    """Computes one window at a time, so that the result does not depend on what else was in the cache."""
     check_time()
     image = _images(torch.tensor(np.frombuffer(series, np.float32))[None], recurrence, dimension, threshold)
     with torch.no_grad():
@@ -100,6 +101,14 @@ class _FineTuned(nn.Module):
         return self.head(self.backbone(images).pooler_output.flatten(1))
 
 
+@documented(
+    'de Paula, Giuliani and Fantinato, "Gráficos de Recorrência para Classificação de Sinais de EEG Usando '
+    'Aprendizado Profundo".',
+    recurrence="Whether the image is a recurrence plot. If not, each of its rows is the series itself.",
+    dimension="The samples in one embedded state.",
+    threshold="The fraction of the largest distance within which two states recur.",
+    fine_tune="Whether the ResNet itself is trained.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class RecurrenceResnet(FlickerClassifier):
     """An ImageNet ResNet-50 on the recurrence plot of a window's canonical series.

@@ -13,12 +13,14 @@ from sklearn.svm import SVC
 
 from data.errors import InputError
 from models.classifiers.base import Array, DomainClassifier
+from models.documentation import ROSA, documented
 from models.method import Space
 
 # A polynomial kernel of high degree on uncentred data can keep the solver going for minutes.
 _MOST_ITERATIONS = 200_000
 
 
+@documented(ROSA)
 @dataclass(kw_only=True, eq=False, repr=False)
 class LinearSvm(DomainClassifier):
     """A linear support vector machine, one class against the rest."""
@@ -66,6 +68,7 @@ class LinearSvm(DomainClassifier):
         return duals, intercepts
 
 
+@documented(ROSA, kernel="`rbf` or `poly`.", degree="The degree of the polynomial kernel.")
 @dataclass(kw_only=True, eq=False, repr=False)
 class KernelSvm(LinearSvm):
     """A support vector machine with a radial or polynomial kernel, one class against the rest."""

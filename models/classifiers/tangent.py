@@ -12,11 +12,17 @@ from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier
 from models.classifiers.geometry import midway_mean
 from models.classifiers.linear import logistic
+from models.documentation import MATIAS, documented
 from models.method import Space
 
 _WINDOWS_AT_ONCE = 16
 
 
+@documented(
+    'Kalunga et al., "Online SSVEP-based BCI using Riemannian geometry".',
+    MATIAS,
+    width="The width of each band, in Hz.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Tangent(FilterBankClassifier):
     """Logistic regression on filter-bank covariances, in the tangent space at their mean."""

@@ -69,7 +69,7 @@ def train_classifier(
     after_pass: Callable[[int, float], None] = lambda number, loss: None,
     optimiser: torch.optim.Optimizer | None = None,
 ) -> None:
-    """Adam on weighted cross-entropy. `encode` makes the network's input from a batch, where that is large."""
+    """Runs Adam on weighted cross-entropy. `encode` makes the network's input from a batch, where that is large."""
     network.to(device).train()
     data, days = tensors_of(lesson, device)
     labels = torch.tensor(lesson.y, device=device)
@@ -105,7 +105,7 @@ def tensors_of(lesson: Lesson, device: str) -> tuple[Tensor, Tensor]:
 
 
 def make_ready(network: nn.Module, data: Tensor, days: Tensor) -> None:
-    """For prediction."""
+    """Readies a network for prediction."""
     if isinstance(network, Settling):
         with torch.no_grad():
             network.settle(data, days)

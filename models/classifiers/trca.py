@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from data.flicker import on_harmonics, whitener
+from data.signal.cca import on_harmonics, whitener
 from models.classifiers.base import Array, FlickerClassifier
+from models.documentation import documented
 from models.method import Space, Task
 from models.spectra import high_passed, sub_bands
 
@@ -16,6 +17,12 @@ _SHARPNESS = 20.0
 _HARMONICS = 5
 
 
+@documented(
+    'Nakanishi et al., "Enhancing detection of SSVEPs for a high-speed brain speller using task-related component '
+    'analysis".',
+    latency="The seconds skipped while the response reaches the cortex; at most a quarter of the window.",
+    smoothing="How far each class's mean, which a few windows leave noisy, is drawn to its harmonics. 0 is plain TRCA.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Trca(FlickerClassifier):
     """Ensemble TRCA: correlates with each class's mean, through filters that make its windows agree.
@@ -33,9 +40,7 @@ class Trca(FlickerClassifier):
 
     bands: int = 5
     latency: float = 0.14
-    """Seconds skipped while the response reaches the cortex; at most a quarter of the window."""
     smoothing: float = 0.5
-    """How far each class's mean, which a few windows leave noisy, is drawn to its harmonics. 0 is plain TRCA."""
 
     @classmethod
     def suits(cls, task: Task) -> bool:
@@ -43,7 +48,7 @@ class Trca(FlickerClassifier):
         return task.windows_per_epoch == 1
 
     def features(self, X: Array) -> Array:
-        """(n_windows, n_bands, n_channels, n_times)."""
+        """Returns (n_windows, n_bands, n_channels, n_times)."""
         X = X[..., min(round(self.latency * self.sfreq), X.shape[-1] // 4) :]
         spread = X.std(axis=(1, 2), keepdims=True, dtype=np.float64)
         # A window with an artefact must not outweigh the others in a mean.

@@ -35,13 +35,14 @@ class Response(ABC):
         """Maps (n_windows, n_values) to (n_windows, n_channels, n_times). Each of `places` is a fresh background."""
 
     def phase_groups(self) -> Array | None:
-        """Where the values are real parts and then imaginary ones: a number for each pair, equal for those whose
-        phases turn together."""
+        """Returns, where the values are real parts and then imaginary ones, a number for each pair, equal for those
+        whose phases turn together.
+        """
         return None
 
 
 def power_of(matrices: Array, exponent: float, tolerance: float = 1e-10) -> Array:
-    """Of Hermitian (..., n, n) matrices. Directions that hold no signal stay at zero."""
+    """Returns a power of Hermitian (..., n, n) matrices. Directions that hold no signal stay at zero."""
     values, vectors = np.linalg.eigh(matrices)
     live = values > tolerance * values[..., -1:]
     scale = np.where(live, np.where(live, values, 1) ** exponent, 0)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from data.flicker import whitener
+from data.signal.cca import whitener
 from models.covariances import shrunk
 from models.responses.base import Array, Response, class_means, power_of
 from models.responses.lending import BLENDED, lenders, to_lend

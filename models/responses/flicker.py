@@ -47,7 +47,7 @@ class FlickerResponse(Response):
         return self.fitted["groups"]
 
     def _components(self, X: Array, basis: Array) -> Array:
-        """(n_windows, n_frequencies, n_components)."""
+        """Returns (n_windows, n_frequencies, n_components)."""
         return np.einsum("fkc,ncf->nfk", self.fitted["filters"], coefficients(X, basis))
 
 

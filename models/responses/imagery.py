@@ -52,7 +52,7 @@ class ImageryResponse(Response):
         return X + fitted["patterns"].astype(np.float32) @ fft.irfft(change, X.shape[-1]).astype(np.float32)
 
     def _bands(self, spectra: Array) -> Array:
-        """(n_windows, n_bands, n_components, n_components), positive definite."""
+        """Returns (n_windows, n_bands, n_components, n_components), positive definite."""
         edges = self.fitted["edges"]
         found = [_covariances(spectra[..., low:high]) for low, high in pairwise(edges)]
         return np.stack([shrunk(band, _SHRINKAGE) for band in found], axis=1)
@@ -63,7 +63,10 @@ def _covariances(spectra: Array) -> Array:
 
 
 def _band_edges(n_times: int, sfreq: float, fewest_bins: int) -> Array:
-    """In bins. In a short window, bands are joined until each has enough bins for a covariance of full rank."""
+    """Returns the edges in bins.
+
+    In a short window, bands are joined until each has enough bins for a covariance of full rank.
+    """
     wanted = np.minimum(np.ceil(np.array(_EDGES) * n_times / sfreq), n_times // 2).astype(int)
     edges = [max(1, min(wanted[0], wanted[-1] - fewest_bins))]
     for edge in wanted[1:-1]:
@@ -73,7 +76,7 @@ def _band_edges(n_times: int, sfreq: float, fewest_bins: int) -> Array:
 
 
 def _components(means: Array, count: int) -> Array:
-    """(n_components, n_channels): common spatial patterns, among the directions that hold any signal."""
+    """Returns (n_components, n_channels): common spatial patterns, among the directions that hold any signal."""
     values, vectors = np.linalg.eigh(means.mean(0))
     live = vectors[:, values >= 1e-10 * values[-1]].T
     return common_spatial_patterns(list(shrunk(live @ means @ live.T, 0.01)))[:count] @ live

@@ -13,13 +13,13 @@ BLENDED = 3
 
 
 def to_lend(X: Array) -> Array:
-    """The rows of a bounded number of windows, evenly through them."""
+    """Returns the rows of a bounded number of windows, evenly through them."""
     most = max(_FEWEST_WINDOWS_KEPT, _MOST_VALUES_KEPT // X[0].size)
     return np.linspace(0, len(X) - 1, min(most, len(X))).round().astype(np.intp)
 
 
 def places_in_class(y: Array) -> Array:
-    """For each label, how many of its class come before it.
+    """Says for each label how many of its class come before it.
 
     Windows at one place get one background. Every class then has the same backgrounds, and a classifier can find
     nothing in them, not even by chance.
@@ -31,12 +31,12 @@ def places_in_class(y: Array) -> Array:
 
 
 def lenders(n_kept: int, places: Array, rng: Generator) -> Array:
-    """(BLENDED, n_places): the rows that each background is made of. All serve about equally often."""
+    """Returns (BLENDED, n_places): the rows that each background is made of. All serve about equally often."""
     return np.stack([np.resize(rng.permutation(n_kept), places.max() + 1) for _ in range(BLENDED)])
 
 
 def stationary(kept: Array, places: Array, rng: Generator) -> Array:
-    """A background for each of `places`. Its lenders get fresh phases, the same for all channels."""
+    """Returns a background for each of `places`. Its lenders get fresh phases, the same for all channels."""
     rows, n_times = lenders(len(kept), places, rng), kept.shape[-1]
     spectra, total = fft.rfft(kept), np.zeros((), np.complex64)
     for own in rows:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from data.flicker import harmonics_of
+from data.signal.cca import harmonics_of
 from models.responses.base import Array, power_of
 from models.responses.lending import places_in_class
 
@@ -22,8 +22,11 @@ _EPOCHS_COMPARED = 80
 
 
 def waves(hertz: Sequence[float] | Array, sfreq: float, n_times: int) -> Array:
-    """(n_frequencies, n_times), complex. The real and imaginary parts are the orthonormal rows nearest to the cosines
-    and sines, so `x @ waves.conj().T` gives coefficients and `(coefficients @ waves).real` the signal."""
+    """Returns (n_frequencies, n_times), complex.
+
+    The real and imaginary parts are the orthonormal rows nearest to the cosines and sines, so `x @ waves.conj().T`
+    gives coefficients and `(coefficients @ waves).real` the signal.
+    """
     phase = 2 * np.pi * np.outer(hertz, np.arange(n_times)) / sfreq
     rows = np.concatenate([np.cos(phase), np.sin(phase)])
     cosines, sines = np.split(power_of(rows @ rows.T, -0.5, 1e-4) @ rows, 2)
@@ -44,7 +47,7 @@ def signals(amplitudes: Array, basis: Array) -> Array:
 
 
 def backgrounds(X: Array, y: Array, frequencies: Sequence[float | None], sfreq: float) -> Array:
-    """The windows, with what each holds at its own lines replaced by what it holds beside them."""
+    """Returns the windows, with what each holds at its own lines replaced by what it holds beside them."""
     result, n_times = X.astype(np.float32), X.shape[-1]
     width = sfreq / n_times
     for label, frequency in enumerate(frequencies):
@@ -90,12 +93,15 @@ class Noise:
         return cls(np.array(whitening), np.array(colouring), np.where(relative > 0, relative, 1).T)
 
     def whitened(self, X: Array, basis: Array) -> Array:
-        """(n_windows, n_frequencies, n_channels)."""
+        """Returns (n_windows, n_frequencies, n_channels)."""
         return np.einsum("fdc,ncf->nfd", self.whitening, coefficients(X, basis))
 
 
 def _cross_spectrum(spectra: Array) -> Array:
-    """Of (n_windows, n_channels, n_bins). A window with an artefact counts no more than twice a usual one."""
+    """Returns the cross-spectrum of (n_windows, n_channels, n_bins).
+
+    A window with an artefact counts no more than twice a usual one.
+    """
     power = (np.abs(spectra) ** 2).sum((1, 2))
     limit = 2 * np.median(power) or 1.0
     rows = (spectra * np.sqrt(limit / np.maximum(power, limit))[:, None, None]).swapaxes(0, 1)
@@ -132,7 +138,7 @@ class Lines:
         return cls(labels, orders, hertz, noise, observed, background)
 
     def excess(self) -> Array:
-        """(n_lines, n_channels, n_channels): the whitened response's covariance.
+        """Returns (n_lines, n_channels, n_channels): the whitened response's covariance.
 
         A few windows leave it noisy, so it is half the line's own, and half the mean of that harmonic.
         """
@@ -142,7 +148,7 @@ class Lines:
 
 
 def phase_locked(X: Array, y: Array, frequencies: Sequence[float | None], sfreq: float, per_epoch: int = 1) -> bool:
-    """Whether windows of one class start at one phase of their flicker.
+    """Says whether windows of one class start at one phase of their flicker.
 
     `X` is in time order. Windows within `per_epoch` rows of each other may share an epoch, and are not compared.
     """

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from reports.figures.drawing import BLUE, GREY, VERMILION, Drawing, finish, legend_of, new_figure, short
+from reports.schema import LEAST_FIDELITY
 from reports.study import Study
-from reports.trials import LEAST_FIDELITY
 
 
 def gains_by_classifier(study: Study) -> Iterator[Drawing]:

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reports.results import ARMS
+from reports.schema import ARMS
 
 STYLE: Any = {
     # Users' names may hold a dollar sign, which must not start mathematics.
@@ -86,7 +86,7 @@ def in_rows(items: Sequence[str], most: int) -> list[list[str]]:
 
 
 def legend_of(figure: Figure, place: Any = "outside right center", **options: Any) -> None:
-    """One entry for each label, from all panels."""
+    """Returns one entry for each label, from all panels."""
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }

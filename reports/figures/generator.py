@@ -75,7 +75,7 @@ class _Sheet:
     def _stacked(
         self, axes: Axes, panel: str, x: np.ndarray, curves: Mapping[str, np.ndarray], unit: str, apart: float = 0.0
     ) -> None:
-        """One class under another, all on one scale. Synthetic curves start `apart` to the right."""
+        """Draws one class under another, all on one scale. Synthetic curves start `apart` to the right."""
         shown = {name: values[:_CLASSES_SHOWN] for name, values in curves.items()}
         spacing = 1.1 * float(np.ptp(np.concatenate(list(shown.values())))) or 1.0
         offsets = -spacing * np.arange(len(shown["real"]))

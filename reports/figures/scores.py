@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from reports.analysis.statistics import bits_per_selection
 from reports.figures.drawing import (
     ARM_STYLES,
     PAGE_INCHES,
@@ -19,7 +20,6 @@ from reports.figures.drawing import (
     short,
     subject_title,
 )
-from reports.statistics import bits_per_selection
 from reports.study import Study
 from reports.text import metric_name
 
@@ -50,7 +50,7 @@ def score_charts(study: Study) -> Iterator[Drawing]:
 
 
 def confusion_matrices(study: Study) -> Iterator[Drawing]:
-    """Of the exported models: all subjects together, and each alone where there is room."""
+    """Draws those of the exported models: all subjects together, and each alone where there is room."""
     classes = list(study.info["classes"])
     for window, rows in study.predictions[study.predictions["arm"] == "exported"].groupby("window"):
         panels = {subject_title(name): own for name, own in rows.groupby("subject", sort=False)}
@@ -90,7 +90,7 @@ def _matrix(axes: Axes, counts: pd.DataFrame, inches: float, *, name_rows: bool)
 
 def bit_rates(study: Study) -> Iterator[Drawing]:
     """A speller's rate depends on its repetitions instead, and has a figure of its own."""
-    if study.info["paradigm"] == "p300" or study.results.empty:
+    if study.info["metric"] == "auc" or study.results.empty:
         return
     table = study.results[["subject", "window", "arm", "test"]]
     table = table.assign(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from reports.effort import importance_table, progress_table
+from reports.analysis.effort import importance_table, progress_table
 from reports.figures.drawing import (
     ARM_STYLES,
     BLUE,

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from reports.analysis.speller import averaging_table
 from reports.figures.drawing import ARM_STYLES, PAGE_INCHES, Drawing, finish, legend_of, new_figure
-from reports.speller import averaging_table
 from reports.study import Study
 
 _MOST_NAMED = 10
@@ -15,7 +15,7 @@ _MEAN = "\nsolid lines are means over subjects"
 
 
 def _curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> None:
-    """Each arm's mean, as far as every subject goes, and each subject's exported model."""
+    """Draws each arm's mean, as far as every subject goes, and each subject's exported model."""
     for arm, style in ARM_STYLES.items():
         if len(rows := table[table["arm"] == arm]):
             by_subject = rows.pivot(index=x, columns="subject", values=y)
@@ -43,8 +43,8 @@ def spelling(study: Study) -> Iterator[Drawing]:
 
 
 def averaging(study: Study) -> Iterator[Drawing]:
-    """For the subjects that could not be spelled."""
-    if study.info["paradigm"] != "p300":
+    """Draws the effect of averaging, for the subjects that could not be spelled."""
+    if study.info["metric"] != "auc":
         return
     uncoded = study.predictions[~study.predictions["subject"].isin(study.spelling["subject"])]
     for window, table in averaging_table(uncoded).groupby("window"):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from matplotlib.ticker import MaxNLocator
 
+from reports.analysis.transfer import learning_curves
 from reports.figures.drawing import (
     BLUE,
     GREY,
@@ -19,7 +20,6 @@ from reports.figures.drawing import (
     subject_title,
 )
 from reports.study import Study
-from reports.transfer import learning_curves
 
 _MOST_PANELS = 12
 

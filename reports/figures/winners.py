@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from reports.analysis.trials import augmenter_labels, best_of, contenders, representations_in_words
 from reports.figures.drawing import (
     BLUE,
     PAGE_INCHES,
@@ -18,7 +19,6 @@ from reports.figures.drawing import (
     short,
 )
 from reports.study import Study
-from reports.trials import augmenter_labels, best_of, contenders, representations_in_words
 
 
 def wins(study: Study) -> Iterator[Drawing]:
@@ -52,7 +52,7 @@ def wins(study: Study) -> Iterator[Drawing]:
 
 
 def best_delays(study: Study) -> Iterator[Drawing]:
-    """The p of each subject's best plain trial, among the classifiers that take one."""
+    """Draws the p of each subject's best plain trial, among the classifiers that take one."""
     plain = contenders(study.trials).query("arm == 'plain'")
     best = best_of(plain[plain["params"].str.contains('.delay"', regex=False)], []).sort_values("trial")
     for window, rows in best.groupby("window"):

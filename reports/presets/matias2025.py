@@ -42,7 +42,7 @@ def _is_best(rows: pd.DataFrame, split: str) -> pd.Series:
 
 
 def best_delay_counts(rows: pd.DataFrame) -> pd.DataFrame:
-    """For one window length: how many subjects have each p as their best. Ties count for each."""
+    """Returns, for one window length, how many subjects have each p as their best. Ties count for each."""
     best = pd.DataFrame({split: _is_best(rows, split) for split in ("validation", "test")})
     return best.groupby([rows["classifier"], rows["delay"]]).sum().reset_index()
 

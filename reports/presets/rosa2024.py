@@ -5,11 +5,11 @@ Both sides show the same models, chosen on validation.
 
 import pandas as pd
 
+from reports.analysis.trials import best_of
 from reports.figures.drawing import PAGE_INCHES, Drawing, finish, new_figure
 from reports.figures.heatmaps import colour_limit, paint
 from reports.presets.section import Section, tested_cells
 from reports.study import Study
-from reports.trials import best_of
 
 _INTRODUCTION = (
     "After Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”. The "
@@ -43,7 +43,7 @@ def section(study: Study) -> Section | None:
 
 
 def scenarios(study: Study) -> pd.DataFrame:
-    """A row for each subject, window length, route, classifier and contender, with its score on both splits.
+    """Returns a row for each subject, window length, route, classifier and contender, with its score on both splits.
 
     The contenders are `plain`, `best` (of all generators and ratios), each generator, and each control's best.
     """
@@ -75,13 +75,13 @@ def _wide(rows: pd.DataFrame, split: str) -> pd.DataFrame:
 
 
 def accuracy_table(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Mean accuracy without augmentation, with the best generator, and with the best draw of each control."""
+    """Returns mean accuracy without augmentation, with the best generator, and with the best draw of each control."""
     sides = {split: _wide(rows, split).reindex(columns=["plain", "best", *CONTROLS]) for split in SPLITS}
     return pd.concat(sides, axis=1).groupby(by, sort=False).mean()
 
 
 def wins(rows: pd.DataFrame) -> pd.DataFrame:
-    """In how many scenarios each generator has the top score and beats plain. Ties count for all."""
+    """Counts in how many scenarios each generator has the top score and beats plain. Ties count for all."""
     counts = {}
     for split in SPLITS:
         wide = _wide(rows, split).round(9)

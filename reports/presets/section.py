@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from reports.analysis.trials import best_of
 from reports.figures.drawing import Drawing
-from reports.gains import PRESET_CELLS
+from reports.schema import PRESET_CELLS
 from reports.study import Study
-from reports.trials import best_of
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,12 @@ class Section:
 
 
 def tested_cells(study: Study) -> pd.DataFrame:
-    """Each subject's best trial for each cell of the preset, with its validation and test scores."""
+    """Returns each subject's best trial for each cell of the preset, with its validation and test scores."""
     searched = study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")]
     cells = best_of(searched, PRESET_CELLS[study.info["config"]["preset"]]).merge(study.test_grid, on="trial")
     return cells.iloc[cells["subject"].map(study.info["subjects"].index).argsort(kind="stable")]
 
 
 def mean_and_spread(scores: pd.Series) -> str:
-    """In per cent, over subjects."""
+    """Gives both in per cent, over subjects."""
     return f"{100 * scores.mean():.1f}" + f" ± {100 * scores.std():.1f}" * (len(scores) > 1)

@@ -17,8 +17,9 @@ from unittest import mock
 
 import pandas as pd
 
-from search.evaluation import Evaluation
-from search.workbench import Memory, use_one_thread
+from search.evaluation.cross_validation import CrossValidation
+from search.execution.context import CacheAccess
+from search.execution.process import use_one_thread
 from tests.benchmarks.accuracy import configuration
 from tests.search.in_process import InProcess
 
@@ -36,22 +37,22 @@ def run(options, sampler, scheduler, cached, seconds=float("inf"), seed=0):
     """The best validation score of a trial that was complete in time, the number of trials, and the time."""
     kept = {}
 
-    def recall(memory, place, key, compute):
+    def recall(cache, place, key, compute):
         if not cached or (place, key) not in kept:
             kept[place, key] = compute()
         return copy.deepcopy(kept[place, key])
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(Memory, "recall", recall),
-        mock.patch("search.grid._control_draws", return_value=[]),
+        mock.patch.object(CacheAccess, "get_or_compute", recall),
+        mock.patch("search.tuning.grid._control_draws", return_value=[]),
     ):
         # The seed also draws the generators' weights, so every search has luck of its own, as the grid has.
         study = InProcess(Path(folder), **options, sampler=sampler, scheduler=scheduler, seed=seed)
         began, best = time.process_time(), 0.0
-        while time.process_time() - began < seconds and (trial := study.coordinator.assign("ticket")):
-            advance = Evaluation(study.bench, trial.lane.group, trial.proposal, "").advance
-            while study.coordinator.report("ticket", advance()) and time.process_time() - began < seconds:
+        while time.process_time() - began < seconds and (trial := study.scheduler.assign("ticket")):
+            advance = CrossValidation(study.context, trial.arm.key, trial.proposal, "").advance
+            while study.scheduler.report("ticket", advance()) and time.process_time() - began < seconds:
                 pass
             record = study.ledger.records[-1]
             if time.process_time() - began < seconds and record.state == "complete" and record.arm != "reference":

@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 
 from reports.study import Study
-from search.config import StudyConfig
-from search.sources import find_source, prepare_subjects
+from search.config.schema import StudyConfig
+from search.problems.subjects import find_source, prepare_subjects
 from tests.benchmarks import peers
 from tests.benchmarks.standings import GRID, write_standings
 

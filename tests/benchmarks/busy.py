@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from reports.effort import effort
+from reports.analysis.effort import effort
 from reports.study import Study
 from tests.benchmarks.accuracy import command, configuration
 

@@ -23,7 +23,7 @@ from models.pipeline import Pipeline
 from models.recipe import Recipe
 from models.registry import BUILT_IN, CLASSIFIERS
 from models.spectra import band_passed
-from search.workbench import use_one_thread
+from search.execution.process import use_one_thread
 
 SFREQ = 250.0
 

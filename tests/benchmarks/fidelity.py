@@ -14,30 +14,31 @@ import pandas as pd
 
 from models.pipeline import log_probabilities
 from reports.figures.generator import memorised_share
-from search.catalogue import build_catalogue
-from search.config import StudyConfig
-from search.fidelity import fidelity, from_synthetic_alone, judge_of
-from search.generator_checks import nearest_correlations
-from search.plan import make_plans
-from search.scoring import metric_of
-from search.sources import prepare_subjects
-from search.space import preferring
-from search.workbench import Memory, use_one_thread
+from search.config.plugins import build_catalogue
+from search.config.schema import StudyConfig
+from search.evaluation.fidelity import fidelity, from_synthetic_alone, judge_of
+from search.evaluation.generator_checks import nearest_correlations
+from search.evaluation.scoring import metric_of
+from search.execution.context import CacheAccess
+from search.execution.process import use_one_thread
+from search.problems.problem import make_problems
+from search.problems.subjects import prepare_subjects
+from search.tuning.space import preferring
 from tests.benchmarks.accuracy import configuration
-from tests.search.in_process import LocalBench
+from tests.search.in_process import context_of
 
 
-def of_subject(plan):
+def of_subject(problem):
     """A row for each generator, pooled over the folds as a complete trial's fidelity is."""
-    bench = LocalBench({plan.group.subject: plan.subject.training_table()}, {plan.group: plan.task}, plan.space.methods)
-    windows, metric = bench.windows(plan.group), metric_of(plan.task)
-    folds = [bench.fold(plan.group, windows, number, Memory(None, "")) for number in range(plan.n_folds)]
+    context = context_of([problem])
+    windows, metric = context.windows(problem.key), metric_of(problem.task)
+    folds = [context.fold(problem.key, windows, number, CacheAccess(None, "")) for number in range(problem.n_folds)]
     index = pd.concat([held.index for _, held in folds])
     real = None
-    for name in ("gaussian", *plan.space.generators):
-        recipe = replace(plan.space, augmenters=(name,)).draw(preferring({}), augmented=True)
+    for name in ("gaussian", *problem.space.generators):
+        recipe = replace(problem.space, augmenters=(name,)).draw(preferring({}), augmented=True)
         if real is None:
-            judge = judge_of(plan.task, recipe)
+            judge = judge_of(problem.task, recipe)
             real = metric(
                 np.concatenate([log_probabilities(one.fit(judge), held.X) for one, held in folds]), index["y"]
             )
@@ -51,16 +52,16 @@ def of_subject(plan):
             nearest = {kind: nearest_correlations(X, pipeline.X) for kind, X in sets.items()}
             copies.append([memorised_share({"nearest": nearest}), *(np.mean(one > 0.9) for one in nearest.values())])
         synthetic = metric(np.concatenate(log_p), index["y"])
-        yield [name, fidelity(synthetic, real, index, plan.task), max(seconds), *np.mean(copies, axis=0)]
+        yield [name, fidelity(synthetic, real, index, problem.task), max(seconds), *np.mean(copies, axis=0)]
 
 
 def main(names):
     use_one_thread()
     for name in names:
         config = StudyConfig(**configuration(name))
-        plans = make_plans(config, prepare_subjects(config, lambda *_: None), build_catalogue(config, None))
+        problems = make_problems(config, prepare_subjects(config, lambda *_: None), build_catalogue(config, None))
         columns = ["generator", "fidelity", "seconds", "memorised", "real above 0.9", "synthetic above 0.9"]
-        rows = pd.DataFrame([row for plan in plans for row in of_subject(plan)], columns=columns)
+        rows = pd.DataFrame([row for problem in problems for row in of_subject(problem)], columns=columns)
         groups = rows.astype({"fidelity": float}).groupby("generator", sort=False)
         table = groups.mean().assign(
             seconds=groups["seconds"].max(), lowest=groups["fidelity"].min(), subjects=groups["fidelity"].count()

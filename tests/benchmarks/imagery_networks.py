@@ -8,32 +8,30 @@ It needs BCI_SEARCH_EEG. Scores are over the validation folds; the test recordin
 import os
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from models.method import Method
 from models.recipe import Recipe
 from models.registry import CLASSIFIERS
-from search.catalogue import build_catalogue
-from search.config import StudyConfig
-from search.evaluation import Evaluation
-from search.plan import make_plans
-from search.records import Proposal
-from search.sources import prepare_subjects
-from search.workbench import use_one_thread
-from tests.search.in_process import LocalBench
+from search.config.plugins import build_catalogue
+from search.config.schema import StudyConfig
+from search.evaluation.cross_validation import CrossValidation
+from search.execution.process import use_one_thread
+from search.problems.problem import make_problems
+from search.problems.subjects import prepare_subjects
+from search.tuning.trial import TrialConfig
+from tests.search.in_process import context_of
 
 
 def subject_seven(eeg, name, scale, *, known_good):
     folder = eeg / "mne_data/MNE-eegbci-data/files/eegmmidb/1.0.0/S007"
     config = StudyConfig(paradigm="mi", data=folder, events="T1=left,T2=right", interval="0.5,3.5", window=2, step=0.5)
     methods = build_catalogue(config, None)
-    (plan,) = make_plans(config, prepare_subjects(config, lambda *_: None), methods)
-    task = replace(plan.task, training_scale=scale)
-    bench = LocalBench({"S007": plan.subject.training_table()}, {plan.group: task}, methods)
+    (problem,) = make_problems(config, prepare_subjects(config, lambda *_: None), methods)
+    context = context_of([problem], scale)
     recipe = Recipe(classifier=name, classifier_settings=methods[name].kind.known_good[0] if known_good else {})
-    evaluation, began = Evaluation(bench, plan.group, Proposal(recipe=recipe), ""), time.monotonic()
-    progress = [evaluation.advance() for _ in range(plan.n_folds)][-1]
+    evaluation, began = CrossValidation(context, problem.key, TrialConfig(recipe=recipe), ""), time.monotonic()
+    progress = [evaluation.advance() for _ in range(problem.n_folds)][-1]
     assert progress.error is None, progress.error
     return {"validation": progress.validation, "seconds": time.monotonic() - began}
 

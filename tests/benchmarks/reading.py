@@ -10,7 +10,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from data.files import read_recording
+from data.sources.files import read_recording
 
 SFREQ = 256
 CHANNELS = ["O1", "O2", "Oz", "Pz", "P3", "P4", "Cz", "Fz"]

@@ -16,8 +16,8 @@ from unittest import mock
 import psutil
 
 import search
-from search.records import Progress
-from search.tuning import FoldByFold
+from search.execution.ray_backend.tune import FoldByFold
+from search.tuning.trial import TrialProgress
 from tests.faults import ledger
 from tests.search.in_process import SMALL
 
@@ -48,7 +48,7 @@ def workers(folder):
 
 class _NoWork:
     def __init__(self, recipe):
-        self.progress = Progress(recipe=recipe)
+        self.progress = TrialProgress(recipe=recipe)
 
     def advance(self):
         self.progress.validation = random.random()
@@ -74,9 +74,9 @@ def overhead(folder):
         out = folder / f"idle{subjects}"
         options = {"simulator": SMALL, "subjects": f"1-{subjects}", "trials": 50, "workers": 2, "address": "local"}
         with (
-            mock.patch("search.tuning.FoldByFold", Idle),
-            mock.patch("search.final.fix_winners", side_effect=_SearchOver),
-            mock.patch("search.terminal.Terminal.say"),
+            mock.patch("search.execution.ray_backend.tune.FoldByFold", Idle),
+            mock.patch("search.evaluation.holdout.fix_winners", side_effect=_SearchOver),
+            mock.patch("search.cli.terminal.Terminal.say"),
         ):
             try:
                 search.run(**options, out=out, cache=folder / "cache", wandb="disabled")

@@ -13,50 +13,51 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from data.parts import Windows
+from data.epoching.window_set import Windows
 from models.lagged import shared_products
 from models.pipeline import blended, log_probabilities
 from models.registry import CLASSIFIERS
-from search import ensemble
-from search.catalogue import build_catalogue
-from search.config import StudyConfig
-from search.lineup import make_lanes
-from search.plan import make_plans
-from search.records import Record, pack
-from search.scoring import calibrate, metric_of
-from search.sources import prepare_subjects
-from search.workbench import Memory, use_one_thread
+from search.config.plugins import build_catalogue
+from search.config.schema import StudyConfig
+from search.evaluation import ensemble
+from search.evaluation.scoring import calibrate, metric_of
+from search.execution.context import CacheAccess
+from search.execution.process import use_one_thread
+from search.problems.problem import make_problems
+from search.problems.subjects import prepare_subjects
+from search.tuning.arm import make_arms
+from search.tuning.trial import TrialResult, pack
 from tests.benchmarks.accuracy import DATA, configuration
-from tests.search.in_process import LocalBench
+from tests.search.in_process import context_of
 
 TRIALS = 28
 
 
-def predictions(bench, plan, windows, recipe):
+def predictions(context, problem, windows, recipe):
     """Log-probabilities (held, window, class), from a fit without the held fold and without the window's own."""
     folds = windows.index["fold"].to_numpy()
-    found = np.zeros((plan.n_folds, len(folds), len(plan.task.frequencies)))
-    for a, b in combinations_with_replacement(range(plan.n_folds), 2):
+    found = np.zeros((problem.n_folds, len(folds), len(problem.task.frequencies)))
+    for a, b in combinations_with_replacement(range(problem.n_folds), 2):
         rows = np.intersect1d(windows.fold(a)[0], windows.fold(b)[0])
         with shared_products():
-            fitted = bench.pipeline(plan.group, "nested", windows.take(rows), Memory(None, "")).fit(recipe)
+            fitted = context.pipeline(problem.key, "nested", windows.take(rows), CacheAccess(None, "")).fit(recipe)
             for held, own in {(a, b), (b, a)}:
                 found[held, folds == own] = log_probabilities(fitted, windows.X[folds == own])
     return found
 
 
-def scores(bench, plan, lane):
-    windows, metric = Windows.of(plan.subject.training_table(), plan.group.window), metric_of(plan.task)
-    recipes = [lane.start()[1].recipe for _ in range(TRIALS)]
-    log_p = [predictions(bench, plan, windows, recipe) for recipe in recipes]
+def scores(context, problem, arm):
+    windows, metric = Windows.of(problem.subject.training_table(), problem.key.window), metric_of(problem.task)
+    recipes = [arm.start()[1].recipe for _ in range(TRIALS)]
+    log_p = [predictions(context, problem, windows, recipe) for recipe in recipes]
     outer = {}
-    for held in range(plan.n_folds):
+    for held in range(problem.n_folds):
         inner = windows.index["fold"].to_numpy() != held
         y, pool = windows.y[inner], []
         for number, (recipe, own) in enumerate(zip(recipes, log_p, strict=True)):
             temperature, score = calibrate(own[held, inner], y)
             found = {"log_p": pack(own[held, inner]), "validation": metric(own[held, inner], y), "scores": [score]}
-            pool.append(Record.model_construct(recipe=recipe, number=number, temperature=temperature, **found))
+            pool.append(TrialResult.model_construct(recipe=recipe, number=number, temperature=temperature, **found))
         ranked = sorted(pool, key=lambda record: -record.scores[-1])
         for way, chosen in {
             "reference": pool[:1],
@@ -77,11 +78,9 @@ def main(names):
         cheap = [one for one in CLASSIFIERS[options["paradigm"]] if not methods[one].kind.network]
         config = StudyConfig(**options, classifiers=cheap, augmenters="none", delays="0,1,2", sampler="random")
         subjects = prepare_subjects(config, lambda *_: None)
-        plans = make_plans(config, subjects, methods)
-        tables = {subject.name: subject.training_table() for subject in subjects}
-        tasks, donors = {plan.group: plan.task for plan in plans}, {plan.subject.name: plan.donors for plan in plans}
-        bench, lanes = LocalBench(tables, tasks, methods, donors), make_lanes(plans, config, 1.0)
-        table = pd.DataFrame([scores(bench, plan, lanes[plan.group]["plain"]) for plan in plans])
+        problems = make_problems(config, subjects, methods)
+        context, arms = context_of(problems), make_arms(problems, config, 1.0)
+        table = pd.DataFrame([scores(context, problem, arms[problem.key]["plain"]) for problem in problems])
         print(f"{name}: " + ", ".join(f"{way} {score:.3f}" for way, score in table.mean().items()), flush=True)
 
 

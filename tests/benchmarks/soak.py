@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from tests.faults import ledger, wait_until
-from tests.search.interrupted import PHASES, Interrupted
+from tests.search.execution.interrupted import PHASES, Interrupted
 
 KILLS_A_PHASE = 5
 SIZE = {"subjects": 12, "trials": 20}

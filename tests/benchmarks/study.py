@@ -9,7 +9,7 @@ import time
 
 import psutil
 
-from reports.effort import effort
+from reports.analysis.effort import effort
 from reports.study import Study
 
 

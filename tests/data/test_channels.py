@@ -3,7 +3,7 @@ import pytest
 
 from data.channels import find_channels, standard_name
 from data.errors import InputError
-from data.files.roles import Role, roles
+from data.sources.files.roles import Role, roles
 
 
 @pytest.mark.parametrize("name", ["OZ", "oz", "Oz..", "EEG_Oz", "EEG Oz-Ref", "EEG.Oz", " Oz (µV)", "Oz_uV"])

@@ -3,7 +3,7 @@ import pytest
 from data.errors import InputError
 from data.labels import assign_classes, frequency_of, in_order
 from data.recording import Subject
-from data.selection import select
+from data.sources.selection import select
 
 
 @pytest.mark.parametrize(

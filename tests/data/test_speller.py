@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from data import moabb_source
+from data.epoching.window_set import Windows
 from data.errors import InputError
-from data.files import read_recording
 from data.flashes import STANDARD_ROWS, Grid
-from data.parts import Windows
+from data.sources import moabb
+from data.sources.files import read_recording
 from tests.signals import prepared, relabelled, simulated
 
 P300 = {"paradigm": "p300", "interval": None, "usual_interval": (0, 0.8), "band": (0, 30)}
@@ -89,7 +89,7 @@ def test_moabbs_bnci_spellers_keep_their_codes():
     run.channels, run.classes, run.classes_stim = ONE.channels, [], []
     with mne.use_log_level("error"):
         raw, _ = _convert_run_p300_sl(run)
-    assert moabb_source._flashes(raw, ONE.onsets).codes.tolist() == ONE.flashes.codes.tolist()
+    assert moabb._flashes(raw, ONE.onsets).codes.tolist() == ONE.flashes.codes.tolist()
 
 
 def test_the_real_spellers_files_state_their_grid_and_words(eeg):

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import median_abs_deviation
 
 from data.units import amplitude, to_microvolts
-from tests.data.files.planted import SIGNAL
+from tests.data.sources.files.planted import SIGNAL
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e-6, 1, 1e6])

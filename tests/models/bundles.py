@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from data.windows import cut
+from data.epoching.windows import cut
 from models import bundle
 from models.manifest import Manifest
 from models.method import Method, Task

@@ -7,7 +7,7 @@ from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.cross_decomposition import CCA
 from sklearn.svm import SVC
 
-from data.flicker import canonical_correlations, sinusoids
+from data.signal.cca import canonical_correlations, sinusoids
 from models.augmenters.networks import Decoder, Encoder, PolyphaseUpsampling, Shape
 from models.classifiers.filter_bank import delay_covariances
 from models.classifiers.mdm import Mdm

@@ -11,9 +11,9 @@ from models.classifiers.recurrence_resnet import canonical_series, recurrence_pl
 from models.classifiers.svm import LinearSvm
 from models.method import Method
 from models.storage import restore, store
-from search.catalogue import build_catalogue
-from search.config import StudyConfig
-from search.space import SearchSpace
+from search.config.plugins import build_catalogue
+from search.config.schema import StudyConfig
+from search.tuning.space import SearchSpace
 from tests.signals import TASK, flicker
 
 

@@ -6,18 +6,18 @@ from functools import cache
 import numpy as np
 import pytest
 
+from data.epoching.preprocessing import Preprocessing
+from data.epoching.windows import cut
 from data.errors import InputError
 from data.labels import frequency_of, in_order
-from data.preprocessing import Preprocessing
-from data.simulator import INTERVALS
-from data.windows import cut
+from data.paradigms import PARADIGMS
+from data.sources.simulator.recordings import INTERVALS
 from models.method import Method, Task
 from models.registry import AUGMENTERS, CLASSIFIERS
 from models.responses.lines import phase_locked
 from models.storage import restore, store
-from search.generator_checks import nearest_correlations
-from search.paradigms import PARADIGMS
-from search.scoring import metric_of
+from search.evaluation.generator_checks import nearest_correlations
+from search.evaluation.scoring import metric_of
 from tests.signals import simulated
 
 NETWORKS = [name for name in AUGMENTERS if Method.built_in(name).kind.network]

@@ -12,7 +12,7 @@ import pytest
 import models
 import search
 from reports.build import FIGURES, build
-from search.commands import dispatch
+from search.cli.main import dispatch
 from tests.released.write import STUDIES, TRIALS_BEFORE_THE_INTERRUPTION
 from tests.search.in_process import no_workers
 from tests.signals import as_raw, simulated

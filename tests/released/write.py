@@ -18,8 +18,8 @@ import numpy as np
 import models
 import search
 from models.registry import CLASSIFIERS
-from search.commands import dispatch
-from search.ledger import Ledger
+from search.cli.main import dispatch
+from search.storage.ledger import Ledger
 from tests.search.in_process import no_workers
 from tests.signals import simulated
 

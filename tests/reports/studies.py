@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from models.recipe import Recipe
-from reports.results import ARMS
+from reports.analysis.trials import with_every_column
+from reports.schema import ARMS
 from reports.text import safe_name
-from reports.trials import with_every_column
-from search.config import StudyConfig
-from search.records import Record
+from search.config.schema import StudyConfig
+from search.tuning.trial import TrialResult
 
 
 def predictions(accuracies, *, epochs=40, windows=1, classes=("a", "b")):
@@ -53,7 +53,7 @@ def ledger_line(number, subject="1", **changes):
     fields = {"subject": subject, "window": 2.0, "arm": "augmented", "trial": number, "number": number, "budget": 1}
     fields |= {"state": "complete", "validation": 0.6, "twin_validation": 0.5, "scores": [0.1], "elapsed": number}
     fields |= {"proposed": "{}", "network": True, "generator": True, "control": False, "seconds": 1}
-    return Record(recipe=recipe, **{**fields, **changes}).model_dump_json() + "\n"
+    return TrialResult(recipe=recipe, **{**fields, **changes}).model_dump_json() + "\n"
 
 
 def generator_checks(subject, classes, n_channels=8):

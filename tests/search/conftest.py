@@ -1,6 +1,6 @@
 import pytest
 
-from search.cluster import connect
+from search.execution.ray_backend.cluster import connect
 from tests.search.in_process import no_workers
 
 

@@ -82,13 +82,13 @@ class ImageryClassifier(Classifier):
         self.unit_ = np.sqrt([np.mean([np.diag(window[0]).mean() for window in products]) or 1.0])
 
     def products(self, X: Array, lag: int = 1, dtype: DTypeLike = np.float64) -> Array:
-        """(n_windows, delay + 1, n_kept, n_kept)."""
+        """Returns (n_windows, delay + 1, n_kept, n_kept)."""
         filters, lags = self.filters_ / self.unit_, range(0, lag * self.delay + 1, lag)
         shape = (len(lags), len(filters), len(filters))
         return np.fromiter(self._reduced(X, lags, filters), np.dtype((dtype, shape)), len(X))
 
     def signals(self, X: Array) -> Array:
-        """(n_windows, n_kept, n_times), in the band."""
+        """Returns (n_windows, n_kept, n_times), in the band."""
         filters, band = self.filters_ / self.unit_, self._hertz()
         passed = (band_passed(filters @ window, band, self.sfreq) for window in X)
         return np.fromiter(passed, np.dtype((np.float32, (len(filters), X.shape[-1]))), len(X))
@@ -140,7 +140,7 @@ class CovarianceClassifier(ImageryClassifier):
         return products
 
     def matrices(self, products: Array) -> Iterator[Array]:
-        """Positive definite, and a few windows at a time: all at once they can take gigabytes."""
+        """Yields positive definite matrices, a few windows at a time: all at once they can take gigabytes."""
         if self.form not in _FORMS:
             raise InputError(f"form is {' or '.join(_FORMS)}, not {self.form}.")
         count = max(1, _VALUES_AT_ONCE // (products.shape[1] * products.shape[2]) ** 2)

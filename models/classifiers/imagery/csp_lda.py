@@ -11,9 +11,15 @@ from models.classifiers.base import Array
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.linear import discriminant
 from models.covariances import common_spatial_patterns
+from models.documentation import documented
 from models.method import Space
 
 
+@documented(
+    'Ramoser, Müller-Gerking and Pfurtscheller, "Optimal spatial filtering of single trial EEG during imagined hand '
+    'movement".',
+    patterns="The spatial patterns for each class.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class CspLda(CovarianceClassifier):
     """Linear discriminant analysis of the log variance of common spatial patterns.

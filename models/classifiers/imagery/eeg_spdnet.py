@@ -15,6 +15,7 @@ from models.classifiers.imagery.spd_layers import (
     rectified_log,
     vector_length,
 )
+from models.documentation import MATIAS, documented
 
 _KERNEL = 25
 
@@ -32,6 +33,7 @@ class EegSpdLayers(nn.Module):
         return self.linear(flattened(rectified_log(self.projection(matrices))))
 
 
+@documented('Wilson et al., "Deep Riemannian networks for end-to-end EEG decoding".', MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
 class EegSpdNet(RiemannianNetwork):
     """A learned filter for each channel, then the layers of `spdnet` on the expanded matrix."""

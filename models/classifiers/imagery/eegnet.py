@@ -10,9 +10,11 @@ from torch import nn
 from models.classifiers.eegnet_layers import EegNetLayers
 from models.classifiers.imagery.base import LARGEST_MATRIX
 from models.classifiers.imagery.network import ImageryNetwork
+from models.documentation import LAWHERN, documented
 from models.method import Space
 
 
+@documented(LAWHERN, kernel="The length of the temporal kernel, in samples.")
 @dataclass(kw_only=True, eq=False, repr=False)
 class ImageryEegNet(ImageryNetwork):
     """EEGNet, with the delayed copies as extra channels."""

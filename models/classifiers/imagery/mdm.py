@@ -11,8 +11,10 @@ from pyriemann.geometry.base import invsqrtm
 from models.classifiers.base import Array
 from models.classifiers.geometry import karcher_mean
 from models.classifiers.imagery.base import CovarianceClassifier
+from models.documentation import BARACHANT, MATIAS, documented
 
 
+@documented(BARACHANT, MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
 class ImageryMdm(CovarianceClassifier):
     """Picks the class whose Riemannian mean is nearest to the window's covariance with delay."""

@@ -53,7 +53,7 @@ class _RectifiedLog(torch.autograd.Function):
 
 
 def rectified_log(matrices: Tensor) -> Tensor:
-    """ReEig and then LogEig, from one decomposition. Its gradient is finite where eigenvalues repeat."""
+    """Applies ReEig and then LogEig, from one decomposition. Its gradient is finite where eigenvalues repeat."""
     return _RectifiedLog.apply(matrices)
 
 
@@ -67,5 +67,5 @@ def vector_length(size: int) -> int:
 
 
 def expanded_matrices(signals: Tensor, delay: int) -> Tensor:
-    """Of (n, n_channels, n_times) that the network itself has filtered."""
+    """Returns the expanded matrices of (n, n_channels, n_times) that the network itself has filtered."""
     return expanded(torch.stack([lagged_product(signals, lag) for lag in range(delay + 1)], dim=1))

@@ -12,10 +12,11 @@ from models.classifiers.base import Array
 from models.classifiers.imagery.network import RiemannianNetwork
 from models.classifiers.imagery.spd_layers import Projection, flattened, rectified_log, vector_length
 from models.covariances import delay_tensor, expanded
+from models.documentation import MATIAS, documented
 
 
 def definite_lags(products: Tensor) -> Tensor:
-    """M0, M0 + M1, ..., M0 + Mp. Md alone has negative eigenvalues, and so no logarithm."""
+    """Returns M0, M0 + M1, ..., M0 + Mp. Md alone has negative eigenvalues, and so no logarithm."""
     tensor = delay_tensor(products)
     return torch.cat([tensor[:, :1], tensor[:, :1] + tensor[:, 1:]], dim=1)
 
@@ -32,6 +33,7 @@ class SpdLayers(nn.Module):
         return self.linear(flattened(rectified_log(self.projection(self.arrange(products)))))
 
 
+@documented('Huang and Van Gool, "A Riemannian network for SPD matrix learning".', MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
 class SpdNet(RiemannianNetwork):
     """BiMap, ReEig, LogEig and a linear layer, on the expanded matrix."""
@@ -47,6 +49,7 @@ class SpdNet(RiemannianNetwork):
         return SpdLayers(expanded, 1, Projection(shape[0] * shape[1], self.subspace, self.shrinkage), n_classes)
 
 
+@documented('Huang and Van Gool, "A Riemannian network for SPD matrix learning".', MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
 class ParallelSpdNet(SpdNet):
     """The same layers for every lag of the delay tensor, joined before the linear layer."""

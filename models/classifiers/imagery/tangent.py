@@ -13,9 +13,11 @@ from models.classifiers.base import Array
 from models.classifiers.geometry import midway_mean
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.linear import logistic
+from models.documentation import BARACHANT, MATIAS, documented
 from models.method import Space
 
 
+@documented(BARACHANT, MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
 class ImageryTangent(CovarianceClassifier):
     """Logistic regression on covariances with delay, in the tangent space at their mean."""
@@ -42,6 +44,6 @@ class ImageryTangent(CovarianceClassifier):
         return self._vectors(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, products: Array) -> Array:
-        """In float32, since a thousand windows' vectors can take hundreds of megabytes."""
+        """Returns them in float32, since a thousand windows' vectors can take hundreds of megabytes."""
         centred = (self.whitener_ @ batch @ self.whitener_ for batch in self.matrices(products))
         return np.concatenate([upper(logm(batch)).astype(np.float32) for batch in centred])

@@ -23,6 +23,7 @@ from models.classifiers.imagery.spd_layers import (
     vector_length,
 )
 from models.classifiers.training import Settling
+from models.documentation import MATIAS, documented
 
 _TEMPORAL, _KERNEL, _SPATIAL = 4, 25, 40
 # The statistics so far count as this many windows against a batch, or against a new day's first windows.
@@ -94,6 +95,12 @@ class TsmLayers(Settling):
         self.days = {}
 
 
+@documented(
+    'Kobler et al., "SPD domain-specific batch normalization to crack interpretable unsupervised domain adaptation '
+    'in EEG".',
+    MATIAS,
+    adapt="Whether each window that it is asked about moves the statistics.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class TsmNet(RiemannianNetwork):
     """Learned filters, the expanded matrix and BiMap, then SPD batch norm with statistics per recording day.
@@ -113,8 +120,8 @@ class TsmNet(RiemannianNetwork):
     def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
         return TsmLayers(shape[0], self.delay, self.subspace, self.shrinkage, n_classes)
 
-    def learn(self, features: Array, y: Array, weights: Array) -> None:
-        super().learn(features, y, weights)
+    def learn(self, features: Array, y: Array, weights: Array, **aids: Any) -> None:
+        super().learn(features, y, weights, **aids)
         self.restart()
 
     def restart(self) -> None:

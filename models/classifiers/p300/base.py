@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,9 @@ _OVERSAMPLING = 2.5
 
 @lru_cache
 def _smoother(n_times: int, cutoff: float, sfreq: float) -> Array:
-    """The matrix that filters a window with a fourth-order Butterworth, forwards and backwards, and decimates it."""
+    """Returns the matrix that filters a window with a fourth-order Butterworth, forwards and backwards, and decimates
+    it.
+    """
     if cutoff >= sfreq / 2:
         return np.eye(n_times)
     sections = signal.butter(4, cutoff, fs=sfreq, output="sos")
@@ -51,7 +53,12 @@ class EvokedClassifier(Classifier):
         return (X.reshape(-1, X.shape[-1]) @ smoother).reshape(*X.shape[:2], -1)
 
     def fit_features(
-        self, features: Array, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+        self,
+        features: Array,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        days: ArrayLike | None = None,
+        **aids: Any,
     ) -> Self:
         if self.imbalance not in _REMEDIES:
             raise InputError(f"imbalance is {' or '.join(_REMEDIES)}, not {self.imbalance}.")
@@ -64,10 +71,10 @@ class EvokedClassifier(Classifier):
             sample_weight, days = (
                 None if given is None else np.asarray(given)[kept] for given in (sample_weight, days)
             )
-        return super().fit_features(features, y, sample_weight, days)
+        return super().fit_features(features, y, sample_weight, days, **aids)
 
     def _evenly(self, y: Array) -> Array:
-        """As many rows of each class as the rarest has."""
+        """Returns as many rows of each class as the rarest has."""
         _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
         order = np.random.default_rng(self.seed).permutation(len(codes))
         return np.concatenate([order[codes[order] == code][: counts.min()] for code in range(len(counts))])
@@ -77,7 +84,7 @@ class EvokedClassifier(Classifier):
         self.usual_ = np.where(usual > 0, usual, 1)
 
     def inputs(self, features: Array) -> Array:
-        """In units of each channel's usual amplitude."""
+        """Returns the inputs in units of each channel's usual amplitude."""
         scaled = features / self.usual_
         return scaled / np.maximum(1, scaled.std(-1, keepdims=True) / self.limit) if self.limit else scaled
 

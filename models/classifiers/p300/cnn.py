@@ -9,9 +9,11 @@ from optuna.distributions import CategoricalDistribution
 from torch import nn
 
 from models.classifiers.p300.base import EvokedNetwork
+from models.documentation import COSTA_E_LIMA, documented
 from models.method import Space
 
 
+@documented(COSTA_E_LIMA)
 @dataclass(kw_only=True, eq=False, repr=False)
 class TinyCnn(EvokedNetwork):
     """Four kernels of 5, global average pooling and a linear layer."""
@@ -22,6 +24,7 @@ class TinyCnn(EvokedNetwork):
         )
 
 
+@documented(COSTA_E_LIMA)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Cnn2d(EvokedNetwork):
     """Convolves channels x time with eight kernels that span every channel, then pools, and a linear layer."""

@@ -9,9 +9,11 @@ from torch import nn
 
 from models.classifiers.eegnet_layers import EegNetLayers
 from models.classifiers.p300.base import EvokedNetwork
+from models.documentation import LAWHERN, documented
 from models.method import Space
 
 
+@documented(LAWHERN)
 @dataclass(kw_only=True, eq=False, repr=False)
 class EvokedEegNet(EvokedNetwork):
     """EEGNet, with a kernel of half the window. The window is already decimated, so it pools less."""

@@ -7,6 +7,7 @@ import numpy as np
 from models.classifiers.base import Array
 from models.classifiers.linear import logistic
 from models.classifiers.p300.base import EvokedClassifier
+from models.documentation import COSTA_E_LIMA, documented
 
 
 def _unit(windows: Array) -> Array:
@@ -14,6 +15,7 @@ def _unit(windows: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
 
 
+@documented(COSTA_E_LIMA)
 @dataclass(kw_only=True, eq=False, repr=False)
 class MatchedFilter(EvokedClassifier):
     """Correlates with the mean target response: the subject's own, or with `pooled` transfer everyone's."""

@@ -12,6 +12,7 @@ from models.classifiers.base import Array
 from models.classifiers.linear import discriminant
 from models.classifiers.p300.base import EvokedClassifier
 from models.covariances import stacked
+from models.documentation import documented
 from models.method import Space
 
 
@@ -26,6 +27,10 @@ def stationary(covariance: Array, n_channels: int) -> Array:
     return stacked(np.stack([blocks.trace(lag, 0, 2) for lag in range(n_times)]) / n_times)
 
 
+@documented(
+    'Blankertz et al., "Single-trial analysis and classification of ERP components - a tutorial".',
+    toeplitz="Takes the background to be stationary, which leaves far fewer covariances to estimate.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class ShrinkageLda(EvokedClassifier):
     """Linear discriminant analysis of the decimated window, with Ledoit and Wolf's shrinkage."""
@@ -34,7 +39,6 @@ class ShrinkageLda(EvokedClassifier):
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"toeplitz": True, "limit": 1.5})
 
     toeplitz: bool = False
-    """Takes the background to be stationary, which leaves far fewer covariances to estimate."""
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         self.learn_scaling(features[self.real])

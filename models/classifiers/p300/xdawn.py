@@ -9,18 +9,24 @@ import numpy as np
 from optuna.distributions import FloatDistribution, IntDistribution
 from pyriemann.geometry.tangentspace import tangent_space
 
-from data.flicker import whitener
+from data.signal.cca import whitener
 from models.classifiers.base import Array
 from models.classifiers.geometry import midway_mean
 from models.classifiers.linear import logistic
 from models.classifiers.p300.base import EvokedClassifier
 from models.covariances import lagged_product, shrunk
+from models.documentation import documented
 from models.method import Space
 from models.runtime import check_time
 
 _LARGEST_MATRIX = 48
 
 
+@documented(
+    'Rivet et al., "xDAWN algorithm to enhance evoked potentials".',
+    'Barachant and Congedo, "A plug&play P300 BCI using information geometry".',
+    filters="The spatial filters for each class.",
+)
 @dataclass(kw_only=True, eq=False, repr=False)
 class Xdawn(EvokedClassifier):
     """Logistic regression in the tangent space of covariances between the classes' mean responses and the

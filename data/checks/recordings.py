@@ -1,0 +1,123 @@
+"""Checks of recordings as they were read. Each returns warnings, or raises where nothing can be done."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from data.channels import channel_key
+from data.epoching.preprocessing import Preprocessing
+from data.errors import InputError
+from data.labels import assign_classes, class_named, describe_markers, matches
+from data.paradigms import PARADIGMS
+from data.recording import Recording
+from data.units import amplitude
+
+_NAMES_LISTED = 4
+# A channel whose spread is this far below the others' is flat but for rounding.
+_FLAT = 1e-4
+_LARGEST_PLAUSIBLE_MICROVOLTS = 2000.0
+_COPY_CORRELATION = 0.99999
+_SAMPLES_COMPARED = 5000
+
+
+def listed(items: Sequence[str]) -> str:
+    rest = len(items) - _NAMES_LISTED
+    return ", ".join(items[:_NAMES_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def names(recordings: Sequence[Recording]) -> str:
+    return listed([recording.name for recording in recordings])
+
+
+def require_markers(
+    subject: str, recordings: Sequence[Recording], events: Mapping[str, str] | None, paradigm: str
+) -> None:
+    """Refuses a subject that has no marker for a class, or markers that do not name the paradigm's classes."""
+    markers = [marker for recording in recordings for marker in recording.markers]
+    where, has = f"Subject {subject} ({names(recordings)})", f"It has {describe_markers(markers)}."
+    assigned = assign_classes(markers, events, paradigm)
+    for pattern, label in (events or {}).items():
+        named = class_named(label, paradigm) or label
+        if named not in assigned.values() and not any(matches(marker, pattern) for marker in assigned):
+            raise InputError(f"{where}: no marker {pattern}, which --events asks for. {has}")
+    lacking, rule, example = PARADIGMS[paradigm].class_rules
+    remedy = f"Say what each marker means, as in --events {example}."
+    if not assigned:
+        raise InputError(f"{where}: {lacking}. {has} {remedy}")
+    if wrong := [label for label in assigned.values() if not class_named(label, paradigm)]:
+        raise InputError(f"{where}: {rule}, unlike {wrong[0]}. {remedy}")
+
+
+def differences(recordings: Sequence[Recording], chosen: Preprocessing, channels_given: bool) -> list[str]:
+    """Returns how each recording is changed to agree with the others."""
+    warnings = []
+    for recording in recordings:
+        if recording.sfreq != min(other.sfreq for other in recordings):
+            warnings.append(
+                f"{recording.name}: its rate of {recording.sfreq:g} Hz differs from that of other recordings; "
+                f"it is resampled to {chosen.sfreq:g} Hz."
+            )
+    everything = {channel_key(name): name for recording in recordings for name in recording.channels}
+    if not channels_given or len(chosen.reference) > len(chosen.channels):
+        for recording in recordings:
+            own = set(map(channel_key, recording.channels))
+            if lacking := [name for key, name in everything.items() if key not in own]:
+                warnings.append(
+                    f"{recording.name}: it lacks channel {listed(lacking)}, which other recordings have; "
+                    "only channels that all have are used."
+                )
+    return warnings
+
+
+def channel_faults(recording: Recording, rows: Sequence[int]) -> list[str]:
+    """Warns of missing samples, flat and duplicated channels, and amplitudes that cannot be EEG."""
+    size = amplitude(recording.signal[list(rows)])
+    if size == 0:
+        raise InputError(
+            f"{recording.name}: every channel in use is flat or NaN. "
+            "Choose others with --channels, or leave the file out with --include."
+        )
+    warnings, gaps, flat, live = [], [], [], []
+    for row in rows:
+        values, name = recording.signal[row], recording.channels[row]
+        finite = values[np.isfinite(values)]
+        if len(finite) < len(values):
+            gaps.append(f"{name} ({len(values) - len(finite)} of {len(values)} samples)")
+        if len(finite) and np.ptp(finite) > _FLAT * size:
+            live.append(row)
+        elif len(finite):
+            flat.append(name)
+    if gaps:
+        warnings.append(f"NaN in channel {listed(gaps)}; such samples are set to their window's mean.")
+    if flat:
+        warnings.append(f"flat channel {', '.join(flat)}; --channels can leave it out.")
+    if copies := _duplicated(recording, live):
+        warnings.append(f"duplicated channel {listed(copies)}; --channels can leave it out.")
+    if size > _LARGEST_PLAUSIBLE_MICROVOLTS:
+        warnings.append("the amplitude is too large for EEG in volts or microvolts; mind --reject.")
+    return warnings
+
+
+def _duplicated(recording: Recording, rows: list[int]) -> list[str]:
+    if len(rows) < 2:
+        return []
+    stride = max(1, recording.signal.shape[1] // _SAMPLES_COMPARED)
+    sample = np.nan_to_num(recording.signal[rows, ::stride].astype(np.float64), posinf=0, neginf=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        alike = np.triu(np.corrcoef(np.diff(sample)) > _COPY_CORRELATION, 1)
+    label = [recording.channels[row] for row in rows]
+    return [f"{label[j]} (same as {label[alike[:, j].argmax()]})" for j in np.flatnonzero(alike.any(0))]
+
+
+def epoch_faults(onsets: Sequence[int], n_samples: int, dropped: int, *, overlap_expected: bool) -> list[str]:
+    warnings = []
+    if dropped:
+        warnings.append(f"{dropped} of {len(onsets) + dropped} epochs run off the end and are dropped.")
+    elif not onsets:
+        warnings.append("it has none of the markers in use, and is left out.")
+    if not overlap_expected and (overlapping := int(np.sum(np.diff(onsets) < n_samples))):
+        warnings.append(
+            f"{overlapping} of {len(onsets)} epochs overlap the one before. None is dropped for that, but a "
+            "window that shares samples with a validation or test window is not trained on."
+        )
+    return warnings

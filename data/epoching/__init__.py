@@ -1,0 +1,1 @@
+"""From recordings to preprocessed windows in Arrow shards."""

@@ -1,0 +1,220 @@
+"""One subject's preprocessed windows as an Arrow file, cached under a key for its content and settings."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import scipy
+from pydantic import BaseModel
+
+from data.channels import find_channels
+from data.checks.recordings import channel_faults, differences, epoch_faults, names, require_markers
+from data.checks.sketches import Marks, marks_of
+from data.epoching.preprocessing import Preprocessing
+from data.epoching.settings import DataSettings
+from data.epoching.windows import Windowing, cut
+from data.errors import InputError
+from data.flashes import Grid, flash_columns
+from data.labels import assign_classes
+from data.paradigms import PARADIGMS
+from data.recording import Recording
+from data.units import amplitude
+
+# Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
+SHARD_VERSION = 3
+_EPOCHS_MEASURED = 9
+_VALUES_PER_BATCH = 2_000_000
+_SCHEMA = pa.schema(
+    {
+        "recording": pa.int32(),
+        "epoch": pa.int32(),
+        # What a split or a test keeps together: the epoch; for P300, its character or block of time.
+        "block": pa.int32(),
+        # Of a speller's flash; see `data.flashes`.
+        "code": pa.int32(),
+        "key": pa.int32(),
+        "label": pa.string(),
+        "window": pa.float64(),
+        # Samples of the recording, at its own rate: the window is start <= sample < stop.
+        "start": pa.int64(),
+        "stop": pa.int64(),
+        "onset": pa.float64(),
+        "peak": pa.float32(),
+        "signal": pa.large_list(pa.float32()),
+    }
+)
+
+
+class RecordingInfo(BaseModel):
+    name: str
+    day: str | None
+    fingerprint: str
+    amplitude: float
+    """Within an epoch, so that slow drift does not count."""
+    channels: tuple[str, ...]
+    """All of them, in its own order."""
+    marks: Marks
+
+
+class ShardInfo(BaseModel):
+    paradigm: str
+    grid: Grid | None
+    """A speller's, where its files say."""
+    events: dict[str, str] | None
+    codes: dict[str, str]
+    preprocessing: Preprocessing
+    windowing: Windowing
+    recordings: list[RecordingInfo]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Shard:
+    path: Path
+    info: ShardInfo
+    cached: bool
+    """Whether an earlier run had already made it."""
+
+    @property
+    def key(self) -> str:
+        return self.path.stem
+
+    def table(self) -> pa.Table:
+        """Maps the file into memory: one row per window, with `signal` as channels x times, flattened."""
+        try:
+            return _read(self.path)
+        except (OSError, ValueError) as error:
+            raise OSError(
+                f"{self.path}: this shard was damaged or deleted while in use. The same command makes it again."
+            ) from error
+
+    def index(self) -> pd.DataFrame:
+        """Returns every column but the signal."""
+        return self.table().drop_columns("signal").to_pandas()
+
+
+def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettings, cache: Path) -> Shard:
+    """Opens the subject's shard, making it first if the cache lacks it or holds a damaged one."""
+    fingerprints = [recording.fingerprint() for recording in recordings]
+    covered = [SHARD_VERSION, scipy.__version__, settings.model_dump(), fingerprints]
+    path = cache / f"{hashlib.sha256(json.dumps(covered).encode()).hexdigest()[:32]}.arrow"
+    try:
+        return Shard(path, ShardInfo.model_validate_json(_read(path).schema.metadata[b"info"]), cached=True)
+    except (OSError, ValueError, KeyError):
+        pass
+
+    require_markers(subject, recordings, settings.events, settings.paradigm)
+    preprocessing, windowing = settings.preprocessing(recordings), settings.windowing(recordings)
+    info = ShardInfo(
+        paradigm=settings.paradigm,
+        grid=next((one.flashes.grid for one in recordings if one.flashes and one.flashes.grid), None),
+        events=settings.events,
+        codes=settings.codes,
+        preprocessing=preprocessing,
+        windowing=windowing,
+        recordings=[],
+        warnings=differences(recordings, preprocessing, settings.channels is not None),
+    )
+    epochs, files_with = [], dict[str, list[str]]()
+    for recording, fingerprint in zip(recordings, fingerprints, strict=True):
+        classes = assign_classes(recording.markers, settings.events, settings.paradigm)
+        onsets, labels, dropped = windowing.epochs(recording, classes)
+        rows = find_channels(preprocessing.inputs, recording.channels, recording.name)
+        epochs.append((onsets, labels))
+        first, end = windowing.span(recording.sfreq)
+        starts = [onset + first for onset in onsets]
+        found = [
+            *recording.warnings,
+            *channel_faults(recording, rows),
+            *epoch_faults(onsets, end - first, dropped, overlap_expected=PARADIGMS[settings.paradigm].evoked),
+        ]
+        for warning in found:
+            files_with.setdefault(warning, []).append(recording.name)
+        info.recordings.append(
+            RecordingInfo(
+                name=recording.name,
+                day=recording.day,
+                fingerprint=fingerprint,
+                amplitude=_epoch_amplitude(recording, rows, starts, end - first),
+                channels=recording.channels,
+                marks=marks_of(recording.signal, rows, starts, end - first),
+            )
+        )
+    info.warnings += [f"{', '.join(files)}: {warning}" for warning, files in files_with.items()]
+    if not any(onsets for onsets, _ in epochs):
+        raise InputError(
+            f"{names(recordings)}: every epoch runs off the end with --interval "
+            f"{windowing.interval[0]:g},{windowing.interval[1]:g}. It is in seconds after the marker."
+        )
+    _write(path, info, _batches(recordings, epochs, info))
+    return Shard(path, info, cached=False)
+
+
+def _epoch_amplitude(recording: Recording, rows: list[int], starts: list[int], n_samples: int) -> float:
+    sizes = [amplitude(recording.signal[rows, start : start + n_samples]) for start in starts[:_EPOCHS_MEASURED]]
+    return float(np.median([size for size in sizes if size] or [amplitude(recording.signal[rows])]))
+
+
+def _batches(
+    recordings: Sequence[Recording], epochs: list[tuple[list[int], list[str]]], info: ShardInfo
+) -> Iterator[pa.RecordBatch]:
+    """Yields the windows by length, then in time order."""
+    for length in info.windowing.lengths:
+        first_epoch = first_block = 0
+        for number, (recording, (onsets, labels)) in enumerate(zip(recordings, epochs, strict=True)):
+            rows = find_channels(info.preprocessing.inputs, recording.channels, recording.name)
+            offsets = info.windowing.offsets(length, recording.sfreq)
+            n_raw, n_times = round(length * recording.sfreq), round(length * info.preprocessing.sfreq)
+            all_starts = (np.array(onsets, np.int64)[:, None] + offsets).ravel()
+            of_epochs = flash_columns(onsets, recording.flashes, recording.sfreq)
+            blocks = of_epochs["block"] if PARADIGMS[info.paradigm].evoked else np.arange(len(onsets))
+            of_epochs["block"] = first_block + np.unique(blocks, return_inverse=True)[1]
+            size = max(1, _VALUES_PER_BATCH // (len(rows) * n_raw))
+            for begin in range(0, len(all_starts), size):
+                starts = all_starts[begin : begin + size]
+                epoch = (begin + np.arange(len(starts))) // len(offsets)
+                raw = cut(recording.signal, rows, starts, n_raw)
+                windows = info.preprocessing.apply(raw, recording.sfreq, n_times)
+                columns = {
+                    "recording": np.full(len(starts), number),
+                    "epoch": first_epoch + epoch,
+                    **{name: values[epoch] for name, values in of_epochs.items()},
+                    "label": [labels[i] for i in epoch],
+                    "window": np.full(len(starts), length),
+                    "start": starts,
+                    "stop": starts + n_raw,
+                    "onset": starts / recording.sfreq,
+                    "peak": np.abs(windows).max(axis=(1, 2)),
+                    "signal": pa.LargeListArray.from_arrays(
+                        np.arange(len(starts) + 1) * windows[0].size, windows.ravel()
+                    ),
+                }
+                yield pa.RecordBatch.from_pydict(columns, _SCHEMA)
+            first_epoch += len(onsets)
+            first_block += len(np.unique(blocks))
+
+
+def _read(path: Path) -> pa.Table:
+    return pa.ipc.open_file(pa.memory_map(str(path))).read_all()
+
+
+def _write(path: Path, info: ShardInfo, batches: Iterator[pa.RecordBatch]) -> None:
+    """Writes beside the final name and renames, so that another search never reads half a shard."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    schema = _SCHEMA.with_metadata({"info": info.model_dump_json()})
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        partial = Path(folder) / path.name
+        with partial.open("wb") as file:
+            with pa.ipc.new_file(file, schema) as writer:
+                for batch in batches:
+                    writer.write_batch(batch)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)

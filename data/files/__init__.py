@@ -1,6 +1,0 @@
-"""EEG files as people save them. docs/formats.md lists the formats and folder layouts."""
-
-from data.files.layout import find_subjects
-from data.files.reading import read_recording
-
-__all__ = ["find_subjects", "read_recording"]

@@ -1,0 +1,67 @@
+"""A paradigm is data: its defaults, its metric and its traits. `models.registry` lists its classifiers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paradigm:
+    title: str
+    metric: Literal["balanced_accuracy", "auc"] = "balanced_accuracy"
+    band: tuple[float, float]
+    interval: tuple[float, float] | None = None
+    """For recordings that do not state their own."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Where its defaults differ from the configuration's."""
+    lent_windows: int = 512
+    """Transfer takes an even share of this many from the other subjects, which bounds a trial's cost."""
+    moabb_name: str
+    flickers: bool = False
+    """Whether a class is a flicker, and is named by its frequency."""
+    evoked: bool = False
+    """Whether the response is a waveform locked to the marker. Such epochs overlap, so they are split by block."""
+    lateral: bool = False
+    """Whether classes differ by the side of the head, so that a mirrored window belongs to the opposite one."""
+    rare_class: bool = False
+    """Whether its classes are NonTarget and Target, of which the second is rare."""
+    spells: bool = False
+    class_rules: tuple[str, str, str]
+    """For messages: what it means to find no class, what a class is, and an example of --events."""
+
+
+PARADIGMS = {
+    "ssvep": Paradigm(
+        title="SSVEP",
+        band=(3.0, 90.0),
+        moabb_name="ssvep",
+        flickers=True,
+        class_rules=(
+            "no marker starts with a frequency",
+            "an SSVEP class starts with its frequency or is rest",
+            "1=13,2=17,3=rest",
+        ),
+    ),
+    "mi": Paradigm(
+        title="motor imagery",
+        band=(4.0, 38.0),
+        options={"delays": "all"},
+        moabb_name="imagery",
+        lateral=True,
+        class_rules=("no marker starts an epoch", "a class has a name", "T1=left,T2=right"),
+    ),
+    "p300": Paradigm(
+        title="P300",
+        metric="auc",
+        # Inside so short a window, a high-pass costs more in edge effects than it removes.
+        band=(0.0, 30.0),
+        interval=(0.0, 0.8),
+        options={"ratios": "1,2,4,8,16"},
+        lent_windows=4096,
+        moabb_name="p300",
+        evoked=True,
+        rare_class=True,
+        spells=True,
+        class_rules=("no marker is Target or NonTarget", "a P300 class is Target or NonTarget", "1=NonTarget,2=Target"),
+    ),
+}

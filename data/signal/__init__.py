@@ -1,0 +1,1 @@
+"""Mathematics that the checks and the models share."""

@@ -1,0 +1,1 @@
+"""Where recordings come from: files, MOABB, objects in memory and the simulator."""

@@ -1,0 +1,101 @@
+"""The last step of every reader: checks what was read and puts it in the form of a `Recording`.
+
+Recordings leave here without a name, which only the caller of a reader knows.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.channels import channel_key, standard_name
+from data.errors import InputError
+from data.recording import Recording
+from data.sources import limits
+from data.sources.files.markers import Event
+from data.units import to_microvolts
+
+# What clocks that were never set, and EDF and MNE anonymisers, write.
+_PLACEHOLDER_YEARS = (1, 1900, 1970, 1980, 1985, 2000)
+
+
+def continuous(
+    signal: NDArray[np.number],
+    sfreq: float,
+    channels: Sequence[str],
+    events: Sequence[Event],
+    *,
+    date: datetime | None = None,
+    warnings: Sequence[str] = (),
+) -> Recording:
+    """`signal` is (n_channels, n_samples) of EEG alone, in volts or microvolts."""
+    limits.check_sfreq(sfreq)
+    limits.check_shape(*signal.shape)
+    if not signal.size:
+        raise InputError("it holds no samples. Export it again, or leave it out with --include.")
+    names = [standard_name(channel) for channel in channels]
+    counts = Counter(map(channel_key, names))
+    if repeated := [name for name in names if counts[channel_key(name)] > 1]:
+        raise InputError(f"more than one channel is named {repeated[0]}. Give each its own name.")
+    ordered = sorted(events, key=lambda event: event[0])
+    return Recording(
+        name="",
+        signal=to_microvolts(signal),
+        # Headers that store a period or single precision turn 300 Hz into 300.0003.
+        sfreq=float(round(sfreq) if math.isclose(sfreq, round(sfreq), rel_tol=1e-5) else sfreq),
+        channels=tuple(names),
+        onsets=np.array([sample for sample, _ in ordered], dtype=np.int64),
+        markers=tuple(marker for _, marker in ordered),
+        date=real_date(date),
+        warnings=tuple(warnings),
+    )
+
+
+def epoched(
+    epochs: NDArray[np.number],
+    sfreq: float,
+    channels: Sequence[str],
+    markers: Sequence[str],
+    *,
+    tmin: float = 0.0,
+    date: datetime | None = None,
+    warnings: Sequence[str] = (),
+) -> Recording:
+    """Lays (n_epochs, n_channels, n_times) end to end. Each epoch starts `tmin` seconds after its marker."""
+    limits.check_sfreq(sfreq)
+    n_epochs, n_channels, n_times = epochs.shape
+    limits.check_shape(n_channels, n_epochs * n_times)
+    first = round(tmin * sfreq)
+    signal = epochs.transpose(1, 0, 2).reshape(n_channels, n_epochs * n_times)
+    events = [(index * n_times - first, marker) for index, marker in enumerate(markers)]
+    recording = continuous(signal, sfreq, channels, events, date=date, warnings=warnings)
+    return replace(recording, interval=(first / recording.sfreq, (first + n_times) / recording.sfreq))
+
+
+def numbered_channels(count: int) -> list[str]:
+    return [f"Ch{number}" for number in range(1, count + 1)]
+
+
+def choose_rate(own: float | None, given: float | None) -> tuple[float, list[str]]:
+    """Returns the file's own rate, else the user's, with a warning where they disagree."""
+    if own is None:
+        if given is None:
+            raise InputError("nothing in it settles its sampling rate. Give the rate in hertz with --sfreq.")
+        return given, []
+    if given is not None and not math.isclose(own, given, rel_tol=1e-4):
+        return own, [f"Its own rate of {own:g} Hz is used, not the {given:g} Hz of --sfreq."]
+    return own, []
+
+
+def real_date(date: datetime | None) -> datetime | None:
+    """Returns the date with a time zone, so that any two compare; None for a placeholder."""
+    if date is None:
+        return None
+    midnight = (date.hour, date.minute, date.second) == (0, 0, 0)
+    if (date.month, date.day) == (1, 1) and (midnight or date.year in _PLACEHOLDER_YEARS):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)

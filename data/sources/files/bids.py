@@ -1,0 +1,138 @@
+"""One recording of a BIDS dataset, with what its sidecars say about events, channels and date.
+
+`mne_bids.read_raw_bids` fails on a sidecar that a spreadsheet has saved, even one that is not needed here.
+So the signal is opened as any other file, and mne-bids names the events from a tidy copy of their table.
+"""
+
+import csv
+import io
+import math
+import tempfile
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne_bids import events_file_to_annotation_kwargs
+
+from data.channels import channel_key
+from data.errors import InputError
+from data.recording import Recording
+from data.sources.files import mne_formats
+from data.sources.files.assembly import real_date
+from data.sources.files.compression import read_bytes
+from data.sources.files.dialect import content_rows
+from data.sources.files.markers import Event, marker_text, without_spans
+from data.sources.files.text import code_page_warnings, decode
+
+Rows = list[dict[str, str]]
+_ABSENT = ("", "n/a", "na", "nan", "#n/a", "null")
+
+
+def read(path: Path, sfreq: float | None) -> Recording:
+    with mne_formats.opened(path) as (loaded, notes):
+        if channels := _sidecar(path, "channels"):
+            _describe_channels(loaded, _rows(channels, "name")[0])
+        recording = mne_formats.converted(loaded, notes, sfreq)
+    if (sidecar := _sidecar(path, "events")) and recording.interval is None:
+        events, warnings = _events(sidecar, recording.sfreq)
+        events, span_warnings = without_spans(sorted(events, key=lambda event: event[0]))
+        recording = replace(recording, warnings=tuple(dict.fromkeys([*recording.warnings, *warnings, *span_warnings])))
+        if events:
+            onsets, markers = zip(*events, strict=True)
+            recording = replace(recording, onsets=np.array(onsets, dtype=np.int64), markers=markers)
+    return replace(recording, date=_acquired(path) or recording.date)
+
+
+def _sidecar(path: Path, suffix: str) -> Path | None:
+    """Follows BIDS inheritance, and returns the nearest table whose entities are all among the recording's."""
+    entities = set(path.name.casefold().split("_")[:-1])
+    for folder in path.absolute().parents[: 4 if "_ses-" in path.name else 3]:
+        matches = [
+            file
+            for file in sorted(folder.iterdir())
+            if (parts := file.name.casefold().split("_"))[-1] == f"{suffix}.tsv" and set(parts[:-1]) <= entities
+        ]
+        if matches:
+            return max(matches, key=lambda file: len(file.name))
+    return None
+
+
+def _rows(path: Path, required: str) -> tuple[Rows, bool]:
+    """Returns the rows below the header that has the column `required`, and whether the code page was guessed."""
+    try:
+        text, guessed = decode(read_bytes(path))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    for delimiter in "\t;,":
+        lines = content_rows(io.StringIO(text), delimiter)
+        header = next((cells for _, cells in lines if required in map(str.lower, cells)), None)
+        if header is None:
+            continue
+        names = ["_".join(name.lower().split()) for name in header]
+        rows = []
+        for index, cells in lines:
+            if any(cells[len(names) :]):
+                raise InputError(f"line {index + 1} of {path.name} has more cells than its header. Correct it.")
+            rows.append({n: cell for n, cell in zip(names, cells, strict=False) if cell.lower() not in _ABSENT})
+        return rows, guessed
+    raise InputError(f"{path.name} has no column {required}. Add it, as BIDS requires.")
+
+
+def _describe_channels(loaded: mne_formats.Loaded, rows: Rows) -> None:
+    described = {channel_key(row.get("name", "")): row for row in rows}
+    kinds = {}
+    for name in loaded.ch_names:
+        row = described.get(channel_key(name), {})
+        if "type" in row:
+            kinds[name] = {"EEG": "eeg", "TRIG": "stim"}.get(row["type"].upper(), "misc")
+        if row.get("status", "").lower() == "bad" and name not in loaded.info["bads"]:
+            loaded.info["bads"].append(name)
+    loaded.set_channel_types(kinds, on_unit_change="ignore")
+
+
+def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
+    rows, guessed = _rows(path, "onset")
+    untimed = sum("onset" not in row for row in rows)
+    warnings = [f"Rows of {path.name} that have no onset are left out ({untimed})."] if untimed else []
+    rows = [row for row in rows if "onset" in row]
+    labels = [name for name in ("trial_type", "value") if any(name in row for row in rows)]
+    if not labels:
+        return [], [f"{path.name} has no trial_type or value, so it is not used."] if rows else warnings
+    with tempfile.TemporaryDirectory() as folder:
+        tidy = Path(folder, "events.tsv")
+        with tidy.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_NONE, quotechar=None)
+            writer.writerow(["onset", "duration", *labels])
+            for row in rows:
+                cells = [" ".join(marker_text(row.get(name, "n/a")).split("\t")) for name in labels]
+                writer.writerow([_onset(row["onset"], path), 0, *cells])
+        with mne.use_log_level("error"):
+            named = events_file_to_annotation_kwargs(tidy)
+    events = [
+        (round(onset * sfreq), marker_text(description))
+        for onset, description in zip(named["onset"], named["description"], strict=True)
+    ]
+    return events, warnings + (code_page_warnings(marker for _, marker in events) if guessed else [])
+
+
+def _onset(cell: str, path: Path) -> float:
+    try:
+        seconds = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        seconds = math.nan
+    if not abs(seconds) < 1e9:
+        raise InputError(f"{path.name} has the onset {cell[:40]!r}. Write it as a number of seconds.")
+    return seconds
+
+
+def _acquired(path: Path) -> datetime | None:
+    scans = _sidecar(path, "scans")
+    for row in _rows(scans, "filename")[0] if scans else []:
+        if row.get("filename", "").replace("\\", "/").endswith(f"/{path.name}"):
+            try:
+                return real_date(datetime.fromisoformat(row.get("acq_time", "")))
+            except ValueError:
+                return None
+    return None

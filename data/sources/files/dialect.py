@@ -1,0 +1,109 @@
+"""Finds a table's delimiter, header and first row from the top of its text."""
+
+import csv
+import io
+import re
+import statistics
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from data.errors import InputError
+from data.sources import limits
+
+COMMENT_MARKS = ("#", "%", "//")
+SPACES = " "
+# The comma comes late because it is also a decimal sign.
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_LINES_LOOKED_AT = 400
+_HEAD_CHARACTERS = 2**21
+_NUMBER = re.compile(r"[+\-−]?([0-9][0-9.,'\u00a0\u202f]*|[.,][0-9]+)(e[+-]?[0-9]+)?|[+-]?(nan|inf)", re.I)
+_UNIT = re.compile(r"[(\[]?([uµμmn]?[vs]|(micro)?volts?|sec|seconds|hz|g|a\.?u\.?|n/?a|-|)[)\]]?", re.I)
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+
+Row = tuple[int, list[str]]
+"""A line's index, and its cells."""
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    header: list[str] | None
+    width: int
+    first_line: int
+    """The index of the line where the numbers begin."""
+    preamble: str
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        line = " ".join(line.split())
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else None
+    return [cell.strip() for cell in cells or line.split(delimiter)]
+
+
+def content_rows(lines: Iterable[str], delimiter: str, start: int = 0) -> Iterator[Row]:
+    """Returns the lines that are neither blank nor comments."""
+    for index, line in enumerate(lines, start):
+        cells = split_line(line.rstrip("\n"), delimiter)
+        if any(cells) and not (cells[0].startswith(COMMENT_MARKS) and not _ERROR_CELL.fullmatch(cells[0])):
+            yield index, cells
+
+
+def sniff(text: str) -> Dialect:
+    lines = list(islice(io.StringIO(text[:_HEAD_CHARACTERS], newline="\n"), _LINES_LOOKED_AT))
+    if max(line.count(mark) for line in lines or [""] for mark in ",;\t") >= limits.MAX_COLUMNS:
+        raise InputError(
+            f"it has more columns than the limit of {limits.MAX_COLUMNS:,}. "
+            "Save one row per sample and one column per channel."
+        )
+    for fewest_columns, delimiter in [*((2, mark) for mark in _DELIMITERS), (1, "\t")]:
+        rows = list(content_rows(lines, delimiter))
+        body = [cells for _, cells in rows[len(rows) // 2 :]]
+        if body and (width := statistics.median_high(map(len, body))) >= fewest_columns:
+            numbers = statistics.median_high(sum(map(_is_number, cells)) for cells in body)
+            if numbers:
+                return _locate(lines, rows, delimiter, width, numbers)
+    raise InputError(
+        "it has no rows of numbers. A table needs one row per sample and one column per channel; "
+        "if this is not a recording, leave it out with --include."
+    )
+
+
+def _locate(lines: list[str], rows: list[Row], delimiter: str, width: int, numbers: int) -> Dialect:
+    """`width` and `numbers` are how many cells, and how many numbers, a typical row of samples has."""
+    first = next(i for i, (_, cells) in enumerate(rows) if sum(map(_is_number, cells)) > 0.6 * numbers)
+    header = None
+    start = rows[first][0]
+    for position in reversed(range(first)):
+        cells = rows[position][1]
+        if _is_header(cells, width, numbers):
+            header = cells
+            start = next(i for i, row in rows[position + 1 :] if not all(map(_UNIT.fullmatch, row)))
+            break
+    if header is None and first + 1 < len(rows) and _numbers_as_names(rows[first][1], rows[first + 1][1]):
+        header, start = rows[first][1], rows[first + 1][0]
+    above = [line for line in lines[:start] if line.strip()]
+    if header is None and above:
+        # numpy.savetxt writes its header as a comment.
+        cells = split_line(above[-1].lstrip("#%/ ").rstrip("\n"), delimiter)
+        if len(cells) == width and all(cells) and not any(map(_is_number, cells)):
+            header = cells
+    return Dialect(delimiter, header, max(width, len(header or ())), start, "".join(above))
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _is_header(cells: list[str], width: int, numbers: int) -> bool:
+    names = [cell for cell in cells if cell and not _is_number(cell)]
+    whole = bool(names) and len(cells) == width > 2 and all(cells)
+    return (whole or len(names) > max(numbers, min(width, 2)) / 2) and not all(map(_UNIT.fullmatch, cells))
+
+
+def _numbers_as_names(cells: list[str], below: list[str]) -> bool:
+    """Says whether a row such as `time,1,2,3` or `0,1,2` is a header."""
+    numbers = [cell for cell in cells if _is_number(cell)]
+    counts = any(numbers == [str(start + i) for i in range(len(numbers))] for start in (0, 1))
+    return counts and len(numbers) > 1 and not set(numbers) <= set(below)

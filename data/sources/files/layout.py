@@ -1,0 +1,185 @@
+"""Finds whose recordings a path holds, from the names of its folders and files."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import partial
+from itertools import takewhile
+from pathlib import Path, PurePosixPath
+
+from data.errors import InputError
+from data.recording import Recording, Subject, natural_key
+from data.sources.files import kinds, unicamp
+from data.sources.files.blame import blaming
+from data.sources.files.ordering import in_order
+from data.sources.files.reading import read_files
+
+_DAY_FOLDER = re.compile(
+    r"ses-\w+|(ses|sess|session|sessão|sesión|séance|sitzung|day|tag|jour|d[ií]a|visit|week)"
+    r"([-_ .]*[0-9].*|[-_ .]\w+)|(19|20)[0-9]{2}[-_.]?[01][0-9][-_.]?[0-3][0-9]([-_ t][-_.0-9]*)?|"
+    r"openbcisession.*"
+)
+_PART_FOLDER = re.compile(
+    r"(eeg|raw|data|recordings?|runs?|blocks?|train(ing)?|test(ing)?|calibration|evaluation|o(n|ff)line)"
+    r"[-_ ]*[0-9]*"
+)
+_SUBJECT_FOLDER = re.compile(r"sub-\w+|(sub|subj|subject|participant|patient)[-_ ]*[0-9]+|[sp][0-9]{2,}")
+_SUBJECT_IN_NAME = re.compile(r"(?<![a-z])sub(?:ject)?[-_ ]?0*([0-9]+)")
+_SKIPPED_FOLDERS = ("__macosx", "__pycache__", "$recycle.bin")
+
+
+def find_subjects(path: Path, *, include: Sequence[str] = (), sfreq: float | None = None) -> list[Subject]:
+    """Returns the subjects in a file, a subject's folder, a folder of subject folders or a BIDS root.
+
+    No signal is read until a subject's `load` is called.
+    """
+    path = Path(path).expanduser()
+    with blaming(str(path)):
+        if not path.exists():
+            raise InputError("there is no such file or folder. Check the path.")
+        root = path if path.is_dir() else path.parent
+        files, strays = _listing(path, include) if path.is_dir() else ([PurePosixPath(path.name)], [])
+        own_name = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
+        owned = _by_subject(root, files, own_name)
+    subjects = []
+    for name in sorted(owned, key=natural_key):
+        others = {file.parent for other in owned if other != name for file in owned[other]}
+        others -= {file.parent for file in owned[name]}
+        own_strays = [stray for stray in strays if stray.parent not in others]
+        subjects.append(Subject(name, partial(_load, root, owned[name], own_strays, sfreq)))
+    return subjects
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def _listing(root: Path, include: Sequence[str]) -> tuple[list[PurePosixPath], list[PurePosixPath]]:
+    """Returns the recordings below `root`, and the files of unknown kinds."""
+    found = sorted((PurePosixPath(f.relative_to(root).as_posix()) for f in _walk(root, set())), key=_order)
+    in_bids = [file for file in found if len(file.parts) <= 4 and kinds.is_bids(root / file)]
+    if any(file.parts[0].lower().startswith(("sub-", "ses-", "eeg")) for file in in_bids):
+        found = [file for file in found if _in_raw_bids(root, file)]
+    chosen = [file for file in found if not include or any(_matches(file, glob) for glob in include)]
+    if found and not chosen:
+        raise InputError(f"no file matches --include {', '.join(include)}. It has {_some(found)}. Widen the pattern.")
+    files = [file for file in chosen if kinds.is_recording(root / file)]
+    if not files:
+        only = f", only {_some(chosen)}" if chosen else ""
+        raise InputError(f"it holds no recording{only}. Export recordings as {kinds.FORMATS}.")
+    return files, [file for file in chosen if not kinds.is_recording(root / file)]
+
+
+def _in_raw_bids(root: Path, file: PurePosixPath) -> bool:
+    """Leaves out sidecars, other modalities, and the copies under derivatives and sourcedata."""
+    if len(file.parts) == 1:
+        return kinds.is_bids(root / file)
+    top = file.parts[0].lower().startswith(("sub-", "ses-", "eeg"))
+    return top and file.parent.name.lower() == "eeg" and "_eeg." in file.name.lower()
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """`visited` holds the folders above, so that a link back to one of them ends the walk."""
+    if (real := folder.resolve()) in visited:
+        return
+    entries = list(folder.iterdir())
+    beside = {entry.name.lower() for entry in entries}
+    for entry in entries:
+        if not entry.is_dir():
+            if (entry.is_file() or entry.is_symlink()) and not kinds.is_incidental(entry, beside):
+                yield entry
+        elif not (entry.name.startswith(".") or entry.name.lower() in _SKIPPED_FOLDERS or _is_study(entry)):
+            yield from _walk(entry, visited | {real})
+
+
+def _is_study(folder: Path) -> bool:
+    """An earlier search may have been given an --out inside the data folder."""
+    return (folder / "study.json").is_file()
+
+
+def _matches(file: PurePosixPath, glob: str) -> bool:
+    # OpenViBE puts brackets in its file names, so they are also tried as themselves.
+    patterns = {_folded(glob).replace("\\", "/").removeprefix("./")}
+    patterns |= {pattern.replace("[", "[[]") for pattern in patterns}
+    patterns |= {pattern.replace("**/", "") for pattern in patterns}
+    return any(fnmatchcase(_folded(text), p) for p in patterns for text in (file.name, str(file)))
+
+
+def _order(file: PurePosixPath) -> tuple[list[str | int], str]:
+    return natural_key(str(file)), str(file)
+
+
+def _some(files: Sequence[PurePosixPath]) -> str:
+    more = f" and {len(files) - 3} more" if len(files) > 3 else ""
+    return ", ".join(map(str, files[:3])) + more
+
+
+def _by_subject(root: Path, files: list[PurePosixPath], own_name: str) -> dict[str, list[PurePosixPath]]:
+    owned = defaultdict(list)
+    folders = {}
+    for file in files:
+        if named := unicamp.parse_name(root / file):
+            owned[named.subject].append(file)
+        elif kinds.is_bids(root / file):
+            owned[file.name.partition("_")[0][len("sub-") :]].append(file)
+        else:
+            folders[file] = _subject_folders(file)
+    placed = [file for file in folders if folders[file]]
+    if placed or owned:
+        folders = {f: parts for f, parts in folders.items() if parts or not kinds.is_small_table(root / f)}
+        if loose := [file for file in folders if not folders[file]]:
+            raise InputError(
+                f"it is not clear whose recording {loose[0]} is, beside those of "
+                f"{placed[0].parts[0] if placed else next(iter(owned))}. "
+                "Move it into a subject's folder, or choose files with --include."
+            )
+    groups = zip(*(parts[:-1] for parts in folders.values()), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, groups)))
+    for file, parts in folders.items():
+        owned["-".join(parts[shared:]) or own_name].append(file)
+    return owned
+
+
+def _subject_folders(file: PurePosixPath) -> tuple[str, ...]:
+    """Returns the folders that name the file's subject: the first that is no session, or a group and its member."""
+    parts = [
+        part
+        for part in file.parent.parts
+        if not (_DAY_FOLDER.fullmatch(_folded(part)) or _PART_FOLDER.fullmatch(_folded(part)))
+    ]
+    depth = next((i for i, part in enumerate(parts) if _SUBJECT_FOLDER.fullmatch(_folded(part))), 0)
+    # Below a subject's folder, S01 is as likely a session; only a word for "subject" settles it.
+    if depth and len(parts[depth].rstrip("0123456789")) == 1 and re.search("[0-9]", parts[0]):
+        depth = 0
+    return tuple(parts[: depth + 1])
+
+
+def _load(root: Path, files: list[PurePosixPath], strays: list[PurePosixPath], sfreq: float | None) -> list[Recording]:
+    groups = defaultdict(list)
+    for file in files:
+        named = unicamp.parse_name(root / file)
+        groups[(file.parent, named.session) if named else file].append(file)
+    recordings = []
+    for group in groups.values():
+        first = group[0]
+        named = unicamp.parse_name(root / first) if len(group) > 1 else None
+        name = str(first.with_name(named.pattern) if named else first)
+        recording = read_files(name, {str(file): root / file for file in group}, sfreq)
+        day = "/".join(part for part in first.parent.parts if _DAY_FOLDER.fullmatch(_folded(part)))
+        recordings.append(replace(recording, day=day or None))
+    earliest, *rest = in_order(recordings)
+    return [replace(earliest, warnings=(*earliest.warnings, *_folder_warnings(files, strays))), *rest]
+
+
+def _folder_warnings(files: list[PurePosixPath], strays: list[PurePosixPath]) -> Iterator[str]:
+    if strays:
+        yield f"Files beside it are not in a format that is read, and are left out: {_some(strays)}."
+    numbers = {match[1] for file in files if (match := _SUBJECT_IN_NAME.search(file.name.lower()))}
+    if len(numbers) > 1:
+        yield (
+            f"The files in its folder are read as one person's, but their names mention {len(numbers)} "
+            "subjects. Give each subject a folder, or choose one with --include."
+        )

@@ -1,0 +1,122 @@
+"""Markers as text, and how they are found in a channel or column that has a value at every sample."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.flashes import NON_TARGET, TARGET, Flashes
+
+FLASH_STATES = ("stimuluscode", "stimulustype", "stimulusbegin", "currenttarget")
+Event = tuple[int, str]
+"""A sample and its marker."""
+
+_DECIMAL = re.compile(r"[+-]?[0-9]+\.[0-9]*([eE][+-]?[0-9]{1,2})?")
+_BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
+_BRAINVISION_CODE = re.compile(r"([SR]) *([0-9]+)")
+_SPAN = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
+_IDLE_SHARE = 0.1
+
+
+def marker_text(value: object) -> str:
+    """`1`, `1.0` and `"1.00"` are all `"1"`; other text is only trimmed."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    text = unicodedata.normalize("NFC", text.strip())
+    is_float = isinstance(value, float | np.floating)
+    if not (is_float or _DECIMAL.fullmatch(text)):
+        return text
+    number = float(text)
+    # Seven digits are what single precision keeps, so 8.57 is spelt alike in every format.
+    return str(int(number)) if number.is_integer() else f"{number:.7g}"
+
+
+def spellings(marker: str) -> tuple[str, ...]:
+    """Returns what a user may type for a marker, exact form first: `Stimulus/S 1` is also `S 1`, `S1` and `1`."""
+    forms = [marker, " ".join(marker.split())]
+    if typed := _BRAINVISION.fullmatch(marker):
+        forms.append(typed[1])
+    if code := _BRAINVISION_CODE.fullmatch(forms[-1] if typed else marker):
+        letter, number = code.groups()
+        forms += [f"{letter} {number}", f"{letter}{number}", *([number] if letter == "S" else [])]
+    return tuple(dict.fromkeys(forms))
+
+
+def without_spans(annotations: Iterable[Event]) -> tuple[list[Event], list[str]]:
+    """Leaves out, with a warning, the annotations that mark bad spans and breaks rather than events."""
+    events = []
+    spans: Counter[str] = Counter()
+    for sample, marker in annotations:
+        if _SPAN.fullmatch(marker):
+            spans[marker] += int(sample > 0 or marker.lower().startswith("bad"))
+        elif marker:
+            events.append((sample, marker))
+    listed = ", ".join(f"{count} {marker}" for marker, count in spans.items() if count)
+    warning = f"Annotations of bad spans and breaks ({listed}) are not markers; epochs there are kept."
+    return events, [warning] if listed else []
+
+
+def code_events(codes: NDArray[np.floating]) -> list[Event]:
+    """Returns one event wherever (n_samples,) `codes` changes to a marker.
+
+    Zero means no marker, unless the column idles at blank or -1, which leaves zero free to be a class.
+    """
+    blank = ~np.isfinite(codes)
+    if np.mean(codes == -1) > 0.5 and np.any(codes == 0):
+        blank |= codes == -1
+    idle = blank if blank.mean() > _IDLE_SHARE else blank | (codes == 0)
+    starts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]] & ~idle)
+    return [(int(start), marker_text(codes[start])) for start in starts]
+
+
+def text_events(texts: NDArray[np.generic]) -> list[Event]:
+    """Does the same as `code_events`, for a column of words."""
+    starts = np.flatnonzero(np.r_[True, texts[1:] != texts[:-1]])
+    events = [(int(start), marker_text(texts[start])) for start in starts]
+    return [event for event in events if event[1] not in ("", "0")]
+
+
+def bci2000_events(states: Mapping[str, NDArray[np.floating]]) -> list[Event]:
+    """Returns one event per flash. `states` is keyed by `roles.state_key` and holds at least the stimulus code."""
+    whole = {name: np.rint(np.nan_to_num(values)) for name, values in states.items()}
+    code = whole["stimuluscode"]
+    lit = whole.get("stimulusbegin", code)
+    # Checkerboard spellers flash no row or column, and leave the code at zero.
+    if not lit.any():
+        lit = code
+    elif code.any():
+        lit = lit * code
+    starts = np.flatnonzero((np.diff(lit, prepend=0) != 0) & (lit != 0))
+    target = whole.get("stimulustype")
+    if target is not None and target.any():
+        return [(int(start), TARGET if target[start] else NON_TARGET) for start in starts]
+    return [(int(start), marker_text(code[start])) for start in starts]
+
+
+def bci2000_flashes(states: Mapping[str, NDArray[np.floating]]) -> Flashes | None:
+    onsets = [sample for sample, _ in bci2000_events(states)]
+    at_onsets = {name: np.rint(np.nan_to_num(values[onsets], posinf=0, neginf=0)) for name, values in states.items()}
+    return Flashes.of(onsets, at_onsets["stimuluscode"], keys=at_onsets.get("currenttarget"))
+
+
+def merge_sources(sources: Mapping[str, list[Event]]) -> tuple[list[Event], list[str]]:
+    """Returns the events of several channels, columns or streams as one list, with warnings.
+
+    A copy of an earlier source's event is dropped. A source that uses an earlier one's marker at other
+    times means something else by it, so its markers get its name in front.
+    """
+    merged: list[Event] = []
+    warnings = []
+    for source, events in sources.items():
+        known = {(sample + shift, marker) for sample, marker in merged for shift in (-1, 0, 1)}
+        fresh = [event for event in events if event not in known]
+        shared = {marker for _, marker in fresh} & {marker for _, marker in merged}
+        if shared:
+            fresh = [(sample, f"{source}/{marker}") for sample, marker in events]
+            warnings.append(
+                f"Marker {min(shared)} has two sources, so those from {source} are named like {fresh[0][1]}."
+            )
+        merged += fresh
+    return merged, warnings

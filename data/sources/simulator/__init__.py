@@ -1,0 +1,1 @@
+"""Simulated EEG with a planted response."""

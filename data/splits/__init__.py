@@ -1,0 +1,1 @@
+"""Which windows are test data, and which validation folds the rest form."""

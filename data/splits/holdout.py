@@ -1,0 +1,101 @@
+"""Which epochs are the test data, and which validation fold each of the others is in.
+
+Every function takes rows of a shard's index: one per window, in time order within each length.
+"""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from data.checks.recordings import listed
+from data.epoching.shards import RecordingInfo
+from data.errors import InputError
+
+MOST_FOLDS = 4
+_RECORDINGS_FOR_FOLDS = 3
+
+
+def named_by(patterns: Sequence[str], name: str) -> bool:
+    """Says whether a pattern matches the recording's path or its file name, in any letter case."""
+    forms = {name.casefold(), PurePosixPath(name).name.casefold()}
+    return any(form == p.casefold() or fnmatchcase(form, p.casefold()) for form in forms for p in patterns)
+
+
+def set_aside(
+    index: pd.DataFrame, recordings: Sequence[RecordingInfo], patterns: Sequence[str] | None, *, by_block: bool = False
+) -> tuple[NDArray[np.bool_], str]:
+    """Marks the test windows, and says by which rule."""
+    numbers = sorted(set(index["recording"]))
+    classes = set(index["label"])
+
+    def within(chosen: Sequence[int]) -> NDArray[np.bool_]:
+        return index["recording"].isin(chosen).to_numpy()
+
+    if patterns:
+        chosen = [n for n in numbers if named_by(patterns, recordings[n].name)]
+        if len(chosen) in (0, len(numbers)):
+            raise InputError(
+                f"--test {','.join(patterns)} matches {'all' if chosen else 'none'} of "
+                f"{listed([recordings[n].name for n in numbers])}. It must match some and leave some."
+            )
+        return within(chosen), "the recordings named by --test"
+    days = [recordings[n].day for n in numbers]
+    if None not in days and len(set(days)) > 1:
+        return within([n for n in numbers if recordings[n].day == days[-1]]), "the last recording day"
+    for count in range(1, len(numbers)):
+        test = within(numbers[-count:])
+        if set(index["label"][test]) == classes == set(index["label"][~test]):
+            return test, "the last recording" if count == 1 else f"the last {count} recordings"
+    place, size = _place_in_time(index) if by_block else _place_in_class(index)
+    rule = f"the last quarter of {_blocks(index) if by_block else 'each class'}"
+    return place >= size - np.maximum(1, np.round(size / 4)), rule
+
+
+def assign_folds(index: pd.DataFrame, *, by_block: bool = False) -> tuple[NDArray[np.int64], str]:
+    """Numbers each training window's fold, and says by which rule. Every fold holds every class."""
+    numbers = np.unique(index["recording"])
+    for n_folds in range(min(MOST_FOLDS, len(numbers)), _RECORDINGS_FOR_FOLDS - 1, -1):
+        folds = np.searchsorted(numbers, index["recording"]) * n_folds // len(numbers)
+        if _hold_every_class(index, folds):
+            return folds, "whole recordings"
+    if by_block:
+        place, size = _place_in_time(index)
+        tries = [place * n_folds // size for n_folds in range(min(MOST_FOLDS, size.min()), 0, -1)]
+        return next(folds for folds in tries if _hold_every_class(index, folds)), f"runs of {_blocks(index)}"
+    place, size = _place_in_class(index)
+    return place * min(MOST_FOLDS, size.min()) // size, "runs of consecutive epochs within each class"
+
+
+def _hold_every_class(index: pd.DataFrame, folds: NDArray[np.int64]) -> bool:
+    return bool((index["label"].groupby(folds).nunique() == index["label"].nunique()).all())
+
+
+def _blocks(index: pd.DataFrame) -> str:
+    return "the characters" if index["code"].all() else "the blocks of time"
+
+
+def _place_in_time(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Returns, for each window, how many blocks come before its own, and how many there are."""
+    blocks, place = np.unique(index["block"], return_inverse=True)
+    return place, np.full(len(place), len(blocks))
+
+
+def _place_in_class(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Returns, for each window, how many epochs of its class come before its own, and how many there are."""
+    epochs = index.groupby("label")["epoch"]
+    return epochs.rank(method="dense").to_numpy(np.int64) - 1, epochs.transform("nunique").to_numpy(np.int64)
+
+
+def sharing_samples(index: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.bool_]:
+    """Marks the windows of `index` that have a sample in common with any of `others`."""
+    shares = np.zeros(len(index), bool)
+    for recording, held in others.sort_values("start").groupby("recording"):
+        rows = np.flatnonzero(index["recording"].to_numpy() == recording)
+        begun = np.searchsorted(held["start"], index["stop"].to_numpy()[rows])
+        reach = np.concatenate([[-1], np.maximum.accumulate(held["stop"].to_numpy())])
+        shares[rows] = reach[begun] > index["start"].to_numpy()[rows]
+    return shares

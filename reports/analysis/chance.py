@@ -1,0 +1,43 @@
+"""Which exported models are shown to be above chance."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.analysis.statistics import LEVEL, holm
+
+# Blocks must show their spread, and two show next to none.
+_FEWEST_BLOCKS = 3
+
+
+def units_needed(n_models: int, info: Mapping[str, Any]) -> int:
+    """Returns the fewest test epochs or blocks with which a perfect score is shown to be above chance."""
+    if info["metric"] == "auc":
+        return _FEWEST_BLOCKS
+    return math.ceil(math.log(2 * n_models / LEVEL) / math.log(len(info["classes"])))
+
+
+def confounded_in(predictions: pd.DataFrame) -> dict[str, str]:
+    """Returns, for a study of format 1, which did not look, the subjects whose every test recording holds one class."""
+    if "recording" not in predictions:
+        return {}
+    most = predictions.groupby(["subject", "recording"])["label"].nunique().groupby("subject").max()
+    warning = "each test recording holds one class, so a model can score well by telling recordings apart."
+    return dict.fromkeys(most.index[most == 1], f"{warning} No claim about chance is made.")
+
+
+def standing(results: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:
+    """Returns the exported arm's rows, with a `standing` of `above`, `not_shown`, `too_few` or `confounded`.
+
+    Holm's correction is over all of them. Where recordings give the class away, no claim is made.
+    """
+    rows = results[results["arm"] == "exported"]
+    cases = {
+        "confounded": rows["subject"].isin(info.get("confounded", {})).to_numpy(),
+        "above": holm(list(rows["p_chance"])) < LEVEL,
+        "too_few": (rows["n_test_blocks"] < units_needed(max(1, len(rows)), info)).to_numpy(),
+    }
+    return rows.assign(standing=np.select(list(cases.values()), list(cases), "not_shown"))

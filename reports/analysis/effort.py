@@ -1,0 +1,72 @@
+"""How the search spent its time."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from reports.analysis.trials import contenders, unlearned
+
+_LEVELS = 4
+
+
+def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
+    """What stopping saved is estimated by taking a stopped trial's remaining folds to cost what its first did."""
+    stopped, networks = trials[trials["state"] == "stopped"], trials[trials["network"]]
+    spent, saved = (
+        float(trials["seconds"].sum()),
+        float((stopped["seconds"] * (1 / stopped["budget"] - 1)).sum()),
+    )
+    wall = max([info["wall_seconds"], *trials["elapsed"]])
+    return {
+        "trials": len(trials),
+        **{state: int((trials["state"] == state).sum()) for state in ("complete", "stopped", "failed")},
+        "not_learned": int(unlearned(trials).sum()),
+        "network_trials": len(networks),
+        "network_trials_stopped": int((networks["state"] == "stopped").sum()),
+        "trial_seconds": spent,
+        "seconds_saved_by_asha": saved,
+        "share_saved_by_asha": saved / (spent + saved) if spent else 0.0,
+        "share_on_unlearned": float(trials["seconds"][unlearned(trials)].sum()) / spent if spent else 0.0,
+        "seconds_saved_by_cache": float(trials["recalled_seconds"].sum()),
+        "busy_share": (spent + info.get("refit_seconds", 0)) / (wall * info["workers"]),
+    }
+
+
+def progress_table(trials: pd.DataFrame) -> pd.DataFrame:
+    """Returns, for each subject and searched arm, the best complete validation score after each amount of compute."""
+    rows = trials[trials["arm"] != "reference"].sort_values(["elapsed", "trial"])
+    lanes = [rows[name] for name in ("subject", "window", "arm")]
+    counted = rows["validation"].where(rows.index.isin(contenders(rows).index))
+    table = rows[["subject", "window", "arm"]].assign(
+        seconds=rows["seconds"].groupby(lanes).cumsum(), best=counted.groupby(lanes).cummax().groupby(lanes).ffill()
+    )
+    table = table.dropna(subset="best")
+    keys = ["subject", "window", "arm", "best"]
+    return table[~table.duplicated(keys) | ~table.duplicated(keys[:3], keep="last")]
+
+
+def importance_table(trials: pd.DataFrame) -> pd.DataFrame:
+    """Returns the share of the variance within subjects that each parameter explains alone, less what chance would.
+
+    It is of the smooth score on the first fold, which stopped trials have too.
+    """
+    table = []
+    scored = trials.assign(value=trials["first_score"].fillna(trials["score"])).dropna(subset="value")
+    for arm, rows in scored[(scored["arm"] != "reference") & ~scored["control"]].groupby("arm", sort=False):
+        residuals = rows["value"] - rows.groupby(["subject", "window"])["value"].transform("mean")
+        total = (residuals**2).sum()
+        params = pd.DataFrame([json.loads(text) for text in rows["params"]], index=rows.index)
+        for name in params if total else ():
+            values = params[name].dropna()
+            if pd.api.types.is_float_dtype(values) and values.nunique() > _LEVELS + 1:
+                values = pd.qcut(values, _LEVELS, duplicates="drop")
+            own = residuals[values.index] - residuals[values.index].mean()
+            groups = own.groupby(values.astype(str))
+            if 1 < groups.ngroups < len(own):
+                between = (groups.transform("mean") ** 2).sum()
+                by_chance = (groups.ngroups - 1) * ((own**2).sum() - between) / (len(own) - groups.ngroups)
+                table.append([arm, name, max(0.0, between - by_chance) / total, len(own)])
+    frame = pd.DataFrame(table, columns=["arm", "parameter", "importance", "trials"])
+    return frame.sort_values(["arm", "importance"], ascending=False, ignore_index=True)

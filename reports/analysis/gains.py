@@ -1,0 +1,79 @@
+"""gains.csv: heatmap cells, each a mean paired difference between augmented trials and their twins."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from reports.analysis.comparisons import FEWEST_UNITS
+from reports.analysis.statistics import LEVEL, percent_gain
+from reports.analysis.trials import augmenter_labels, best_of, unlearned
+from reports.schema import HEATMAPS, ONLY_WHERE_THEY_VARY
+
+_COLUMNS = [
+    "heatmap",
+    "split",
+    "row",
+    "column",
+    "gain_points",
+    "gain_percent",
+    "low",
+    "high",
+    "n",
+    "not_learned",
+    "representation",
+]
+
+
+def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Stopped trials count too: leaving them out would keep only the lucky ones."""
+    paired = trials[(trials["arm"] == "augmented") & (trials["state"] != "failed")]
+    paired = paired.assign(augmenter=augmenter_labels(paired))
+    return {
+        name: paired if "augmenter" in axes else paired[~paired["control"]]
+        for name, axes in HEATMAPS.items()
+        if axes[1] not in ONLY_WHERE_THEY_VARY or paired[axes[1]].nunique() > 1
+    }
+
+
+def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame) -> pd.DataFrame:
+    """Trials whose generator did not learn are counted, and kept out of the gain."""
+    table = []
+    for name, rows in _heatmap_trials(trials).items():
+        axes = list(HEATMAPS[name])
+        for split, cells in (
+            ("validation", rows),
+            ("test", best_of(rows[~unlearned(rows)], axes).merge(test_grid, on="trial")),
+        ):
+            for (row, column), cell in cells.groupby(axes):
+                place = {"heatmap": name, "split": split, "row": label(row), "column": label(column)}
+                kept = cell[~unlearned(cell)]
+                gain = _paired(kept, split) if len(kept) else {"n": 0}
+                modelled = " and ".join(sorted(set(cell["representation"].dropna()))) or None
+                table.append({**place, **gain, "not_learned": len(cell) - len(kept), "representation": modelled})
+    return pd.DataFrame(table, columns=_COLUMNS)
+
+
+def label(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _paired(cell: pd.DataFrame, split: str) -> dict[str, Any]:
+    """One subject's trials share their epochs, so together they are taken to be no surer than one of them.
+
+    From six subjects up, the interval also holds their spread. Format 1 stored no margins, and has only that.
+    """
+    new, old = cell[split], cell[f"twin_{split}"]
+    points, margins = 100 * (new - old), 100 * cell.get(f"{split}_margin", np.nan * new)
+    shares, means = cell["subject"].value_counts(normalize=True), points.groupby(cell["subject"]).mean()
+    half = np.sqrt(((shares * margins.groupby(cell["subject"]).mean()) ** 2).sum(skipna=False))
+    if len(means) >= FEWEST_UNITS:
+        half = np.fmax(half, stats.t.ppf(1 - LEVEL / 2, len(means) - 1) * means.std() * np.sqrt((shares**2).sum()))
+    return {
+        "gain_points": points.mean(),
+        "gain_percent": percent_gain(new.mean(), old.mean()),
+        "low": max(points.mean() - half, -100),
+        "high": min(points.mean() + half, 100),
+        "n": len(points),
+    }

@@ -1,0 +1,92 @@
+"""What a reader must know before quoting the numbers, and the data's warnings in brief."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from reports.analysis import fidelity
+from reports.analysis.chance import units_needed
+from reports.analysis.trials import unlearned
+from reports.text import listed, unit_name
+
+_MOST_LISTED = 10
+_COSTS_DATA = re.compile(r"left out|\bare dropped|\bdrops\b|are cut to|only channels that all have")
+_NUMBER = re.compile(r"[0-9]+(\.[0-9]+)?")
+
+
+def confounds(info: Mapping[str, Any]) -> list[str]:
+    """These come before any score."""
+    subjects: dict[str, list[str]] = {}
+    for subject, warning in info.get("confounded", {}).items():
+        subjects.setdefault(warning, []).append(subject)
+    return [f"{_whose(names, info)}: {warning}" for warning, names in subjects.items()]
+
+
+def warnings_in_brief(info: Mapping[str, Any]) -> list[str]:
+    """Says each warning once, however many subjects and files it holds for, and those that cost data first.
+
+    Warnings that differ only in their files and numbers count as one.
+    """
+    alike: dict[str, list[tuple[str, str]]] = {}
+    longest_first = sorted(info["subjects"], key=len, reverse=True)
+    for warning in info["warnings"]:
+        subject = next((name for name in longest_first if warning.startswith(f"Subject {name}, ")), "")
+        alike.setdefault(_NUMBER.sub("0", warning.split(": ", 1)[-1]), []).append((subject, warning))
+    lines = []
+    for group in alike.values():
+        (_, first), *more = group
+        messages = {warning.split(": ", 1)[-1] for _, warning in group}
+        subjects = list(dict.fromkeys(subject for subject, _ in group))
+        if len(subjects) > 1 and len(messages) == 1:
+            lines.append(f"{_whose(subjects, info)}: {messages.pop()}")
+        elif more:
+            whose = _whose(subjects, info)
+            lines.append(f"{first} Likewise {len(more)} more, of {whose[0].lower()}{whose[1:]}.")
+        else:
+            lines.append(first)
+    return sorted(lines, key=lambda line: not _COSTS_DATA.search(line))
+
+
+def _whose(subjects: list[str], info: Mapping[str, Any]) -> str:
+    if len(subjects) == 1:
+        return f"Subject {subjects[0]}"
+    return "Every subject" if len(subjects) == len(info["subjects"]) else f"Subjects {listed(subjects, _MOST_LISTED)}"
+
+
+def named(rows: pd.DataFrame, info: Mapping[str, Any]) -> str:
+    """Returns the subjects of these rows of the results, with their window lengths where those are compared."""
+    names = [f"{r.subject} at {r.window:g} s" if len(info["windows"]) > 1 else r.subject for r in rows.itertuples()]
+    return listed(names, _MOST_LISTED)
+
+
+def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
+    lines = list(info.get("failures", []))
+    if len(weak := standing[standing["standing"] == "not_shown"]):
+        lines.append(f"The exported model is not shown to be above chance for subject {named(weak, info)}.")
+    if len(few := standing[standing["standing"] == "too_few"]):
+        lines.append(
+            f"Subject {named(few, info)} has too little test data to tell a model from chance. That takes at least "
+            f"{units_needed(len(standing), info)} test {unit_name(info)}."
+        )
+    if untested := _untested(trials, info):
+        lines.append(f"Untested, for want of a complete trial: {', '.join(untested)}.")
+    lines += fidelity.cautions(trials)
+    if len(failed := trials[trials["state"] == "failed"]):
+        lines.append(f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}")
+    if info["config"].get("adapt"):
+        lines.append("With --adapt, tsmnet adapts to the unlabelled windows that it is scored on, as they come.")
+    if info.get("test_looks", 1) > 1:
+        lines.append(
+            f"The test data has been looked at more than once ({info['test_looks']} times), because the study was "
+            "extended after its results were known."
+        )
+    return lines
+
+
+def _untested(trials: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
+    """A generator that never learned has a remark of its own."""
+    complete = trials[trials["state"] == "complete"]
+    known = {*complete["augmenter"][~unlearned(complete)], *complete["classifier"], *fidelity.never_learned(trials)}
+    return [name for kind in ("augmenters", "classifiers") for name in info["space"][kind] if name not in known]

@@ -1,0 +1,84 @@
+"""Did augmentation help? The words for it, and for any other comparison of two arms."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from reports.analysis.comparisons import COMPARISONS, FEWEST_UNITS, GAIN_WORTH_SEEING, across_subjects
+from reports.text import at_window, counted, listed, unit_name
+
+NO_EVIDENCE = "No evidence that augmentation helps"
+# By the comparison's finding, and whether there are subjects enough to speak of the method.
+_VERDICTS = {
+    ("higher", True): ("helps", "Augmentation helps."),
+    ("lower", True): ("harms", f"{NO_EVIDENCE}; here it did harm."),
+    ("higher", False): ("higher_here", "On these recordings, the fitted augmented arm scores above the plain one."),
+    ("lower", False): ("lower_here", "On these recordings, the fitted augmented arm scores below the plain one."),
+    ("unclear", True): ("no_evidence", f"{NO_EVIDENCE}."),
+    ("unclear", False): ("no_evidence", f"{NO_EVIDENCE}."),
+    ("too_few", False): ("too_few", f"{NO_EVIDENCE}: there is too little test data to tell."),
+}
+
+
+def is_general(gain: Mapping[str, Any]) -> bool:
+    return gain["n_subjects"] >= FEWEST_UNITS
+
+
+def gain_in_words(gain: Mapping[str, Any]) -> str:
+    """Returns the numbers, with the subjects counted where their ranks are what is tested."""
+    parts = [] if gain["gain_percent"] is None else [f"{gain['gain_percent']:+.1f}%"]
+    if gain["finding"] == "too_few":
+        parts.append("too little test data for a test")
+    else:
+        parts.append(f"95% interval {gain['low']:+.1f} to {gain['high']:+.1f}")
+        parts += [f"{gain['n_higher']} subjects higher and {gain['n_lower']} lower"] if is_general(gain) else []
+        parts.append(f"{gain['test']} " + ("p < 0.001" if gain["p"] < 0.001 else f"p = {gain['p']:.3f}"))
+        parts += [] if is_general(gain) else ["of these fitted models only"]
+    return f"{gain['gain_points']:+.1f} points ({'; '.join(parts)})"
+
+
+def what_it_would_take(gain: Mapping[str, Any], info: Mapping[str, Any]) -> str | None:
+    """Returns how much more data would tell, where this much cannot."""
+    units = f"test {unit_name(info)}"
+    if gain["finding"] == "too_few":
+        return f"A test takes at least {FEWEST_UNITS} {units} in all, and this study has {gain['n_units']}."
+    if not gain["times_needed"]:
+        return None
+    have, what = (gain["n_subjects"], "subjects") if is_general(gain) else (gain["n_units"], f"{units} in all")
+    return (
+        f"That is too little data to rule out a gain of {100 * GAIN_WORTH_SEEING:g} points: showing one takes about "
+        f"{math.ceil(have * gain['times_needed'])} {what}, and this study has {have}."
+    )
+
+
+def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any], unlearned: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """Returns one for each window length. `unlearned` names the generators that never learned."""
+    found = []
+    for window in info["windows"]:
+        rows = predictions[predictions["window"] == window]
+        gains = {f"{arm}_against_{old}": across_subjects(rows, arm, old, info["metric"]) for arm, old in COMPARISONS}
+        if main := gains["augmented_against_plain"]:
+            outcome, sentence = _VERDICTS[main["finding"], is_general(main)]
+            details = _details(main, gains["augmented_against_twin"], info)
+        else:
+            outcome, sentence = "untested", "Augmentation is untested."
+            details = ["No subject has both a plain and an augmented result."]
+            details += [f"{listed(unlearned)} did not learn."] if unlearned else []
+        prefix = ("Simulated data. " if info["simulated"] else "") + at_window(window, info)
+        words = {"text": " ".join([prefix + sentence, *details]), "sentence": sentence, "details": details}
+        found.append({"window": window, "outcome": outcome, **words, "simulated": info["simulated"], **gains})
+    return found
+
+
+def _details(main: Mapping[str, Any], twin: Mapping[str, Any] | None, info: Mapping[str, Any]) -> list[str]:
+    subjects = counted(main["n_subjects"], "subject")
+    lines = [f"On the test data of {subjects}, augmented against plain is {gain_in_words(main)}."]
+    if twin:
+        lines.append(f"Against its own twin it is {gain_in_words(twin)}.")
+    if needed := what_it_would_take(main, info):
+        lines.append(needed)
+    if not is_general(main):
+        lines.append(f"A fit can be lucky, so a verdict on augmentation itself takes {FEWEST_UNITS} subjects.")
+    return lines

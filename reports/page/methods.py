@@ -1,0 +1,219 @@
+"""A paragraph on how the study was done, and its references, to adapt for a paper."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from reports.analysis.trials import unlearned, with_an_unfair_twin
+from reports.study import Study
+from reports.text import counted, listed, metric_name, unit_name
+
+_ROSA = "Rosa, “Aplicação de Modelos Generativos para Síntese de Sinais de EEG em Sistemas BCI-SSVEP”, MSc dissertation"
+_MATIAS = (
+    "Matias, “Redes Riemannianas Profundas com Abordagem Temporal para Classificação em Sistemas de Interface "
+    "Cérebro-Computador”, MSc dissertation"
+)
+# Each source, and the methods and parts of a study that call for it.
+_SOURCES = {
+    "Gramfort et al., “MEG and EEG data analysis with MNE-Python”": "always",
+    "Liaw et al., “Tune: A Research Platform for Distributed Model Selection and Training”": "always",
+    "Akiba et al., “Optuna: A Next-generation Hyperparameter Optimization Framework”": "tpe random",
+    "Li et al., “A System for Massively Parallel Hyperparameter Tuning”": "asha",
+    "Jayaram and Barachant, “MOABB: trustworthy algorithm benchmarking for BCIs”": "moabb",
+    "Barachant et al., “Multiclass Brain-Computer Interface Classification by Riemannian Geometry”": "mdm tangent",
+    _ROSA: "dcgan wgan vae aae acgan cdcgan cwgan cvae caae cnn1d",
+    _MATIAS: "mi",
+    "“Síntese de Dados de EEG utilizando Redes Generativas Adversárias”, course project IA376L": "cdcgan2d",
+    "Costa e Lima, “Interface Cérebro-Computador Baseada em P300”": "matched_filter tiny_cnn cnn2d",
+    "de Paula, Giuliani and Fantinato, “Gráficos de Recorrência para Classificação de Sinais de EEG Usando "
+    "Aprendizado Profundo”": "recurrence_resnet",
+    "Ho, Jain and Abbeel, “Denoising Diffusion Probabilistic Models”": "ddpm",
+    "Luo et al., “Data augmentation of SSVEPs using source aliasing matrix estimation for brain-computer "
+    "interfaces”": "same",
+    "Nakanishi et al., “Enhancing detection of SSVEPs for a high-speed brain speller using task-related "
+    "component analysis”": "trca",
+    "Huang and Van Gool, “A Riemannian Network for SPD Matrix Learning”": "spdnet spdnet_par",
+    "Wilson et al., “Deep Riemannian Networks for end-to-end EEG decoding”": "eeg_spdnet",
+    "Kobler et al., “SPD domain-specific batch normalization to crack interpretable unsupervised domain "
+    "adaptation in EEG”": "tsmnet",
+    "Lawhern et al., “EEGNet: a compact convolutional neural network for EEG-based "
+    "brain-computer interfaces”": "eegnet",
+    "Rivet et al., “xDAWN algorithm to enhance evoked potentials: application to brain-computer interface”": "xdawn",
+}
+_SAMPLERS = {"tpe": "Optuna's TPE sampler", "random": "Optuna's random sampler", "grid": "a grid search"}
+
+
+def references(study: Study) -> list[str]:
+    info, config, ran = study.info, study.info["config"], _ran(study)
+    used = {"always", info["paradigm"], config["sampler"], "moabb" if config["dataset"] else ""}
+    used |= {*ran["classifier"], *ran["augmenter"], "asha" if _stopped_by_asha(study) else ""}
+    return [source for source, names in _SOURCES.items() if used & set(names.split())]
+
+
+def _ran(study: Study) -> pd.DataFrame:
+    """Returns the trials that gave a score."""
+    return study.trials[study.trials["state"] != "failed"]
+
+
+def _stopped_by_asha(study: Study) -> int:
+    return int(((study.trials["state"] == "stopped") & ~unlearned(study.trials)).sum())
+
+
+def _names(column: pd.Series, order: Iterable[str]) -> list[str]:
+    return [name for name in dict.fromkeys([*order, *column]) if name != "none" and name in set(column)]
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return listed([f"{value:g}" for value in values])
+
+
+def _span(values: Iterable[int]) -> str:
+    found = sorted(values)
+    return str(found[0]) if found[0] == found[-1] else f"{found[0]} to {found[-1]}"
+
+
+def _rules(rules: Iterable[str]) -> str:
+    counts = Counter(rules)
+    return " or ".join(rule + f" ({count} of the subjects)" * (len(counts) > 1) for rule, count in counts.items())
+
+
+def paragraph(study: Study) -> str:
+    info = study.info
+    return " ".join(
+        [_data(info), _search(study), _statistics(study) if study.tested else "It is not finished.", _software(info)]
+    )
+
+
+def _data(info: Mapping[str, Any]) -> str:
+    config, splits, shards = info["config"], info["split"].values(), info["shards"].values()
+    source = (
+        "simulated data" if info["simulated"] else f"{config['dataset']}" if config["dataset"] else "our recordings"
+    )
+    steps = [shard["preprocessing"] for shard in shards]
+    first, windowing = steps[0], next(iter(shards))["windowing"]
+    text = (
+        f"We analysed {len(info['subjects'])} subject{'s' * (len(info['subjects']) > 1)} from {source} "
+        f"({_span(len(one['channels']) for one in steps)} channels at "
+        f"{_numbers(sorted({one['sfreq'] for one in steps}))} Hz), with the classes {listed(info['classes'])}. "
+        f"Epochs ran from {windowing['interval'][0]:g} to {windowing['interval'][1]:g} s after the marker, and were "
+        f"cut into windows of {_numbers(info['windows'])} s"
+    )
+    text += f" at a step of {windowing['step']:g} s" if windowing["step"] else ""
+    text += f". Each window was filtered on its own to {first['band'][0]:g}-{first['band'][1]:g} Hz"
+    text += f", with a notch at {first['notch']:g} Hz" if first["notch"] else ""
+    text += f", after referencing to {listed(config['reference'])}" if config["reference"] else ""
+    text += f". Training epochs above {config['reject']:g} µV were dropped" if config["reject"] else ""
+    return text + (
+        f". The test data, {_rules(one['test_rule'] for one in splits)} "
+        f"({_span(len(one['test_epochs']) for one in splits)} epochs a subject), was set aside first. The other "
+        f"{_span(sum(map(len, one['fold_epochs'])) for one in splits)} epochs formed "
+        f"{_span(len(one['fold_epochs']) for one in splits)} validation folds of "
+        f"{_rules(one['fold_rule'] for one in splits)}."
+    )
+
+
+def _search(study: Study) -> str:
+    """Describes the search from the ledger, since a budget can end a search before it has been through its space."""
+    info, config, space, trials = study.info, study.info["config"], study.info["space"], _ran(study)
+    searched = trials[trials["arm"] != "reference"]
+    if searched.empty:
+        return "No trial of the search has a score."
+    text = f"Each subject was searched separately, by {_SAMPLERS[config['sampler']]}"
+    text += "" if config["sampler"] == "grid" else " after a fixed opening of known settings"
+    text += (
+        f". Over all subjects, it tried the classifiers {listed(_names(searched['classifier'], space['classifiers']))}"
+    )
+    if len(delayed := searched[searched["params"].str.contains('.delay"', regex=False)]):
+        text += f"; delays p of {_numbers(sorted(set(delayed['delay'])))}"
+    if transfers := _names(searched["transfer"], space["transfers"]):
+        lent = info.get("lending")
+        most = (
+            f", with at most {lent['windows']} training windows from up to {lent['subjects']} of them" if lent else ""
+        )
+        text += f"; transfer from other subjects ({listed(transfers)}{most})"
+    if len(augmented := searched[searched["arm"] == "augmented"]):
+        text += f"; and the augmenters {listed(_names(augmented['augmenter'], space['augmenters']))}"
+        text += f", at ratios of {_numbers(sorted(set(augmented['ratio'])))}"
+        text += f" and weights of {_numbers(sorted(set(augmented['synthetic_weight'])))}{_generators(study)}"
+    if config["sampler"] == "grid" and len(study.trials) < info.get("grid_trials", 0):
+        text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
+    if stopped := _stopped_by_asha(study):
+        text += f". ASHA stopped {counted(stopped, 'trial')} early"
+    if config.get("adapt") and "tsmnet" in set(searched["classifier"]):
+        text += ". TSMNet adapted its statistics to the unlabelled test windows, causally"
+    failed = len(study.trials) - len(trials)
+    text += f". The study ran {counted(len(study.trials), 'trial')}{f', of which {failed} failed,' if failed else ''} "
+    text += f"in {info['wall_seconds'] / 60:.1f} minutes on {counted(info['workers'], 'worker')}, "
+    text += f"with seed {config['seed']}."
+    of_samples = (searched["representation"] == "samples").any()
+    if of_samples or (searched["network"] & ~searched["generator"]).any():
+        text += f" Published networks trained on {info['device']} for {info['training_scale']:g} of their passes, "
+        text += "classifiers for at least ten"
+        text += (
+            "; cnn1d instead tried that share of its initialisations" if "cnn1d" in set(searched["classifier"]) else ""
+        )
+        text += f". Generators of samples computed in {info['precision']}." if of_samples else "."
+    return text
+
+
+def _generators(study: Study) -> str:
+    trials, text = _ran(study), ""
+    models = {
+        "response": "the response alone (the few values of a window that carry its class) with small dense networks",
+        "samples": "a window's samples or spectra with their published layers",
+    }
+    for representation, rows in trials.groupby("representation"):
+        names = list(dict.fromkeys(rows["augmenter"]))
+        text += f". The generator{'s' if len(names) > 1 else ''} {listed(names)} modelled {models[representation]}"
+    if trials["modelled"].any():
+        text += (
+            ". A generator counted as untested if a fixed classifier, trained on its windows alone, kept under half "
+            f"the lead over chance that real windows gave; that was so in {unlearned(trials).sum()} of "
+            f"{trials['fidelity'].count()} trials in which it could be measured"
+        )
+    if not with_an_unfair_twin(trials).any():
+        text += ". Synthetic windows changed neither a built-in classifier's training steps nor its regularisation"
+    return text
+
+
+def _statistics(study: Study) -> str:
+    info, unit = study.info, unit_name(study.info)
+    text = (
+        "Models were chosen on validation alone, refitted on all the training data, and scored by "
+        f"{metric_name(info)} on the test data"
+    )
+    looks = info.get("test_looks", 1)
+    text += f"; this was done {looks} times, as the study was extended" if looks > 1 else ""
+    further = [
+        what
+        for what, done in (
+            ("each classifier's best plain and augmented trial", len(study.classifiers)),
+            ("the best trial of each kind of transfer, with and without it", len(study.transfer)),
+            ("the best trial of each heatmap cell", len(study.test_grid)),
+            (f"the models of {counted(len(study.repeats), 'repeat')} with shorter calibration", study.repeats),
+        )
+        if done
+    ]
+    text += f". The same test data also scored {listed(further)}, all chosen on validation" if further else ""
+    text += f". A score's 95% interval is Clopper and Pearson's, at the number of {unit}"
+    text += ", scaled to the variance between them." if info["metric"] == "auc" else "."
+    tests = {
+        "Wilcoxon": "a two-sided Wilcoxon test over subjects",
+        "paired permutation": f"a paired permutation test over {unit}, which speaks of the fitted models only",
+    }
+    gains = (gain for verdict in study.verdicts for key, gain in verdict.items() if "_against_" in key and gain)
+    if used := [tests[name] for name in dict.fromkeys(gain["test"] for gain in gains)]:
+        tested = ", or with under six subjects by ".join(sorted(used, reverse=True))
+        text += f" Arms were compared by {tested}; their differences have t intervals."
+    text += " Claims about single subjects have Holm's correction."
+    return text + (
+        " Classes were recorded apart, so a score may only tell recordings apart." if info.get("confounded") else ""
+    )
+
+
+def _software(info: Mapping[str, Any]) -> str:
+    text = f"We used {listed([f'{name} {version}' for name, version in info['versions'].items()])}"
+    later = [f"{name} {version}" for changed in info.get("later_versions", []) for name, version in changed.items()]
+    return text + (f"; the study was resumed with {listed(list(dict.fromkeys(later)))}." if later else ".")

@@ -1,0 +1,123 @@
+"""What the search and the reports agree on: study.json, the names of files and arms, and the order of merit."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Required
+
+from pydantic import TypeAdapter, ValidationError
+from typing_extensions import TypedDict
+
+FORMAT_VERSION = 2
+GENERATORS, CALIBRATION = "generators", "calibration"
+GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATOR_CHECKS = "generator.json", "generator.safetensors", "checks.json"
+ARMS = ["reference", "plain", "augmented", "twin", "exported"]
+LEAST_FIDELITY = 0.5
+"""Under this, a generator did not learn."""
+
+# By name: the columns of trials.parquet that make a heatmap's rows and columns.
+HEATMAPS = {
+    "subject_generator": ("subject", "augmenter"),
+    "generator_classifier": ("augmenter", "classifier"),
+    "generator_ratio": ("augmenter", "ratio"),
+    "classifier_delay": ("classifier", "delay"),
+    "generator_window": ("augmenter", "window"),
+    "generator_route": ("augmenter", "route"),
+}
+ONLY_WHERE_THEY_VARY = ("window", "route")
+# By preset: the columns that make a cell of its published tables.
+PRESET_CELLS = {
+    "rosa2024": ["route", "classifier", "augmenter"],
+    "matias2025": ["arm", "classifier", "delay"],
+    "ia376": ["augmenter", "ratio"],
+}
+
+
+def merit(budget: float, validation: float, score: float, number: int) -> tuple[float, float, float, int]:
+    """Sorts the best trial last: by rung, then validation score, then the smooth score, then by coming first."""
+    return budget, round(validation, 9), score, -number
+
+
+class Limits(TypedDict):
+    trials: int | None
+    seconds: float | None
+
+
+class Split(TypedDict, total=False):
+    test_rule: str
+    fold_rule: str
+    training_recordings: list[str]
+    test_recordings: list[str]
+    test_epochs: list[int]
+    fold_epochs: list[list[int]]
+
+
+class StudyInfo(TypedDict, total=False):
+    """Types study.json. An entry is absent until the stage that writes it, or if its format did not have it."""
+
+    # What was asked for, and of which data.
+    format_version: Required[int]
+    paradigm: str
+    title: str
+    reference: str
+    metric: Literal["balanced_accuracy", "auc"]
+    simulated: bool
+    config: Required[dict[str, Any]]
+    classes: Required[list[str]]
+    subjects: Required[list[str]]
+    windows: Required[list[float]]
+    space: Required[dict[str, list[Any]]]
+    fingerprints: dict[str, dict[str, str]]
+    plugin_sources: dict[str, str | None]
+    lending: dict[str, int]
+    shards: dict[str, dict[str, Any]]
+    split: dict[str, Split]
+    phase_locked: list[str]
+    calibration_minutes: dict[str, float]
+    warnings: list[str]
+    confounded: dict[str, str]
+    versions: dict[str, str]
+    later_versions: list[dict[str, str]]
+    # What was settled at its start.
+    id: str
+    device: str
+    precision: str
+    training_scale: float
+    grid_trials: int
+    preparation_seconds: float
+    # How far it has come.
+    status: Literal["searching", "testing", "finished"]
+    limits: Limits
+    workers: int
+    wall_seconds: float
+    refit_seconds: float
+    test_looks: int
+    trials_at_last_look: int
+    failures: list[str]
+    reported: bool
+
+
+class StudyError(ValueError):
+    """The folder is not a study that can be read. The message names the file, the cause and the remedy."""
+
+
+def read_info(folder: Path) -> StudyInfo:
+    path = folder / "study.json"
+    if not path.is_file():
+        raise StudyError(f"{folder} is not a study: it has no study.json. Give the --out folder of a search.")
+    remedy = "Restore it, or run the search again with another --out."
+    try:
+        info = json.loads(path.read_bytes())
+        version = int(info["format_version"])
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise StudyError(f"{path} is damaged. {remedy}") from error
+    if version > FORMAT_VERSION:
+        raise StudyError(
+            f"{path} has format_version {version}, newer than the {FORMAT_VERSION} that this bci-search reads. "
+            "Upgrade bci-search."
+        )
+    try:
+        TypeAdapter(StudyInfo).validate_python(info, strict=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise StudyError(f"{path} is damaged ({first['loc'][0]}: {first['msg'].lower()}). {remedy}") from error
+    return info

@@ -1,0 +1,123 @@
+"""Weights & Biases, kept in a process of its own so that no trouble with it can hold up or fail a search."""
+
+import contextlib
+import os
+import shlex
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+# What a finished search spares an online upload. One that has connected then goes on in the background.
+SEARCH_PATIENCE_SECONDS = 10.0
+_OFFLINE_SECONDS = 600.0
+_SECONDS_TO_STOP = 2.0
+
+
+class Tracker:
+    """Runs `reports.tracking.uploader`, which follows the study's ledger and answers in lines of `state text`."""
+
+    def __init__(self, folder: Path, mode: str | None, *, models: bool) -> None:
+        """Without a mode, the uploader asks W&B's client for the user's."""
+        self._folder, self._asked, self._models = folder, mode or os.environ.get("WANDB_MODE") or "auto", models
+        self._process: subprocess.Popen[str] | None = None
+        self.failed = False
+        self._said: dict[str, str] = {}
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+
+    @property
+    def mode(self) -> str:
+        """Is `auto` until the client has said."""
+        return self._said.get("mode", self._asked)
+
+    @property
+    def done(self) -> bool:
+        """Says whether nothing is left to send."""
+        return self.mode == "disabled" or "done" in self._said
+
+    def start(self) -> None:
+        """Call it once study.json exists."""
+        if self.mode == "disabled" or self._process or self._said:
+            return
+        home = str(Path(__file__).resolve().parents[2])
+        environment = {"WANDB_ERROR_REPORTING": "false", "WANDB_SILENT": "true"}
+        # The package first, so that a user's reports.py cannot hide it.
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
+        arguments = [str(self._folder.resolve()), self._asked, *["models"] * self._models]
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "reports.tracking.uploader", *arguments],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | environment,
+                text=True,
+                start_new_session=True,
+            )
+        except OSError as error:
+            self._said["failed"] = str(error)
+            return
+        self._started = time.monotonic()
+        self._listener.start()
+
+    def _listen(self) -> None:
+        assert self._process and self._process.stdout
+        with self._process.stdout as lines:
+            for line in lines:
+                state, _, text = line.rstrip("\n").partition(" ")
+                self._said[state] = text
+
+    def finish(self, patience: float) -> str:
+        """Sends the results, waiting at most `patience` seconds for a server. Returns a line for the user."""
+        self.start()
+        if self._process:
+            self._tell("finish\n")
+            self._wait(patience)
+        if self.mode == "disabled":
+            return ""
+        mode = self.mode if self.mode in ("online", "offline") else "online"
+        again = shlex.join(
+            ["bci-search", "report", str(self._folder), "--wandb", mode, *["--wandb-models"] * self._models]
+        )
+        if "done" in self._said:
+            note = " (you are not logged in)" if (self._asked, mode) == ("online", "offline") else ""
+            return f"W&B{note}: {self._said['done']}"
+        if "connected" in self._said and "failed" not in self._said and self._listener.is_alive():
+            self._process = None
+            return f"W&B is still uploading to {self._said['connected']}, in the background. To sync again: {again}"
+        self.failed = True
+        cause = self._said.get("failed", "it did not answer in time")
+        return f"W&B failed ({cause}). Nothing is lost. To sync afterwards: {again}"
+
+    def _wait(self, seconds: float) -> None:
+        """A server that has not answered in that long, while the search ran, gets no more."""
+        called = time.monotonic()
+        while self._listener.is_alive() and not self._said.keys() & {"done", "failed"}:
+            limit = seconds if self._said.get("mode") == "online" else _OFFLINE_SECONDS
+            if time.monotonic() > (called if "connected" in self._said else self._started) + limit:
+                return
+            self._listener.join(0.1)
+
+    def stop(self) -> None:
+        if self._process:
+            self._tell("")
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_SECONDS_TO_STOP)
+            self._process.kill()
+            self._process.wait()
+
+    def _tell(self, last_words: str) -> None:
+        assert self._process and self._process.stdin
+        with contextlib.suppress(OSError, ValueError), self._process.stdin as pipe:
+            pipe.write(last_words)
+
+
+@contextlib.contextmanager
+def tracked(folder: Path, mode: str | None, *, models: bool = False) -> Iterator[Tracker]:
+    tracker = Tracker(folder, mode, models=models)
+    try:
+        yield tracker
+    finally:
+        tracker.stop()

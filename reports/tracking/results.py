@@ -1,0 +1,98 @@
+"""What a study's W&B runs get at its end: the best configurations, scores, tables and figures."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import wandb
+
+from reports.analysis.effort import effort
+from reports.study import Study
+from reports.text import safe_name
+from reports.tracking.runs import Runs
+
+_HEADLINE = {"classifier": "none", "augmenter": "none", "ratio": 0.0, "transfer": "none"}
+
+
+def log_results(runs: Runs, folder: Path, *, models: bool) -> None:
+    study, summary = Study(folder), runs.summary
+    best = {subject: _log_subject(runs.of(subject), study, subject, models) for subject in study.info["subjects"]}
+    summary.config.update({"training_scale": study.info.get("training_scale"), "best": best}, allow_val_change=True)
+    tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
+    tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers}
+    tables |= {f"heatmaps/{name}_{split}": cells for (name, split), cells in study.gains.groupby(["heatmap", "split"])}
+    # The generators' sheets show real EEG.
+    figures = [
+        path for path in sorted(folder.glob("figures/*.png")) if models or not path.name.startswith("generator_")
+    ]
+    images = {f"figures/{re.sub(r'[^A-Za-z0-9_-]', '_', path.stem)}": wandb.Image(str(path)) for path in figures}
+    summary.log({**_tables(tables), **images})
+    summary.summary.update(
+        {
+            **_scores(study.results, study),
+            **_fidelities(study.fidelity),
+            **{f"search/{key}": value for key, value in effort(study.trials, study.info).items()},
+            "verdict": " ".join(verdict["text"] for verdict in study.verdicts) or "The study is not finished.",
+        }
+    )
+
+
+def _log_subject(run: Any, study: Study, subject: str, models: bool) -> dict[str, Any]:
+    results = study.results[study.results["subject"] == subject]
+    best = {_key(row.arm, row.window, study): _flat(json.loads(row.config)) for row in results.itertuples()}
+    run.config.update(best, allow_val_change=True)
+    run.summary.update(_scores(results, study) | _fidelities(study.fidelity[study.fidelity["subject"] == subject]))
+    gains = study.gains[(study.gains["heatmap"] == "subject_generator") & (study.gains["row"] == subject)]
+    run.log(_tables({"results": results, "trials": study.trials[study.trials["subject"] == subject], "gains": gains}))
+    if models and study.tested and (bundle := study.folder / "models" / safe_name(subject)).is_dir():
+        artifact = wandb.Artifact(
+            f"model-{re.sub(r'[^A-Za-z0-9_-]', '_', run.id)}", "model", metadata={"subject": subject}
+        )
+        artifact.add_dir(str(bundle))
+        run.log_artifact(artifact)
+    return best
+
+
+def _key(arm: str, window: float, study: Study) -> str:
+    return arm + f"_{window:g}s".replace(".", "_") * (len(study.info["windows"]) > 1)
+
+
+def _flat(config: dict[str, Any]) -> dict[str, Any]:
+    """Returns plain values under the same names for every subject, as parallel coordinates need.
+
+    An ensemble gives those of its first member. W&B would read a dot in a name as nesting.
+    """
+    members = config.get("ensemble", [config])
+    first = {**_HEADLINE, **members[0]}
+    shared = {
+        "delay": first.get(f"{first['classifier']}.delay", 0),
+        "learning_rate": first.get(f"{first['classifier']}.learning_rate"),
+        "latent_size": first.get(f"{first['augmenter']}.latent_size"),
+        "generator_learning_rate": first.get(f"{first['augmenter']}.learning_rate"),
+    }
+    return {name.replace(".", "_"): value for name, value in first.items()} | shared | {"members": len(members)}
+
+
+def _scores(results: pd.DataFrame, study: Study) -> dict[str, float]:
+    means = results.groupby(["arm", "window"])[["validation", "test"]].mean()
+    return {
+        f"{split}/{_key(key[0], key[1], study)}": float(row[split]) for key, row in means.iterrows() for split in means
+    }
+
+
+def _fidelities(table: pd.DataFrame) -> dict[str, float]:
+    names = table["augmenter"] + ("_" + table["representation"]).fillna("")
+    return {f"fidelity/{name}": float(mean) for name, mean in table["fidelity"].groupby(names).mean().dropna().items()}
+
+
+def _tables(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    """W&B refuses a column of text that has NaN in it, and a table past its limit, which therefore goes in parts."""
+    most, parts = wandb.Table.MAX_ARTIFACT_ROWS, {}
+    for name, table in tables.items():
+        for first in range(0, len(table), most):
+            part = table.iloc[first : first + most].drop(columns="curves", errors="ignore")
+            key = f"{name}_part{1 + first // most}" if first else name
+            parts[key] = wandb.Table(dataframe=part.astype(object).where(part.notna(), None))
+    return parts

@@ -1,0 +1,104 @@
+"""A study's W&B runs: a group, with a summary run and a run per subject."""
+
+import hashlib
+import json
+import os
+import shlex
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import wandb
+
+from reports.schema import LEAST_FIDELITY
+
+_CONNECTING_SECONDS = 45
+_SENT = "progress/trials"
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
+
+
+class Runs:
+    """Their ids follow from the study, so that a resumed one continues them."""
+
+    def __init__(self, folder: Path, mode: Any) -> None:
+        self._info, self._mode = json.loads((folder / "study.json").read_bytes()), mode
+        self._root = Path(os.environ.get("WANDB_DIR") or folder)
+        self._id = os.environ.get("WANDB_RUN_ID") or self._info.get("id") or _digest(self._info["fingerprints"])
+        self._name = os.environ.get("WANDB_NAME") or folder.name
+        self._runs: dict[str | None, Any] = {}
+        self._sent: dict[str | None, int] = {}
+        self._states: dict[str | None, Counter[str]] = {}
+        self._best: dict[tuple[str, str], float] = {}
+        self.summary = self.of(None)
+        self._url = self.summary.url if mode == "online" else None
+
+    def where(self) -> str:
+        offline = f"{shlex.quote(str(self._root / 'wandb'))}/offline-run-*"
+        return self._url or f"saved offline. To upload it: wandb sync {offline}"
+
+    def of(self, subject: str | None) -> Any:
+        """None gives the summary run."""
+        if subject not in self._runs:
+            info, own = self._info, subject is not None
+            tags = [info["paradigm"], *["simulated"] * info["simulated"], *os.environ.get("WANDB_TAGS", "").split(",")]
+            run = self._runs[subject] = wandb.init(
+                project=os.environ.get("WANDB_PROJECT", "bci-search"),
+                group=os.environ.get("WANDB_RUN_GROUP") or f"{self._name}-{self._id[:6]}",
+                job_type="subject" if own else "summary",
+                name=f"{self._name}, subject {subject}" if own else self._name,
+                id=f"{self._id}-{_digest(subject)[:8]}" if own else self._id,
+                resume="allow" if self._mode == "online" else None,
+                dir=self._root,
+                mode=self._mode,
+                tags=[tag for tag in tags if tag],
+                config={"simulated": info["simulated"], **({"subject": subject} if own else {"study": info["config"]})},
+                allow_val_change=True,
+                settings=wandb.Settings(
+                    silent=True,
+                    console="off",
+                    disable_git=True,
+                    save_code=False,
+                    x_disable_stats=True,
+                    x_disable_meta=True,
+                    init_timeout=_CONNECTING_SECONDS,
+                ),
+                reinit="create_new",
+            )
+            for pattern in ("progress/*", "best/*", "trial/*"):
+                run.define_metric(pattern, step_metric=_SENT)
+            self._sent[subject] = run.summary.get(_SENT, 0) if run.resumed else 0
+            self._states[subject] = Counter()
+        return self._runs[subject]
+
+    def log_trial(self, record: Mapping[str, Any]) -> None:
+        """Takes every line of the ledger, and skips those that a run already has."""
+        subject, arm = record["subject"], record["arm"]
+        if len(self._info["windows"]) > 1:
+            arm += f" at {record['window']:g} s"
+        fidelity = record.get("fidelity")
+        if record["state"] == "complete" and not record["control"] and (fidelity is None or fidelity >= LEAST_FIDELITY):
+            self._best[subject, arm] = max(record["validation"], self._best.get((subject, arm), 0.0))
+        everyone = [score for (_, own_arm), score in self._best.items() if own_arm == arm]
+        scores = {
+            None: {f"best/{arm}": sum(everyone) / len(everyone) if everyone else None},
+            subject: {
+                f"best/{arm}": self._best.get((subject, arm)),
+                f"trial/{arm}": record["validation"],
+                "trial/fidelity": fidelity,
+            },
+        }
+        for whose, values in scores.items():
+            run, states = self.of(whose), self._states[whose]
+            states[record["state"]] += 1
+            if states.total() > self._sent[whose]:
+                counts = {f"progress/{state}": states[state] for state in ("complete", "stopped", "failed")}
+                known = {name: value for name, value in values.items() if value is not None}
+                run.log({_SENT: states.total(), "progress/seconds": record["elapsed"], **counts, **known})
+
+    def close(self, *, succeeded: bool) -> None:
+        """Closes them all at once."""
+        wandb.teardown(exit_code=0 if succeeded else 1)

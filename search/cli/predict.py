@@ -1,0 +1,54 @@
+"""`bci-search predict`: a model's predictions for one recording, as CSV."""
+
+import sys
+from pathlib import Path
+
+import models
+from data.errors import InputError
+from data.labels import describe_markers
+from data.paradigms import PARADIGMS
+from data.sources.files import read_recording
+from reports.text import csv_text
+from search.config.schema import StudyConfig
+
+
+def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str) -> int:
+    if out is not None and out.exists() and recording.exists() and out.samefile(recording):
+        raise InputError(f"--out {out} is the recording itself. Give another file.")
+    predictor = models.load(model, trusted=[name.strip() for name in trust.split(",")])
+    loaded = read_recording(recording, sfreq=config.sfreq or predictor.info["configuration"]["sfreq"])
+    notes = [f"{loaded.name}: {warning}" for warning in loaded.warnings]
+    if predictor.info["simulated"]:
+        notes.append("this model was trained on simulated data.")
+    if not slide and loaded.interval is None and not predictor.marked(loaded, config.events):
+        found = f"{loaded.name} has {describe_markers(loaded.markers)}"
+        if config.events:
+            raise InputError(f"{found}, and none that --events asks for.")
+        notes.append(f"{found}, and none that the model was trained on, so windows slide along it.")
+    table = predictor.predict_windows(loaded, events=config.events, slide=slide, step=config.step)
+    text = csv_text(table.drop(columns="epoch", errors="ignore"))
+    spelling = ""
+    if PARADIGMS[predictor.info["paradigm"]].spells and loaded.flashes and not slide:
+        try:
+            spelling = predictor.text_of(table, loaded, config.grid, config.flash_order)
+        except InputError as error:
+            if config.grid:
+                raise
+            notes.append(f"nothing is spelled. {error}")
+    elif config.grid:
+        notes.append("--grid is not used: spelling needs a P300 model, and flashes with row and column codes.")
+    if spelling:
+        # Where standard output is the CSV, the text must stay out of it.
+        print(f"Text: {spelling}", file=sys.stdout if out else sys.stderr)
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    if out is None:
+        sys.stdout.write(text)
+        return 0
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}. Give a file that you can write to.") from error
+    print(f"Wrote {len(table)} windows to {out}.")
+    return 0

@@ -1,0 +1,79 @@
+"""`bci-search sample`: synthetic windows from each subject's best generator, as MNE epochs."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from safetensors import SafetensorError
+
+from data.errors import InputError
+from data.recording import Subject
+from data.sources.selection import select
+from models.storage import Stored, restore
+from reports.schema import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS, read_info
+from reports.study import StudyError
+from reports.text import safe_name
+from search.config.schema import StudyConfig
+
+_MOST_WINDOWS = 100_000
+
+
+def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None) -> int:
+    try:
+        info = read_info(study)
+    except StudyError as error:
+        raise InputError(str(error)) from error
+    if not 1 <= count <= _MOST_WINDOWS:
+        raise InputError(f"--count {count}: give a number from 1 to {_MOST_WINDOWS:,}.")
+    names = [one.name for one in select([Subject(name, list) for name in info["subjects"]], config.subjects)]
+    found = {name: sorted((study / GENERATORS / safe_name(name)).rglob(GENERATOR_INFO)) for name in names}
+    lacking = [name for name in names if not found[name]]
+    absence = f"subject {', '.join(lacking)} has no complete trial of a generator that makes waveforms and learned"
+    if lacking and (config.subjects or lacking == names):
+        raise InputError(f"{study}: {absence}. Search with one, as in --augmenters gaussian,cvae.")
+    folder = out or study / "synthetic"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, files in found.items():
+        for file in files:
+            epochs, window = _epochs(file.parent, count, config.seed, info["simulated"])
+            path = folder / f"{safe_name(name)}_{window:g}s_synthetic-epo.fif"
+            epochs.save(path, overwrite=True, verbose="error")
+            print(f"Wrote {len(epochs)} synthetic windows to {path}.")
+    if lacking:
+        print(f"Left out: {absence}.")
+    return 0
+
+
+def _epochs(folder: Path, count: int, seed: int, simulated: bool) -> tuple[Any, float]:
+    try:
+        described = json.loads((folder / GENERATOR_INFO).read_bytes())
+        stored = Stored.model_validate(described["generator"])
+        generator = restore(stored, (folder / GENERATOR_WEIGHTS).read_bytes())
+    except (OSError, ValueError, KeyError, TypeError, SafetensorError) as error:
+        raise InputError(f"{folder}: the generator is damaged ({type(error).__name__}). Restore the folder.") from error
+    generator.rng = np.random.default_rng(seed)
+    classes = described["classes"]
+    y = np.tile(np.arange(len(classes)), count)
+    volts = generator.sample(y).astype(np.float64) * 1e-6
+    info = mne.create_info(described["channels"], described["sfreq"], "eeg")
+    info["description"] = f"SYNTHETIC: made by bci-search's {stored.method}, not recorded from anyone"
+    epochs = mne.EpochsArray(
+        volts,
+        info,
+        events=np.column_stack([np.arange(len(y)) * volts.shape[-1], np.zeros_like(y), y + 1]),
+        event_id={name: code for code, name in enumerate(classes, 1)},
+        metadata=pd.DataFrame(
+            {
+                "synthetic": True,
+                "generator": stored.method,
+                "representation": stored.settings.get("representation", "samples" if generator.network else ""),
+                "simulated": simulated,
+            },
+            index=range(len(y)),
+        ),
+        verbose="error",
+    )
+    return epochs, described["window"]

@@ -1,0 +1,94 @@
+"""The methods of one study: the built-in ones and the user's own, each with the space that it searches."""
+
+import contextlib
+import hashlib
+import inspect
+import pkgutil
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+from data.errors import InputError
+from models.augmenters.base import Augmenter
+from models.foreign import ForeignClassifier, ForeignMethod
+from models.method import Method, Task
+from models.registry import BUILT_IN
+from search.config.schema import REPRESENTATIONS, Plugin, Range, SpaceEntry, StudyConfig
+
+
+def build_catalogue(config: StudyConfig, plugin_folder: Path | None) -> dict[str, Method]:
+    methods = {name: Method.built_in(name, config.paradigm) for name in BUILT_IN[config.paradigm]}
+    for name, entries in config.space.items():
+        if reserved := entries.keys() & ({field.name for field in fields(Task)} | {"delay", "domain"}):
+            raise InputError(f"space.{name}.{reserved.pop()} is set by the study's own options. Leave it out.")
+        methods[name] = _with_space(methods[name], entries, f"space.{name}")
+        asked = methods[name].space.get("representation")
+        if asked and not set(getattr(asked, "choices", [None])) <= set(REPRESENTATIONS):
+            raise InputError(f"space.{name}.representation is {' or '.join(REPRESENTATIONS)}, or a list of both.")
+    for name, plugin in config.plugins.items():
+        methods[name] = _with_space(_imported(name, plugin, plugin_folder), plugin.space, f"plugins.{name}.space")
+    return methods
+
+
+def _with_space(method: Method, entries: Mapping[str, SpaceEntry], where: str) -> Method:
+    accepted = method.defaults()
+    space = dict(method.space)
+    for setting, entry in entries.items():
+        if setting not in accepted and not accepted.keys() & {"kwargs", "params"}:
+            raise InputError(f"{where}: there is no setting {setting}. There are {', '.join(accepted)}.")
+        try:
+            space[setting] = _distribution(entry)
+        except ValueError as error:
+            raise InputError(f"{where}.{setting}: {error}") from error
+    return replace(method, space=space)
+
+
+def _distribution(entry: SpaceEntry) -> BaseDistribution:
+    if not isinstance(entry, Range):
+        return CategoricalDistribution(entry if isinstance(entry, list) else [entry])
+    if isinstance(entry.low, int) and isinstance(entry.high, int) and not entry.log:
+        return IntDistribution(entry.low, entry.high)
+    return FloatDistribution(entry.low, entry.high, log=entry.log)
+
+
+@contextlib.contextmanager
+def _also_importing_from(*folders: Path) -> Iterator[None]:
+    """Puts them last on the path, so that nothing in them can hide an installed package."""
+    before = list(sys.path)
+    sys.path += [str(folder.resolve()) for folder in folders]
+    try:
+        yield
+    finally:
+        sys.path[:] = before
+
+
+def _imported(name: str, plugin: Plugin, folder: Path | None) -> Method:
+    try:
+        with _also_importing_from(folder or Path(), Path()):
+            target = pkgutil.resolve_name(plugin.path)
+    except Exception as error:  # the user's module can raise anything
+        raise InputError(
+            f"plugins.{name}: cannot import {plugin.path} ({type(error).__name__}: {error}). "
+            "Write it as module:Class, with the module installed or beside the configuration file."
+        ) from error
+    needed = ("fit", "predict") if plugin.kind == "classifier" else ("fit", "sample")
+    if not callable(target) or (isinstance(target, type) and not all(hasattr(target, m) for m in needed)):
+        raise InputError(f"plugins.{name}: {plugin.path} must be a class with {' and '.join(needed)} methods.")
+    module = sys.modules.get(getattr(target, "__module__", ""))
+    kind = ForeignClassifier if plugin.kind == "classifier" else Augmenter
+    return ForeignMethod(name, kind, {}, target, plugin.flatten, _source_hash(target, module))
+
+
+def _source_hash(target: Any, module: Any) -> str | None:
+    """Returns a hash of its whole module, which holds what it calls; but a script is edited to extend a study, so not
+    of that.
+    """
+    try:
+        source = inspect.getsource(target if module is None or module.__name__ == "__main__" else module)
+    except (OSError, TypeError):
+        return None
+    return hashlib.sha256(source.encode()).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Scoring trials on validation folds, choosing the winners, and testing them."""

@@ -1,0 +1,51 @@
+"""The exported model: good trials that err apart, averaged.
+
+With so few epochs the best trial is largely the luckiest, and so is the best-scoring combination. Members are
+therefore chosen by their own scores and by how little their errors have in common.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.pipeline import calibrated
+from search.tuning.trial import TrialResult, unpack
+
+# More gain little, and a live prediction would take too long.
+MOST_MEMBERS, MOST_OF_A_CLASSIFIER = 8, 4
+# A trial is worth its score as a share of the best, less this much of its correlation with the nearest member.
+_REDUNDANCY = 0.6
+# A best score below this is noise, and shares of it would mean nothing.
+_LEAST_SCALE = 0.05
+_LEAST_WORTH, _SAME = 0.1, 0.99
+
+
+def out_of_fold(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64]:
+    return calibrated(unpack(record.log_p, int(y.max()) + 1), record.temperature)
+
+
+def members(pool: Sequence[TrialResult], y: NDArray[np.int64]) -> list[TrialResult]:
+    """`pool` holds complete trials, and `y` labels the training windows."""
+    scores = np.array([record.scores[-1] for record in pool])
+    errors = np.stack([_errors(record, y) for record in pool])
+    kinds = np.array([record.recipe.classifier for record in pool])
+    chosen = [int(scores.argmax())]
+    while len(chosen) < MOST_MEMBERS:
+        nearest = (errors @ errors[chosen].T).max(1)
+        worth = scores / max(scores.max(), _LEAST_SCALE) - _REDUNDANCY * np.maximum(nearest, 0)
+        full = (kinds[:, None] == kinds[chosen]).sum(1) >= MOST_OF_A_CLASSIFIER
+        worth[full | (nearest > _SAME)] = worth[chosen] = -np.inf
+        if worth.max() <= _LEAST_WORTH:
+            break
+        chosen.append(int(worth.argmax()))
+    return [pool[place] for place in chosen]
+
+
+def _errors(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Returns how its logits stray from their mean for the true class, as a vector of length 1."""
+    logits = np.log(out_of_fold(record, y) + 1e-6)
+    logits -= logits.mean(1, keepdims=True)
+    for label in np.unique(y):
+        logits[y == label] -= logits[y == label].mean(0)
+    return logits.ravel() / (np.linalg.norm(logits) or 1)

@@ -1,0 +1,100 @@
+"""What the final test needs for one subject: split into jobs for the workers, and put together from their answers."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.pipeline import blended
+from models.recipe import Recipe
+from search.evaluation.refit import RefitJob, RefitResult, Saved, Step
+from search.evaluation.selection import Choice
+from search.problems.key import ProblemKey
+
+
+@dataclass
+class TestResult:
+    probabilities: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    cells: list[dict[str, Any]] = field(default_factory=list)
+    exported: list[Saved] | None = None
+    exported_on_all: list[Saved] | None = None
+    generator: Saved | None = None
+    generator_checks: dict[str, Any] | None = None
+    failures: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class _StepFailed(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class RefitPlan:
+    key: ProblemKey
+    arms: dict[str, Choice]
+    contrasts: dict[str, Choice]
+    """Further pairs to score: each kind of transfer with and without it, and each classifier's best of either arm."""
+    cells: dict[int, tuple[Recipe, Recipe]]
+    """By trial: what --test-grid scores, and its twin."""
+    generator: Recipe | None
+    refit_all: bool
+
+    def jobs(self) -> list[RefitJob]:
+        jobs: dict[str, RefitJob] = {}
+        for recipe, steps in self._wanted():
+            before = jobs[key].steps if (key := recipe.model_dump_json()) in jobs else ()
+            jobs[key] = RefitJob(self.key, recipe, tuple(dict.fromkeys((*before, *steps))))
+        return list(jobs.values())
+
+    def _wanted(self) -> Iterator[tuple[Recipe, tuple[Step, ...]]]:
+        for arm, choice in (self.arms | self.contrasts).items():
+            for recipe, _ in choice.members:
+                yield recipe, ("live_predictions", "weights") if arm == "exported" else ("predictions",)
+                if arm == "exported" and self.refit_all:
+                    yield recipe, ("weights_on_all",)
+        for pair in self.cells.values():
+            yield from ((one, ("predictions",)) for one in pair)
+        if self.generator:
+            yield self.generator, ("generator", "generator_checks")
+
+    def outcome(
+        self, answers: Sequence[tuple[RefitJob, RefitResult]], score: Callable[..., dict[str, float]]
+    ) -> TestResult:
+        """`score` judges a trial's and its twin's predictions for the test windows."""
+        by_recipe = {job.recipe.model_dump_json(): done for job, done in answers}
+        outcome = TestResult(seconds=sum(done.seconds for _, done in answers))
+
+        def value(recipe: Recipe, step: Step) -> Any:
+            done = by_recipe[recipe.model_dump_json()]
+            if step in done.errors:
+                raise _StepFailed(done.errors[step])
+            return done.values[step]
+
+        @contextlib.contextmanager
+        def attempt(what: str) -> Iterator[None]:
+            try:
+                yield
+            except _StepFailed as error:
+                outcome.failures.append(f"{what} failed in the final refit ({error})")
+
+        for arm, choice in (self.arms | self.contrasts).items():
+            with attempt(f"the {arm} arm"):
+                step: Step = "live_predictions" if arm == "exported" else "predictions"
+                probabilities = blended([(value(recipe, step), temperature) for recipe, temperature in choice.members])
+                if arm == "exported":
+                    outcome.exported = [value(recipe, "weights") for recipe, _ in choice.members]
+                outcome.probabilities[arm] = probabilities
+        for trial, pair in self.cells.items():
+            with attempt(f"trial {trial}"):
+                outcome.cells.append({"trial": trial, **score(*(value(one, "predictions") for one in pair))})
+        if self.generator:
+            with attempt("the best generator"):
+                outcome.generator = value(self.generator, "generator")
+                outcome.generator_checks = value(self.generator, "generator_checks")
+        if self.refit_all and outcome.exported:
+            with attempt("--refit-all"):
+                outcome.exported_on_all = [value(one, "weights_on_all") for one, _ in self.arms["exported"].members]
+        return outcome

@@ -1,0 +1,120 @@
+"""Chooses each subject's five arms from the ledger, on validation alone."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.method import Catalogue
+from models.recipe import NONE, Recipe
+from reports.analysis.results import make_up
+from search.evaluation import ensemble
+from search.evaluation.scoring import Metric
+from search.tuning.arm import ArmSearch
+from search.tuning.trial import TrialResult
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What one arm refits."""
+
+    members: tuple[tuple[Recipe, float], ...]
+    """Each with the temperature that calibrated its validation predictions."""
+    trials: tuple[int, ...]
+    validation: float | None
+
+    @classmethod
+    def of(cls, records: Sequence[TrialResult], validation: float | None) -> "Choice":
+        return cls(tuple((r.recipe, r.temperature) for r in records), tuple(r.trial for r in records), validation)
+
+    def written(self) -> dict[str, Any]:
+        params = [recipe.params() for recipe, _ in self.members]
+        return {
+            "trials": list(self.trials),
+            "validation": self.validation,
+            "config": json.dumps(params[0] if len(params) == 1 else {"ensemble": params}),
+            "description": self.members[0][0].describe() if len(params) == 1 else make_up(params),
+        }
+
+
+def choose(arms: Mapping[str, ArmSearch], y: NDArray[np.int64], metric: Metric) -> dict[str, Choice]:
+    """An arm without a complete trial is left out. `y` labels the training windows."""
+    best = {arm: record for arm, search in arms.items() if (record := search.best())}
+    chosen = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
+    if winner := best.get("augmented"):
+        chosen["twin"] = Choice(((winner.baseline, winner.twin_temperature),), (winner.trial,), winner.twin_validation)
+    if pool := candidates(arms):
+        members = ensemble.members(pool, y)
+        mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
+        chosen["exported"] = Choice.of(members, metric(mean, y))
+    return chosen
+
+
+def best_transfers(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:
+    """Returns the best complete plain trial of each kind of transfer."""
+    records = (r for r in arms["plain"].records if r.state == "complete" and r.recipe.transfer != NONE)
+    return list({record.recipe.transfer: record for record in sorted(records, key=lambda r: r.merit)}.values())
+
+
+def transfer_pairs(arms: Mapping[str, ArmSearch]) -> dict[str, Choice]:
+    """Returns what shows the gain from other subjects apart from that of synthetic windows."""
+    pairs: dict[str, Choice] = {}
+    for record in best_transfers(arms):
+        pairs[record.recipe.transfer] = Choice.of([record], record.validation)
+        pairs[f"without {record.recipe.transfer}"] = Choice(
+            ((record.baseline, record.alone_temperature),), (record.trial,), record.alone_validation
+        )
+    return pairs
+
+
+def best_by_classifier(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:
+    """Returns for each classifier that both arms tried, the best trial of each, from the highest rung that it
+    reached."""
+    best = {
+        (record.recipe.classifier, arm): record
+        for arm in ("plain", "augmented")
+        for record in sorted(arms[arm].records if arm in arms else [], key=lambda one: one.merit)
+        if record.state != "failed" and not (record.control or record.unlearned)
+    }
+    return [record for (name, _), record in best.items() if {(name, "plain"), (name, "augmented")} <= best.keys()]
+
+
+def classifier_pairs(arms: Mapping[str, ArmSearch]) -> dict[str, Choice]:
+    """Returns what shows where augmentation helps."""
+    return {f"{r.arm} {r.recipe.classifier}": Choice.of([r], r.validation) for r in best_by_classifier(arms)}
+
+
+def candidates(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:
+    """Returns the exported model's candidates: the complete plain trials, and the augmented ones that beat their own
+    twins.
+
+    One that draws from a model must also be shown to have learned, which an empty fidelity does not show.
+    """
+    plain, reference, augmented = (
+        sorted((r for r in arms[arm].records if r.can_win), key=lambda r: r.number) if arm in arms else []
+        for arm in ("plain", "reference", "augmented")
+    )
+    proven = (r for r in augmented if r.fidelity is not None or not (r.generator or r.modelled))
+    return [*(plain or reference), *(r for r in proven if (r.validation or 0) > (r.twin_validation or 0))]
+
+
+def likely_members(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:
+    """Returns a quick guess at the exported model, for the cost of its refit."""
+    likely: list[TrialResult] = []
+    for record in sorted(candidates(arms), key=lambda record: -record.scores[-1]):
+        if sum(one.recipe.classifier == record.recipe.classifier for one in likely) < ensemble.MOST_OF_A_CLASSIFIER:
+            likely.append(record)
+    return likely[: ensemble.MOST_MEMBERS]
+
+
+def best_generator(arms: Mapping[str, ArmSearch], methods: Catalogue) -> TrialResult | None:
+    """Returns the best to sample from, preferring a model of the signal.
+
+    Generated spectra have no phase, and cannot serve.
+    """
+    records = arms["augmented"].records if "augmented" in arms else []
+    fitting = (r for r in records if r.can_win and methods[r.recipe.augmenter].kind.storable and r.route != "frequency")
+    return max(fitting, key=lambda record: (record.generator or record.modelled, record.merit), default=None)

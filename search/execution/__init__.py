@@ -1,0 +1,1 @@
+"""Where trials and refits run: on Ray, or in the calling process."""

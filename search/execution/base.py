@@ -1,0 +1,103 @@
+"""What a study needs of whatever runs its trials and refits."""
+
+import contextlib
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from data.errors import InputError
+from models.method import Catalogue
+from reports.schema import StudyInfo
+from search.config import StudyConfig
+from search.evaluation.refit import RefitJob, RefitResult
+from search.evaluation.refit_plan import RefitPlan
+from search.execution.cache import Cache
+from search.execution.context import Fetch, WorkerContext
+from search.problems.problem import Problem
+from search.tuning.scheduler import TrialScheduler
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Refitted = tuple[Problem, RefitPlan, list[tuple[RefitJob, RefitResult]]]
+
+
+class Executor(ABC):
+    """Supplies the workers. It decides nothing, so with one worker every executor gives the same study."""
+
+    description: str
+    """Where it runs, to follow the words "Running on"."""
+    cache: Cache
+
+    @property
+    @abstractmethod
+    def workers(self) -> int:
+        """Counts the trials that can run at once, as things stand."""
+
+    @abstractmethod
+    def use(self, device: str) -> str:
+        """Settles where networks train, given `auto`, `cpu` or `cuda`, and returns one of the last two."""
+
+    @abstractmethod
+    def share(self, table: pa.Table) -> Fetch:
+        """Puts a table where workers can get it, and returns the function with which they do."""
+
+    @abstractmethod
+    def on_hardware(self, function: Callable[[Sequence[Item]], Result], items: Sequence[Item]) -> list[Result]:
+        """Calls a function on one thread of the workers' hardware. Each call gets a part of the items."""
+
+    @abstractmethod
+    def explore(self, scheduler: TrialScheduler, context: WorkerContext, patience: float) -> None:
+        """Runs the scheduler's trials until it has no more. One may show no progress for `patience` seconds."""
+
+    @abstractmethod
+    def refit(
+        self, problems: Sequence[Problem], plans: Sequence[RefitPlan], context: WorkerContext, patience: float
+    ) -> Iterator[Refitted]:
+        """Runs each plan's jobs, which alone get the test data, and yields each problem as its last job ends."""
+
+    def context(self, problems: Sequence[Problem], info: StudyInfo) -> WorkerContext:
+        """Shares each set of training windows, once. The test windows stay on disk."""
+        prepared = {id(one): one for problem in problems for one in (problem.subject, problem.lender)}
+        tables = {identity: self.share(one.training_table()) for identity, one in prepared.items()}
+        settled: dict[str, Any] = {
+            "training_scale": info["training_scale"],
+            "precision": info["precision"],
+            "device": info["device"],
+        }
+        return WorkerContext(
+            training={problem.key: tables[id(problem.subject)] for problem in problems},
+            tasks={problem.key: replace(problem.task, **settled) for problem in problems},
+            methods=problems[0].space.methods,
+            donors={problem.key: problem.donors for problem in problems},
+            lending={problem.key.subject: tables[id(problem.lender)] for problem in problems},
+            cache=self.cache,
+        )
+
+
+def no_gpu(where: str, cause: str) -> InputError:
+    return InputError(
+        f"This study trains on cuda, and would run on {where}, but {cause}. Run it where there is one, or start a new "
+        "study with --device cpu."
+    )
+
+
+def open_executor(config: StudyConfig, methods: Catalogue) -> contextlib.AbstractContextManager[Executor]:
+    """Starts the one that the configuration names. Ray is imported only if it is used."""
+    name = config.executor or os.environ.get("BCI_SEARCH_EXECUTOR") or "ray"
+    if name == "local":
+        from search.execution.local import LocalExecutor
+
+        return contextlib.nullcontext(LocalExecutor())
+    if name != "ray":
+        raise InputError(f"BCI_SEARCH_EXECUTOR is ray or local, not {name}.")
+    try:
+        from search.execution.ray_backend.executor import on_ray
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] != "ray":
+            raise
+        raise InputError(f"{error}. Run pip install 'ray[tune]>=2.61,<2.62', or give --executor local.") from error
+    return on_ray(config.address, config.workers, methods)

@@ -1,0 +1,141 @@
+"""The nodes that a search runs on: how many trials they take at once, and whether they hold this release."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from data.errors import InputError
+from models.runtime import best_device
+from search.execution.ray_backend import preload
+
+HOME = Path(__file__).resolve().parents[3]
+"""The folder that holds the packages."""
+CACHE_NAME = "bci-search-shelf"
+"""Starts the name of each search's cache, by which the searches on a cluster count each other."""
+_PACKAGES = ("data", "models", "reports", "search")
+_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_TO_ANSWER = 30.0
+
+
+def release_reader() -> Callable[[], str]:
+    """Returns a function that names the release where it runs, by version and by the content of its source files.
+
+    It is made here, so that it travels as code and runs on a node that has any release, or none.
+    """
+    files = sorted(path.relative_to(HOME).as_posix() for name in _PACKAGES for path in (HOME / name).rglob("*.py"))
+
+    def read() -> str:
+        import hashlib
+        from importlib import metadata, util
+
+        spec = util.find_spec("search")
+        versions = [found.version for found in metadata.distributions(name="bci-search")]
+        if not (spec and spec.origin and versions):
+            return "no bci-search"
+        paths = [Path(spec.origin).parent.parent / file for file in files]
+        source = b"\0".join(path.read_bytes() if path.exists() else b"" for path in paths)
+        return f"bci-search {versions[0]} (source {hashlib.sha256(source).hexdigest()[:8]})"
+
+    return read
+
+
+def on_node(node_id: str) -> NodeAffinitySchedulingStrategy:
+    return NodeAffinitySchedulingStrategy(node_id, soft=False)
+
+
+def gpu_share(gpus: int, workers: int) -> float:
+    """A worker cannot straddle two GPUs, so each gets a whole fraction of one."""
+    return (10_000 // -(-workers // gpus)) / 10_000 if gpus else 0.0
+
+
+class Cluster:
+    """Follows the nodes as they come and go."""
+
+    def __init__(self, description: str, asked: int | None, *, private: bool, ready: Path | None = None) -> None:
+        """A `private` cluster was started by this search, from its own files. Its workers sign in `ready`."""
+        self._ready = ready
+        self.description, self._asked, self.private = description, asked, private
+        self._read_release = release_reader()
+        self._release = self._read_release()
+        self._checked: set[str] = set()
+        self._looked, self._searches = -math.inf, 1
+        self.nodes: list[dict[str, Any]] = []
+        self.look()
+        self.gpus_per_worker = 0.0
+
+    def take_gpus(self) -> str | None:
+        """Shares the GPUs between the workers. Returns what stands in the way, if anything does."""
+        with_gpus = [node["Resources"] for node in self.nodes if node["Resources"].get("GPU")]
+        gpus, cores = (int(sum(resources.get(kind, 0) for resources in with_gpus)) for kind in ("GPU", "CPU"))
+        if not gpus:
+            return "Ray finds no GPU there"
+        self.gpus_per_worker = gpu_share(gpus, min(self._asked or cores, cores) or 1)
+        if self._device_of_a_worker() == "cuda":
+            return None
+        self.gpus_per_worker = 0.0
+        return "PyTorch there cannot use its GPUs"
+
+    def _device_of_a_worker(self) -> str:
+        return ray.get(self.task(best_device).remote())
+
+    @property
+    def workers(self) -> int:
+        """Counts the trials that can run at once, as things stand."""
+        return min(self.wanted, self._slots()) or self.wanted
+
+    @property
+    def wanted(self) -> int:
+        """Gives --workers, which an autoscaler may yet supply, or else an even share of the cluster."""
+        if time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS and not self.private:
+            self.look()
+        return self._asked or max(1, self._slots() // self._searches)
+
+    def task(self, function: Callable[..., Any]) -> Any:
+        """A process is kept for the next task, since importing takes seconds, unless it had a GPU: CUDA would stay on
+        that one, whichever Ray gave it next."""
+        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=1 if self.gpus_per_worker else 0)(function)
+
+    def wait_until_warm(self) -> None:
+        if self._ready:
+            preload.wait_for(self.workers, self._ready)
+            self._ready = None
+
+    def look(self) -> None:
+        """Raises if a node holds another release, whose scores would be mixed with this one's."""
+        self.nodes = [node for node in ray.nodes() if node["Alive"]]
+        if not self.private:
+            actors = ray.util.list_named_actors(all_namespaces=True)
+            self._searches = max(1, sum(actor["name"].startswith(CACHE_NAME) for actor in actors))
+            self._check([n for n in self.nodes if n["Resources"].get("CPU") and n["NodeID"] not in self._checked])
+        self._looked = time.monotonic()
+
+    def _slots(self) -> int:
+        def slots(resources: dict[str, float]) -> int:
+            by_gpu = resources.get("GPU", 0) * int(1 / self.gpus_per_worker) if self.gpus_per_worker else math.inf
+            return int(min(resources.get("CPU", 0), by_gpu))
+
+        return sum(slots(node["Resources"]) for node in self.nodes)
+
+    def _check(self, nodes: list[dict[str, Any]]) -> None:
+        if not nodes:
+            return
+        read = ray.remote(num_cpus=0)(self._read_release)
+        answers = [read.options(scheduling_strategy=on_node(node["NodeID"])).remote() for node in nodes]
+        deadline = time.monotonic() + _SECONDS_TO_ANSWER
+        for node, answer in zip(nodes, answers, strict=True):
+            try:
+                release = ray.get(answer, timeout=max(0.0, deadline - time.monotonic()))
+            except ray.exceptions.RayError:
+                continue  # it is leaving, or will be asked again
+            if release != self._release:
+                raise InputError(
+                    f"Node {node['NodeManagerHostname']} ({node['NodeManagerAddress']}) has {release}, and this is "
+                    f"{self._release}. Run `ray up cluster.yaml` again or install the same there, then repeat the "
+                    "command. --address local runs on this machine alone."
+                )
+            self._checked.add(node["NodeID"])

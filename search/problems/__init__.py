@@ -1,0 +1,1 @@
+"""From the configuration to the problems that a study searches."""

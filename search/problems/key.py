@@ -1,0 +1,22 @@
+"""The name of a problem, and the seeds that follow from it."""
+
+import hashlib
+import json
+from typing import NamedTuple
+
+
+def seed_from(*parts: object) -> int:
+    return int.from_bytes(hashlib.sha256(json.dumps(parts).encode()).digest()[:4], "little") // 2
+
+
+class ProblemKey(NamedTuple):
+    """Names one decoding problem. Each has its own arms, winners and model."""
+
+    subject: str
+    window: float
+    fold: int = 0
+    """The outer fold, counted from 0."""
+
+    def seed(self, study_seed: int, *purpose: str) -> int:
+        """Returns a seed of its own. The first outer fold is left out of it, so that stored studies keep theirs."""
+        return seed_from(study_seed, *(self if self.fold else self[:2]), *purpose)

@@ -1,0 +1,169 @@
+"""The steps of one run of a study. Each notes in study.json how far the study has come, so that it can be resumed."""
+
+import math
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from reports.schema import Limits, StudyInfo
+from search.cli.terminal import Terminal
+from search.config import StudyConfig
+from search.evaluation import holdout
+from search.evaluation.refit_plan import RefitPlan
+from search.execution.base import Executor
+from search.execution.context import WorkerContext
+from search.problems.problem import Problem
+from search.storage import provenance
+from search.storage.folder import StudyFolder
+from search.storage.ledger import Ledger
+from search.tuning import training_scale
+from search.tuning.arm import Searches, make_arms
+from search.tuning.budget import Clock, patience, time_limit
+from search.tuning.scheduler import TrialScheduler
+from search.tuning.speeds import measure
+
+_RESERVE_REFRESH_SECONDS = 2.0
+
+
+class Stages:
+    def __init__(
+        self,
+        config: StudyConfig,
+        problems: Sequence[Problem],
+        folder: StudyFolder,
+        terminal: Terminal,
+        like: StudyInfo | None,
+    ) -> None:
+        """Starts the clock, and refuses a folder that holds another study. A new one follows `like`, if given."""
+        started, stored = time.monotonic(), folder.stored
+        self._folder, self._terminal, self._stored, self._model = folder, terminal, stored, stored or like
+        if self._model:
+            problems = [replace(one, space=one.space.as_stored(self._model["space"])) for one in problems]
+        if stored and stored["config"]["refit_all"]:
+            # Those bundles must follow the winners of an extension too.
+            config = config.model_copy(update={"refit_all": True})
+        self._config, self._problems, self._described = config, problems, provenance.describe(config, problems)
+        if stored:
+            provenance.require_same(stored, self._described, config, folder.given_path)
+        terminal.opening(self._described, folder.given_path, resumed=bool(stored))
+        self._ledger = Ledger(folder.path / "ledger.jsonl")
+        earlier = [stored.get("wall_seconds", 0.0) if stored else 0.0, *(one.elapsed for one in self._ledger.records)]
+        self._clock = Clock(started, max(earlier), time_limit(config, len(self._described["subjects"])))
+        self._patience, self._began = patience(config, self._clock.limit), False
+
+    @property
+    def searching(self) -> bool:
+        """Says whether the search is unfinished, or the limits asked for now allow trials that the earlier did not."""
+        if not self._stored or self._stored.get("status", "searching") == "searching":
+            return True
+        before = self._stored["limits"]
+        more_trials = (self._config.trials or math.inf) > (before["trials"] or math.inf)
+        return more_trials or self._clock.limit > (before["seconds"] or math.inf)
+
+    @property
+    def test_pending(self) -> bool:
+        before = self._folder.info
+        flags = ("test_grid", "refit_all")
+        return before["status"] == "testing" or any(getattr(self._config, f) and not before["config"][f] for f in flags)
+
+    def require_same_plugins(self) -> None:
+        if self._stored:
+            provenance.require_same_plugins(self._stored, self._described, self._folder.given_path)
+
+    def begin(self, executor: Executor, preparation_seconds: float) -> None:
+        """Settles the device, and writes study.json."""
+        model, info = self._model, provenance.with_history(self._described, self._stored)
+        info["device"] = executor.use(model.get("device", self._config.device) if model else self._config.device)
+        if model and "training_scale" in model:
+            info["training_scale"], info["precision"] = model["training_scale"], model["precision"]
+        info.setdefault("id", uuid.uuid4().hex[:16])
+        info.setdefault("preparation_seconds", preparation_seconds)
+        info["workers"], info["wall_seconds"] = executor.workers, self._clock.elapsed()
+        self._folder.begin(info)
+        self._began = True
+
+    def settle_training(self, executor: Executor) -> WorkerContext:
+        """Fixes the representations, training scale and precision at the study's start. A resumed one keeps them."""
+        config, info, workers = self._config, self._folder.info, executor.workers
+        if "training_scale" not in info:
+            gpu, grid = info["device"] == "cuda", config.sampler == "grid"
+            problems = training_scale.with_samples_if_they_can_learn(self._problems, config, workers, gpu=gpu)
+            self._problems = problems
+            timed = config.trials is None and (grid or config.training_scale is None)
+            speeds = measure(problems, info["device"], config.precision, executor.on_hardware, timed=timed, grid=grid)
+            scale = training_scale.training_scale(problems, config, speeds, workers)
+            self._folder.update(space=provenance.space_of(problems), training_scale=scale, precision=speeds.precision)
+            if grid:
+                whole, _ = training_scale.grid_cost(problems, config.model_copy(update={"trials": None}), speeds, scale)
+                self._folder.update(grid_trials=len(problems) + whole)
+                count, seconds = training_scale.grid_cost(problems, config, speeds, scale)
+                self._terminal.estimate(count, seconds / workers)
+        self._terminal.running(executor.description, workers, self._folder.info)
+        return executor.context(self._problems, self._folder.info)
+
+    def explore(self, executor: Executor, context: WorkerContext) -> Searches:
+        """Replays the ledger into the arms, and runs whatever trials the limits still allow."""
+        config, clock = self._config, self._clock
+        arms = make_arms(self._problems, config, self._folder.info["training_scale"])
+        with self._terminal.progress(clock, self._ledger.records) as on_record:
+            scheduler = TrialScheduler(
+                arms,
+                context.methods,
+                self._ledger,
+                clock,
+                asha=config.scheduler == "asha",
+                scale_fitted=config.training_scale is None,
+                reserve=_now_and_then(lambda: holdout.reserve(arms, context.methods, config, executor.workers)),
+                on_record=on_record,
+                workers=executor.workers,
+                every_fold=config.preset is not None and config.scheduler == "none",
+            )
+            if self.searching:
+                limits = Limits(trials=config.trials, seconds=clock.limit if math.isfinite(clock.limit) else None)
+                self._folder.update(status="searching", limits=limits)
+                executor.explore(scheduler, context, self._patience)
+        return arms
+
+    def fix_winners(self, executor: Executor, arms: Searches) -> list[RefitPlan]:
+        """Writes the winners down, which must come before any test data is read."""
+        plans, info = holdout.fix_winners(self._problems, arms, self._config, self._folder), self._folder.info
+        # A look with the same winners as the one before, as after a crash, chooses nothing anew.
+        new_look = len(self._ledger.records) != info.get("trials_at_last_look")
+        self._folder.update(
+            status="testing",
+            workers=max(info["workers"], executor.workers),
+            test_looks=info.get("test_looks", 0) + new_look,
+            trials_at_last_look=len(self._ledger.records),
+            wall_seconds=self._clock.elapsed(),
+        )
+        return plans
+
+    def test_and_export(self, executor: Executor, context: WorkerContext, plans: Sequence[RefitPlan]) -> None:
+        self._terminal.say("The winners are written down. Refitting them, and scoring them on the test data.")
+        refitted = executor.refit(self._problems, plans, context, self._patience)
+        seconds, failures = holdout.test_and_export(self._problems, refitted, self._folder)
+        self._folder.update(
+            status="finished",
+            reported=False,
+            refit_seconds=self._folder.info.get("refit_seconds", 0.0) + seconds,
+            failures=failures,
+            wall_seconds=self._clock.elapsed(),
+        )
+
+    def note_upload(self, *, done: bool) -> None:
+        """Notes whether W&B has it all. A later run that only sends it again is no part of the study's time."""
+        seconds = self._clock.elapsed() if self._began else self._folder.info["wall_seconds"]
+        self._folder.update(reported=done, wall_seconds=seconds)
+
+
+def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
+    value, when = 0.0, -math.inf
+
+    def recent() -> float:
+        nonlocal value, when
+        if time.monotonic() - when > _RESERVE_REFRESH_SECONDS:
+            value, when = compute(), time.monotonic()
+        return value
+
+    return recent

@@ -1,0 +1,1 @@
+"""The study folder, as the search writes it."""

@@ -1,0 +1,177 @@
+"""What study.json says of a study's origin, and the check that a resumed study is the same one."""
+
+import contextlib
+import glob
+import hashlib
+import json
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from data.errors import InputError
+from data.paradigms import PARADIGMS
+from data.prepare import Prepared
+from models.foreign import ForeignMethod
+from reports.schema import FORMAT_VERSION, Split, StudyError, StudyInfo, read_info
+from reports.text import safe_name
+from search.config.schema import StudyConfig
+from search.problems.problem import MOST_DONORS, Problem
+from search.tuning.space import reference_recipe
+
+_PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy spd-learn torch wandb"
+
+
+def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
+    """Returns a folder that is the same for the same data and settings, so that the same command resumes, also after an
+    upgrade.
+    """
+    source = config.dataset or (Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data")
+    covered = json.dumps([config.identity(), [(one.name, one.shard.key) for one in subjects]])
+    name = "simulated" if config.simulated else source
+    folder = Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
+    for other in (
+        [] if folder.exists() else sorted(folder.parent.glob(f"{glob.escape(folder.name[:-6])}{'[0-9a-f]' * 6}"))
+    ):
+        with contextlib.suppress(StudyError, KeyError):
+            stored = read_info(other)
+            if stored["fingerprints"] == _fingerprints(subjects) and _other_setting(stored, config) is None:
+                return other
+    return folder
+
+
+def _fingerprints(subjects: Iterable[Prepared]) -> dict[str, dict[str, str]]:
+    return {one.name: {r.name: r.fingerprint for r in one.shard.info.recordings} for one in subjects}
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _PACKAGES.split():
+        with contextlib.suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def with_history(described: StudyInfo, stored: StudyInfo | None) -> StudyInfo:
+    """Adds what earlier runs noted. A resumed study keeps the versions that it began with, and notes the new ones."""
+    if not stored:
+        return described.copy()
+    changed = {name: now for name, now in described["versions"].items() if stored["versions"].get(name) != now}
+    later = stored.get("later_versions", [])
+    return {
+        **stored,
+        **described,
+        "versions": stored["versions"],
+        "later_versions": later + [changed] * (bool(changed) and changed not in later),
+    }
+
+
+def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
+    subjects, methods = {problem.subject.name: problem.subject for problem in problems}, problems[0].space.methods
+    return {
+        "format_version": FORMAT_VERSION,
+        "paradigm": config.paradigm,
+        "title": PARADIGMS[config.paradigm].title,
+        "reference": reference_recipe(config.paradigm).classifier,
+        "metric": PARADIGMS[config.paradigm].metric,
+        "simulated": config.simulated,
+        "config": config.model_dump(mode="json"),
+        "classes": list(problems[0].subject.classes),
+        "subjects": list(subjects),
+        "windows": sorted({problem.key.window for problem in problems}),
+        "space": space_of(problems),
+        "fingerprints": _fingerprints(subjects.values()),
+        "plugin_sources": {name: one.source for name, one in methods.items() if isinstance(one, ForeignMethod)},
+        "lending": {"subjects": MOST_DONORS, "windows": PARADIGMS[config.paradigm].lent_windows},
+        "shards": {
+            name: {
+                "key": one.shard.key,
+                "cache_hit": one.shard.cached,
+                **one.shard.info.model_dump(mode="json", include={"preprocessing", "windowing"}),
+            }
+            for name, one in subjects.items()
+        },
+        "split": {name: _split(one) for name, one in subjects.items()},
+        "phase_locked": sorted({problem.key.subject for problem in problems if problem.task.phase_locked}),
+        "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
+        "warnings": [
+            f"Subject {name}, {text}" for name, one in subjects.items() for text in dict.fromkeys(one.warnings)
+        ],
+        "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
+        "versions": versions(),
+    }
+
+
+def space_of(problems: Sequence[Problem]) -> dict[str, list[Any]]:
+    """Returns all that any subject's space holds."""
+    kinds = "augmenters generators controls classifiers ratios synthetic_weights representations delays transfers"
+    return {
+        kind: list(dict.fromkeys(one for problem in problems for one in getattr(problem.space, kind)))
+        for kind in kinds.split()
+    }
+
+
+def _split(one: Prepared) -> Split:
+    def epochs(rows: pd.DataFrame) -> list[int]:
+        return sorted(set(rows["epoch"].tolist()))
+
+    return {
+        "test_rule": one.test_rule,
+        "fold_rule": one.fold_rule,
+        "training_recordings": one.files(one.training),
+        "test_recordings": one.files(one.test),
+        "test_epochs": epochs(one.test),
+        "fold_epochs": [epochs(rows) for _, rows in one.training.groupby("fold")],
+    }
+
+
+def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: StudyConfig, path: Path) -> None:
+    """Refuses to resume with other settings or data, naming the first difference."""
+
+    def refuse(difference: str) -> InputError:
+        return InputError(f"{path} holds a study {difference}. Repeat its command to resume it, or give another --out.")
+
+    if difference := _other_setting(stored, config):
+        raise refuse(difference)
+    if stored["subjects"] != current["subjects"]:
+        raise refuse(f"of subjects {_shown(stored['subjects'])}, not {_shown(current['subjects'])}")
+    for subject, now in current["fingerprints"].items():
+        before = stored["fingerprints"][subject]
+        if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
+            raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
+    for part in ("split", "space"):
+        if any(current[part].get(key) != value for key, value in stored[part].items()):
+            raise refuse(f"with another {part}, made by bci-search {stored['versions']['bci-search']}")
+
+
+def require_same_plugins(stored: Mapping[str, Any], current: Mapping[str, Any], path: Path) -> None:
+    for name, source in stored.get("plugin_sources", {}).items():
+        if source != current["plugin_sources"].get(name):
+            raise InputError(
+                f"{path}: the code of plugin {name} has changed since this study began, and the scores of two versions "
+                "must not be mixed. Restore it, or give another --out."
+            )
+
+
+def _other_setting(stored: Mapping[str, Any], config: StudyConfig) -> str | None:
+    for name, value in config.identity().items():
+        before = stored["config"].get(name, StudyConfig.model_fields[name].default)
+        # Format 1 had fewer ratios by default, and such a study keeps its own.
+        grown = (
+            name == "ratios"
+            and stored["format_version"] == 1
+            and value == [*before, *(r for r in (4, 8, 16) if r not in before)]
+        )
+        fitted = name in ("training_scale", "precision", "device") and value in (stored.get(name), None, "auto")
+        if before != value and not (grown or fitted):
+            return f"with --{name.replace('_', '-')} {_shown(before)}, not {_shown(value)}"
+    return None
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(f"{item:g}" if isinstance(item, float) else str(item) for item in value)
+    return "unset" if value is None else str(value)

@@ -1,0 +1,121 @@
+"""Each arm of each problem is a search of its own, with its own sampler and ASHA rungs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from models.recipe import Recipe
+from search.config.schema import StudyConfig
+from search.problems.key import ProblemKey
+from search.problems.problem import Problem
+from search.tuning.asha import Rungs
+from search.tuning.grid import grid, trial_of
+from search.tuning.samplers import GridSampler, OptunaSampler, Sampler
+from search.tuning.space import reference_recipe
+from search.tuning.trial import TrialConfig, TrialResult
+
+_NETWORK_FOLD = 10
+
+
+@dataclass
+class ArmSearch:
+    key: ProblemKey
+    name: str
+    n_folds: int
+    sampler: Sampler
+    limit: float
+    """The most trials that it may run."""
+    records: list[TrialResult] = field(default_factory=list)
+    running: dict[int, TrialConfig] = field(default_factory=dict)
+    exhausted: bool = False
+    """Its sampler has nothing left to try."""
+    out_of_time: bool = False
+    seconds: float = 0.0
+    work: int = 0
+    """A rough count of what its trials cost, which unlike `seconds` is the same in every run."""
+    _taken: set[str] = field(default_factory=set)
+    _next_number: int = 0
+    rungs: Rungs = field(default_factory=Rungs)
+
+    @property
+    def started(self) -> int:
+        return len(self.records) + len(self.running)
+
+    @property
+    def open(self) -> bool:
+        return not (self.exhausted or self.out_of_time) and self.started < self.limit
+
+    @property
+    def untried(self) -> list[str]:
+        return self.sampler.untried(self._next_number)
+
+    def start(self) -> tuple[int, TrialConfig] | None:
+        number = self._next_number
+        proposal = self.sampler.propose(number, self._taken)
+        if proposal is None:
+            self.exhausted = True
+            return None
+        self._next_number += 1
+        self._taken.add(proposal.key)
+        self.running[number] = proposal
+        return number, proposal
+
+    def finish(self, record: TrialResult) -> None:
+        """Takes in a finished trial, from a worker or from the ledger."""
+        self.running.pop(record.number, None)
+        self.records.append(record)
+        self.seconds += record.seconds
+        self.work += max(1, len(record.scores)) * (_NETWORK_FOLD if record.network else 1)
+        self._taken.add(record.proposed)
+        self._next_number = max(self._next_number, record.number + 1)
+        if not (record.control or record.unlearned):
+            self.rungs.enter(record.number, record.scores)
+        self.sampler.tell(record)
+
+    def best(self) -> TrialResult | None:
+        return max((record for record in self.records if record.can_win), key=lambda record: record.merit, default=None)
+
+
+Searches = dict[ProblemKey, dict[str, ArmSearch]]
+
+
+def make_arms(problems: Sequence[Problem], config: StudyConfig, scale: float) -> Searches:
+    return {problem.key: _arms(problem, place, config, scale) for place, problem in enumerate(problems)}
+
+
+def searched_arms(problem: Problem) -> list[str]:
+    return ["plain", "augmented"] if problem.space.augmenters else ["plain"]
+
+
+def _arms(problem: Problem, place: int, config: StudyConfig, scale: float) -> dict[str, ArmSearch]:
+    reference = reference_recipe(config.paradigm)
+    arms = {
+        "reference": ArmSearch(
+            problem.key, "reference", problem.n_folds, GridSampler([TrialConfig(recipe=reference)]), 1
+        )
+    }
+
+    def leader(classifiers: Sequence[str]) -> Recipe | None:
+        tried = (
+            record for record in arms["plain"].records if record.scores and record.recipe.classifier in classifiers
+        )
+        best = max(tried, key=lambda record: record.merit, default=None)
+        return best.recipe if best else None
+
+    for arm in searched_arms(problem):
+        sampler: Sampler
+        if config.sampler == "grid":
+            sampler = GridSampler(grid(problem.space, config, scale, augmented=arm == "augmented"))
+        else:
+            sampler = OptunaSampler(
+                problem.space,
+                augmented=arm == "augmented",
+                tpe=config.sampler == "tpe",
+                seed=problem.key.seed(config.seed, arm),
+                rotation=place,
+                leader=leader,
+                trial_of=partial(trial_of, problem.space, config, scale),
+            )
+        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, config.trials or math.inf)
+    return arms

@@ -1,0 +1,110 @@
+"""What training will cost at measured speeds, and the training scale that fits a budget."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from data.paradigms import PARADIGMS
+from models.classifiers.network import Network
+from models.recipe import SAMPLES
+from search.problems.problem import Problem
+from search.tuning.opening import PROTECTED_GENERATORS
+from search.tuning.speeds import Speeds
+from search.tuning.trial import TrialConfig
+
+_SECONDS_PER_TRIAL = 0.15
+# A generator of the response costs about the same whatever the windows are.
+_RESPONSE_FIT = 1.0
+_SMALLEST_SCALE = 0.001
+
+
+def _training_seconds(
+    problem: Problem, speeds: Speeds, name: str, settings: Mapping[str, Any], *, refit: bool = False
+) -> float:
+    """Returns the seconds of one generator at training scale 1: on every fold, and with `refit` on all the training
+    data too.
+    """
+    method, task = problem.space.methods[name], replace(problem.task, training_scale=1)
+    generator, probed = (method.build({**method.kind.known_good[0], **own}, task) for own in (settings, {}))
+    sizes = [min(problem.class_sizes)] * 2 if PARADIGMS[task.paradigm].rare_class else problem.class_sizes
+    in_a_fold = [math.ceil(size * (1 - 1 / problem.n_folds)) for size in sizes]
+    batches = problem.n_folds * generator.batches_per_pass(in_a_fold) + refit * generator.batches_per_pass(sizes)
+    step = speeds.step(name, generator.domain, task.n_times) * generator.step_cost() / probed.step_cost()
+    return generator.passes() * batches * step
+
+
+def _fitting_seconds(problem: Problem, speeds: Speeds, name: str, settings: Mapping[str, Any], scale: float) -> float:
+    """Returns the seconds of one classifier on all of the subject's real training windows."""
+    method, passes = problem.space.methods[name], 0
+    if issubclass(method.kind, Network):
+        network = method.build(settings, replace(problem.task, training_scale=scale))
+        passes = network.passes() * len(network.seeds())
+    return sum(problem.class_sizes) * speeds.window(name, settings.get("delay", 0), passes, problem.task.n_times)
+
+
+def generator_scale(problems: Sequence[Problem], speeds: Speeds, core_seconds: float) -> float:
+    """Returns the scale at which generators of samples finish and leave time to search; 1 if there are none.
+
+    An average one's complete trial takes a twelfth of an average subject's time, and the dearest subject can finish
+    its dearest protected generators in half of its time.
+    """
+    share, costs = core_seconds / len(problems), []
+    for problem in problems:
+        domains = {name: problem.space.domains_for(name, SAMPLES) for name in problem.space.generators}
+        seconds = [_training_seconds(problem, speeds, name, {"domain": own[0]}) for name, own in domains.items() if own]
+        costs += [sorted(seconds)] if seconds else []
+    if not costs:
+        return 1.0
+    dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
+    return min(share / 12 / fmean(map(fmean, costs)), share / 2 / dearest)
+
+
+def fitted_scale(problems: Sequence[Problem], speeds: Speeds, core_seconds: float) -> float:
+    """Returns at most `generator_scale`.
+
+    A trial of the dearest classifier network takes a fortieth of a subject's time.
+    """
+    share, scales = core_seconds / len(problems), [generator_scale(problems, speeds, core_seconds)]
+    for problem in problems:
+        space = problem.space
+        for name in (name for name in space.classifiers if issubclass(space.methods[name].kind, Network)):
+            settings = {"delay": min(space.delays)} if "delay" in space.methods[name].space else {}
+            scales.append(share / 40 / (_fitting_seconds(problem, speeds, name, settings, 1) * (problem.n_folds - 1)))
+    return _rounded(min(scales))
+
+
+def grid_seconds(
+    problem: Problem, proposals: Sequence[TrialConfig], speeds: Speeds, scale: float, *, test_grid: bool
+) -> float:
+    """Returns core time of a grid on one subject and window length, with its refits."""
+    recipes = [p.recipe for p in proposals if p.recipe.augmenter in problem.space.generators]
+    generators = {(r.augmenter, str(r.augmenter_settings)): r for r in recipes}.values()
+    training = sum(
+        scale * _training_seconds(problem, speeds, r.augmenter, r.augmenter_settings, refit=test_grid)
+        if r.representation == SAMPLES
+        else _RESPONSE_FIT * (problem.n_folds + test_grid)
+        for r in generators
+    )
+    fitting = 0.0
+    for proposal in proposals:
+        recipe = proposal.recipe
+        once = _fitting_seconds(
+            problem, speeds, recipe.classifier, recipe.classifier_settings | proposal.sweep[0], scale
+        )
+        windows = 1 if problem.space.methods[recipe.classifier].kind.network else 1 + recipe.ratio
+        fitting += once * windows * (len(proposal.sweep) * (problem.n_folds - 1) + test_grid)
+    return training + fitting + _SECONDS_PER_TRIAL * len(proposals)
+
+
+def largest_scale(cost: Callable[[float], float], core_seconds: float) -> float:
+    """Returns the largest scale, down from 1 in steps of a tenth, whose cost fits."""
+    scale = 1.0
+    while scale > _SMALLEST_SCALE and cost(scale) > core_seconds:
+        scale *= 0.9
+    return _rounded(scale)
+
+
+def _rounded(scale: float) -> float:
+    return float(f"{min(1.0, max(_SMALLEST_SCALE, scale)):.2g}")

@@ -1,0 +1,111 @@
+"""The grid: every combination of what the flags and the `space` section list, with defaults for the rest."""
+
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+
+from models.augmenters.cdcgan2d import PUBLISHED_WIDTH
+from models.foreign import ForeignMethod
+from models.recipe import Recipe
+from search.config.presets import PRESETS, Preset
+from search.config.schema import StudyConfig
+from search.tuning.space import SearchSpace, closest, preferring
+from search.tuning.trial import TrialConfig
+
+_AXES = {"augmenter", "ratio", "classifier", "transfer", "delay", "domain", "representation", "synthetic_weight"}
+_CONTROLS = ("placebo", "copy")
+
+
+def grid(space: SearchSpace, config: StudyConfig, scale: float, *, augmented: bool) -> list[TrialConfig]:
+    """Lists the trials in a shuffled order, so that a grid cut short is fair; trials that share a generator stay
+    together.
+    """
+    preset = PRESETS.get(config.preset or "")
+    recipes = list(_combinations(space, config, augmented))
+    runs = [list(run) for _, run in groupby(recipes, lambda r: (r.augmenter, r.augmenter_settings) if augmented else r)]
+    random.Random(config.seed).shuffle(runs)
+    recipes = [recipe for run in runs for recipe in run]
+    if preset is None:
+        return [TrialConfig(recipe=recipe) for recipe in recipes]
+    if augmented and preset.controls:
+        recipes += _control_draws(space, config)
+    return [_as_published(preset, recipe, config, scale) for recipe in recipes]
+
+
+def trial_of(space: SearchSpace, config: StudyConfig, scale: float, recipe: Recipe) -> TrialConfig:
+    """Returns the trial for a sampler's draw. Under a preset, what the experiment does not vary stays as published."""
+    if config.preset is None:
+        return TrialConfig(recipe=recipe)
+    varied = {name: value for name, value in recipe.params().items() if _varies(name, space, config)}
+    recipe = space.draw(preferring(varied), augmented=recipe.augmented)
+    return _as_published(PRESETS[config.preset], recipe, config, scale)
+
+
+def _varies(name: str, space: SearchSpace, config: StudyConfig) -> bool:
+    method, _, setting = name.rpartition(".")
+    own = isinstance(space.methods.get(method), ForeignMethod)
+    return own or setting in _AXES or setting in config.space.get(method, {})
+
+
+def _as_published(preset: Preset, recipe: Recipe, config: StudyConfig, scale: float) -> TrialConfig:
+    if "width" not in config.space.get("cdcgan2d", {}):
+        recipe = _with_scaled_width(recipe, scale)
+    return TrialConfig(recipe=recipe, sweep=_sweep(preset, recipe, config, scale))
+
+
+def _combinations(space: SearchSpace, config: StudyConfig, augmented: bool) -> Iterator[Recipe]:
+    """Counts through the space like an odometer whose wheels depend on those before them."""
+    positions: list[int] = []
+    sizes: list[int] = []
+
+    def choose(name: str, distribution: BaseDistribution, default: Any) -> Any:
+        if not (isinstance(distribution, CategoricalDistribution) and _varies(name, space, config)):
+            return closest(distribution, default)
+        if len(sizes) == len(positions):
+            positions.append(0)
+        sizes.append(len(distribution.choices))
+        return distribution.choices[positions[len(sizes) - 1]]
+
+    while True:
+        sizes.clear()
+        yield space.draw(choose, augmented=augmented)
+        while positions and positions[-1] + 1 == sizes[len(positions) - 1]:
+            positions.pop()
+        if not positions:
+            return
+        positions[-1] += 1
+
+
+def _control_draws(space: SearchSpace, config: StudyConfig) -> list[Recipe]:
+    """Returns as many draws of each control as there are contenders, so that their best has had as many chances.
+
+    Generated spectra are compared with the draws that are classified as spectra.
+    """
+    routes = tuple("time_frequency" if route == "frequency" else route for route in space.routes)
+    controls = replace(space, augmenters=_CONTROLS, routes=routes)
+    return [
+        recipe.model_copy(update={"augmenter_settings": {"repeat": repeat}})
+        for repeat in range(len(space.augmenters) - len(space.controls))
+        for recipe in _combinations(controls, config, augmented=True)
+    ]
+
+
+def _with_scaled_width(recipe: Recipe, scale: float) -> Recipe:
+    """Fewer passes alone would not bring `cdcgan2d` within reach of a processor."""
+    if recipe.augmenter != "cdcgan2d":
+        return recipe
+    width = max(2, round(PUBLISHED_WIDTH * min(1, scale)))
+    return recipe.model_copy(update={"augmenter_settings": {**recipe.augmenter_settings, "width": width}})
+
+
+def _sweep(preset: Preset, recipe: Recipe, config: StudyConfig, scale: float) -> tuple[dict[str, Any], ...]:
+    if recipe.classifier in config.space:
+        return ({},)
+    if recipe.classifier == "cnn1d":
+        count = max(1, round(preset.initialisations * scale))
+        return tuple({"initialisations": 1, "first_initialisation": number} for number in range(count))
+    return tuple(dict(settings) for settings in preset.sweeps.get(recipe.classifier, ({},)))

@@ -1,0 +1,59 @@
+"""Chooses what a study's budget can afford: its training scale, and whether generators of samples take part."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from search.config.schema import REPRESENTATIONS, StudyConfig
+from search.problems.problem import Problem
+from search.tuning import costs
+from search.tuning.arm import searched_arms
+from search.tuning.budget import default_seconds, time_limit
+from search.tuning.grid import grid
+from search.tuning.speeds import Speeds
+
+# Of a time budget, the part that a grid is planned to fill.
+_GRID_SHARE = 0.8
+
+
+def grid_cost(problems: Sequence[Problem], config: StudyConfig, speeds: Speeds, scale: float) -> tuple[int, float]:
+    """Returns the number of trials in the grid, and the core seconds that they are expected to take."""
+    count, seconds = 0, 0.0
+    for problem in problems:
+        for arm in searched_arms(problem):
+            proposals = grid(problem.space, config, scale, augmented=arm == "augmented")[: config.trials]
+            count += len(proposals)
+            seconds += costs.grid_seconds(problem, proposals, speeds, scale, test_grid=config.test_grid)
+    return count, seconds
+
+
+def _core_seconds(problems: Sequence[Problem], config: StudyConfig, workers: int) -> float:
+    """Without a time limit the scale must not depend on the machine, so it is that of the default on two cores."""
+    n_subjects = len({problem.key.subject for problem in problems})
+    limit = time_limit(config, n_subjects)
+    return limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
+
+
+def with_samples_if_they_can_learn(
+    problems: Sequence[Problem], config: StudyConfig, workers: int, *, gpu: bool
+) -> list[Problem]:
+    """Adds the published layers to the default space on a GPU, or where the budget allows all their passes."""
+    if config.representations or config.preset:
+        return list(problems)
+    wider = [replace(problem, space=replace(problem.space, representations=REPRESENTATIONS)) for problem in problems]
+    nominal = Speeds("cpu", "float32", 1, {})
+    affordable = costs.generator_scale(wider, nominal, _core_seconds(problems, config, workers)) >= 1
+    return wider if gpu or affordable else list(problems)
+
+
+def training_scale(problems: Sequence[Problem], config: StudyConfig, speeds: Speeds, workers: int) -> float:
+    """Returns the scale as given; else the published passes for a preset with no time limit; else fitted to the
+    budget."""
+    if config.training_scale is not None or (config.preset and config.time_budget is None):
+        return config.training_scale or 1.0
+    core_seconds = _core_seconds(problems, config, workers)
+    if config.sampler == "grid":
+        return costs.largest_scale(
+            lambda scale: grid_cost(problems, config, speeds, scale)[1], _GRID_SHARE * core_seconds
+        )
+    return costs.fitted_scale(problems, speeds, core_seconds)

@@ -86,7 +86,8 @@ def start_private(num_cpus: int | None, preloaded: str) -> bool:
         _refuse_api_server()
     # Ray would end the warm workers as idle the moment that Tune reserves their cores.
     tuning = {"preload_python_modules": [preloaded], "kill_idle_workers_interval_ms": 0}
-    known = {name: value for name, value in tuning.items() if name in _system_settings()}
+    # A setting that another release does not know would abort the process.
+    known = tuning if ray.__version__.startswith("2.61.") else {}
     with (
         # The API server probes those addresses even with usage reports and the dashboard off.
         _replaced(_NODE, "start_api_server", _no_api_server, needed_to=stay_private),
@@ -108,13 +109,7 @@ def start_private(num_cpus: int | None, preloaded: str) -> bool:
             _node_ip_address="127.0.0.1",
             _system_config=known,
         )
-    return "preload_python_modules" in known
-
-
-def _system_settings() -> set[str]:
-    """Names the settings that `ray.init` may be given. One that it does not know would abort the process."""
-    supported = ray.__version__.startswith("2.61.")
-    return {"preload_python_modules", "kill_idle_workers_interval_ms"} if supported else set()
+    return bool(known)
 
 
 def make_token() -> None:

@@ -1,9 +1,8 @@
-"""From subjects to checked, split shards: all that happens before any compute is spent."""
+"""From shards to checked, split subjects: all that happens before any compute is spent."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,14 @@ import pyarrow as pa
 from data.checks import duplicates
 from data.checks.labels import classes_recorded_apart, common_targets, swapped_labels
 from data.checks.recordings import listed
-from data.epoching.settings import DataSettings
-from data.epoching.shards import Shard, shard_of
+from data.epoching.shards import Shard
 from data.epoching.window_set import Windows, part_table
 from data.errors import InputError
 from data.labels import frequency_of, in_order
 from data.paradigms import PARADIGMS
-from data.recording import Recording, Subject
 from data.splits.holdout import assign_folds, set_aside, sharing_samples
-from data.units import amplitude, to_microvolts
 
 _FEWEST_EPOCHS = 2
-_SAMPLES_FOR_A_UNIT = 2000
 
 
 @dataclass
@@ -80,21 +75,9 @@ class Prepared:
 
 
 def prepare(
-    subjects: Sequence[Subject],
-    settings: DataSettings,
-    cache: Path,
-    *,
-    test: Sequence[str] | None = None,
-    reject: float | None = None,
-    on_shard: Callable[[str, Shard], None] = lambda name, shard: None,
-    on_start: Callable[[str, int, int], None] = lambda name, number, count: None,
+    shards: Mapping[str, Shard], *, test: Sequence[str] | None = None, reject: float | None = None
 ) -> list[Prepared]:
-    prepared = []
-    for number, subject in enumerate(subjects, 1):
-        on_start(subject.name, number, len(subjects))
-        shard = shard_of(subject.name, _in_one_unit(subject.load()), settings, cache)
-        on_shard(subject.name, shard)
-        prepared.append(Prepared(subject.name, shard, shard.index(), list(shard.info.warnings)))
+    prepared = [Prepared(name, shard, shard.index(), list(shard.info.warnings)) for name, shard in shards.items()]
     classes = in_order(label for one in prepared for label in one.usable["label"].unique())
     for one in prepared:
         one.classes = classes
@@ -112,17 +95,6 @@ def prepare(
         _check_labels(one)
         one.confound = classes_recorded_apart(one.usable)
     return prepared
-
-
-def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
-    """Each file's unit is judged alone, so millivolts near the dividing line can land a million apart."""
-    sizes = [amplitude(recording.signal, _SAMPLES_FOR_A_UNIT) for recording in recordings]
-    return [
-        replace(recording, signal=to_microvolts(recording.signal, sizes[0]))
-        if size and sizes[0] and not 1e-3 < size / sizes[0] < 1e3
-        else recording
-        for recording, size in zip(recordings, sizes, strict=True)
-    ]
 
 
 def _require_decodable(one: Prepared) -> None:

@@ -34,6 +34,8 @@ class Recording:
     date: datetime | None = None
     day: str | None = None
     """Equal for recordings of one day or session; None where the source does not say."""
+    published_test: bool = False
+    """Whether its source names it as test data."""
     interval: tuple[float, float] | None = None
     flashes: Flashes | None = None
     """Where it is of a speller, and says which row or column flashed."""

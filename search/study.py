@@ -14,8 +14,9 @@ from search.config.plugins import build_catalogue
 from search.evaluation.completeness import StudyIncomplete, require_results
 from search.execution.base import open_executor
 from search.problems.problem import Problem, make_problems
+from search.problems.sources import cache_folder
 from search.problems.splitters import CalibrationSplitter
-from search.problems.subjects import cache_folder, prepare_subjects
+from search.problems.subjects import prepare_subjects
 from search.stages import Stages
 from search.storage.folder import open_folder, require_usable, room_in
 from search.storage.provenance import default_folder

@@ -8,6 +8,7 @@ import numpy as np
 from data.epoching.settings import DataSettings
 from data.prepare import prepare
 from data.recording import Subject
+from data.sharding import make_shards
 from data.sources.simulator.recordings import simulated_subject
 from data.sources.simulator.settings import SimulatorSettings
 from models.method import Task
@@ -25,7 +26,7 @@ def prepared(cache, subjects, *, test=None, reject=None, **settings):
     """`subjects` is one subject's recordings, or a dict of several."""
     named = subjects if isinstance(subjects, dict) else {"1": subjects}
     listed = [Subject(name, recordings.copy) for name, recordings in named.items()]
-    result = prepare(listed, SETTINGS.model_copy(update=settings), cache, test=test, reject=reject)
+    result = prepare(make_shards(listed, SETTINGS.model_copy(update=settings), cache), test=test, reject=reject)
     return result if isinstance(subjects, dict) else result[0]
 
 

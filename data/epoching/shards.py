@@ -55,6 +55,7 @@ _SCHEMA = pa.schema(
 class RecordingInfo(BaseModel):
     name: str
     day: str | None
+    published_test: bool = False
     fingerprint: str
     amplitude: float
     """Within an epoch, so that slow drift does not count."""
@@ -104,6 +105,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
     """Opens the subject's shard, making it first if the cache lacks it or holds a damaged one."""
     fingerprints = [recording.fingerprint() for recording in recordings]
     covered = [SHARD_VERSION, scipy.__version__, settings.model_dump(), fingerprints]
+    covered += [[one.published_test for one in recordings]] * any(one.published_test for one in recordings)
     path = cache / f"{hashlib.sha256(json.dumps(covered).encode()).hexdigest()[:32]}.arrow"
     try:
         return Shard(path, ShardInfo.model_validate_json(_read(path).schema.metadata[b"info"]), cached=True)
@@ -141,6 +143,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
             RecordingInfo(
                 name=recording.name,
                 day=recording.day,
+                published_test=recording.published_test,
                 fingerprint=fingerprint,
                 amplitude=_epoch_amplitude(recording, rows, starts, end - first),
                 channels=recording.channels,

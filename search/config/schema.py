@@ -64,6 +64,7 @@ class StudyConfig(BaseModel):
         "marker=class, or the classes to keep. An SSVEP class starts with its frequency, or is rest; "
         "a P300 class is Target or NonTarget",
     )
+    markers: str | None = _option("data", "NAME", "the column, channel, variable or stream that holds the markers")
     interval: Span | None = _option(
         "data",
         "1,5",

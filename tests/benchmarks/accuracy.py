@@ -20,7 +20,8 @@ import pandas as pd
 
 from reports.study import Study
 from search.config.schema import StudyConfig
-from search.problems.subjects import find_source, prepare_subjects
+from search.problems.sources import find_source
+from search.problems.subjects import prepare_subjects
 from tests.benchmarks import peers
 from tests.benchmarks.standings import GRID, write_standings
 

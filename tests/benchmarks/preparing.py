@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from data.prepare import prepare
 from data.recording import Subject
+from data.sharding import make_shards
 from tests.signals import SETTINGS, simulated
 
 
@@ -22,7 +23,7 @@ def measure(n_subjects, epochs, repeats):
     def run():
         with tempfile.TemporaryDirectory() as cache:
             began = time.perf_counter()
-            prepare(subjects, SETTINGS, Path(cache))
+            prepare(make_shards(subjects, SETTINGS, Path(cache)))
             return time.perf_counter() - began
 
     seconds = sum(run() for _ in range(repeats)) / repeats

@@ -1,6 +1,6 @@
 """Reads each subject's recordings, and makes or finds their shard."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,11 +19,14 @@ def make_shards(
     *,
     on_shard: Callable[[str, Shard], None] = lambda name, shard: None,
     on_start: Callable[[str, int, int], None] = lambda name, number, count: None,
+    rates: Mapping[str, float] | None = None,
 ) -> dict[str, Shard]:
+    """`rates` takes the place of `settings.resample` for the subjects that it names."""
     shards = {}
     for number, subject in enumerate(subjects, 1):
         on_start(subject.name, number, len(subjects))
-        shards[subject.name] = shard_of(subject.name, _in_one_unit(subject.load()), settings, cache)
+        own = settings.model_copy(update={"resample": (rates or {}).get(subject.name, settings.resample)})
+        shards[subject.name] = shard_of(subject.name, _in_one_unit(subject.load()), own, cache)
         on_shard(subject.name, shards[subject.name])
     return shards
 

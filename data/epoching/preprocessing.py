@@ -15,6 +15,8 @@ _ORDER = 4
 _NOTCH_QUALITY = 15.0
 # A low-pass closer than this to the Nyquist frequency would remove nothing, and is left out.
 _HIGHEST_CUTOFF = 0.95
+# For windows this short, one matrix product is faster than resampling and filtering each channel in turn.
+_MOST_MATRIX_ROWS, _MOST_MATRIX_COLUMNS = 2100, 256
 
 
 class Preprocessing(BaseModel):
@@ -32,20 +34,40 @@ class Preprocessing(BaseModel):
     def apply(self, windows: NDArray[np.floating], sfreq: float, n_times: int) -> NDArray[np.float32]:
         """Maps (n_windows, n_inputs, any) at `sfreq` to (n_windows, n_channels, n_times)."""
         centred = _centre(windows)
-        kept = centred[:, [self.inputs.index(name) for name in self.channels]]
+        rows = [self.inputs.index(name) for name in self.channels]
+        kept = centred if self.channels == self.inputs else centred[:, rows]
         if self.reference:
             kept -= centred[:, [self.inputs.index(name) for name in self.reference]].mean(1, keepdims=True)
-        if sfreq != self.sfreq:
-            kept = _resample(kept, self.sfreq / sfreq, n_times)
-        sections = _filter(self.sfreq, self.band, self.notch)
-        if len(sections):
-            kept = signal.sosfiltfilt(sections, kept, padlen=min(n_times - 1, round(self.sfreq)))
-        return kept.astype(np.float32)
+        n_raw = kept.shape[-1]
+        if sfreq != self.sfreq and n_times <= _MOST_MATRIX_COLUMNS and n_raw <= _MOST_MATRIX_ROWS:
+            product = kept.reshape(-1, n_raw) @ _as_matrix(self, sfreq, n_raw, n_times)
+            return product.reshape(*kept.shape[:2], n_times).astype(np.float32)
+        return _in_time(self, kept, sfreq, n_times).astype(np.float32)
+
+
+def _in_time(steps: Preprocessing, windows: NDArray[np.float64], sfreq: float, n_times: int) -> NDArray[np.float64]:
+    """Resamples and filters each channel."""
+    if sfreq != steps.sfreq:
+        windows = _resample(windows, steps.sfreq / sfreq, n_times)
+    sections = _filter(steps.sfreq, steps.band, steps.notch)
+    if len(sections):
+        windows = signal.sosfiltfilt(sections, windows, padlen=min(n_times - 1, round(steps.sfreq)))
+    return windows
+
+
+@lru_cache(maxsize=16)
+def _as_matrix(steps: Preprocessing, sfreq: float, n_raw: int, n_times: int) -> NDArray[np.float64]:
+    """Both steps are linear, padding included, so their answers to single samples say all: (n_raw, n_times)."""
+    return np.ascontiguousarray(_in_time(steps, np.eye(n_raw)[None], sfreq, n_times)[0])
 
 
 def _centre(windows: NDArray[np.floating]) -> NDArray[np.float64]:
     """Removes each channel's mean, and puts missing samples at that mean."""
     finite = np.isfinite(windows)
+    if finite.all():
+        whole = np.array(windows, dtype=np.float64, order="C")
+        whole -= whole.sum(-1, keepdims=True) / whole.shape[-1]
+        return whole
     values = np.ascontiguousarray(np.where(finite, windows, 0), dtype=np.float64)
     mean = values.sum(-1, keepdims=True) / np.maximum(finite.sum(-1, keepdims=True), 1)
     return np.where(finite, values - mean, 0.0)

@@ -1,6 +1,5 @@
 """The settings that turn recordings into windows, and what they come to for one subject's recordings."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,6 +12,15 @@ from data.errors import InputError
 from data.recording import Recording
 
 _FEWEST_SAMPLES = 16
+_LOWEST_DECIMATED_RATE = 100.0
+_SAMPLES_PER_FASTEST_CYCLE = 2.5
+
+
+def decimated(sfreq: float, band: tuple[float, float]) -> float:
+    """Divides the rate by the largest whole factor that the band allows, preferring one that leaves a whole number."""
+    lowest = max(_LOWEST_DECIMATED_RATE, _SAMPLES_PER_FASTEST_CYCLE * band[1])
+    rates = [sfreq / factor for factor in range(int(sfreq // lowest), 1, -1)] or [sfreq]
+    return next((rate for rate in rates if rate % 1 == 0), rates[0])
 
 
 class DataSettings(BaseModel):
@@ -35,6 +43,8 @@ class DataSettings(BaseModel):
     band: tuple[float, float]
     notch: float | None = None
     resample: float | None = None
+    decimate: bool = False
+    """Without `resample`, whether the rate is lowered to what the band needs."""
     reference: tuple[str, ...] | None = None
 
     def windowing(self, recordings: Sequence[Recording]) -> Windowing:
@@ -46,18 +56,23 @@ class DataSettings(BaseModel):
                 f"--window {max(lengths):g} is longer than the {duration:g} s of --interval {start:g},{stop:g}. "
                 "Widen the interval or shorten the window."
             )
-        sfreq = self._rate(recordings)
+        own = min(recording.sfreq for recording in recordings)
+        sfreq = self.rate(own)
+        faster = f" --resample {own:g} keeps the recordings' own rate." if sfreq < own else ""
         if min(lengths) * sfreq < _FEWEST_SAMPLES:
             raise InputError(
                 f"A window of {min(lengths):g} s holds fewer than {_FEWEST_SAMPLES} samples at {sfreq:g} Hz. "
-                "Lengthen --window, which is in seconds."
+                f"Lengthen --window, which is in seconds.{faster}"
             )
         if self.step is not None and self.step * sfreq < 1:
-            raise InputError(f"--step {self.step:g} is less than one sample at {sfreq:g} Hz. Lengthen it.")
+            raise InputError(f"--step {self.step:g} is less than one sample at {sfreq:g} Hz. Lengthen it.{faster}")
         return Windowing(interval=(start, stop), lengths=lengths, step=self.step)
 
-    def _rate(self, recordings: Sequence[Recording]) -> float:
-        return min(self.resample or math.inf, *(recording.sfreq for recording in recordings))
+    def rate(self, slowest: float) -> float:
+        """Returns the rate of the windows, given the lowest of the recordings' rates."""
+        if self.resample:
+            return min(self.resample, slowest)
+        return decimated(slowest, self.band) if self.decimate else slowest
 
     def _interval(self, recordings: Sequence[Recording]) -> tuple[float, float]:
         if self.interval is not None:
@@ -93,7 +108,7 @@ class DataSettings(BaseModel):
                 "Leave it out."
             )
         slowest = min(recordings, key=lambda recording: recording.sfreq)
-        sfreq = self._rate(recordings)
+        sfreq = self.rate(slowest.sfreq)
         if self.band[0] >= sfreq / 2:
             remedy = "correct --sfreq" if sfreq == slowest.sfreq else "raise --resample"
             raise InputError(

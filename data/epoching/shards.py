@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ from data.recording import Recording
 from data.units import amplitude
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 3
+SHARD_VERSION = 4
 _EPOCHS_MEASURED = 9
 _VALUES_PER_BATCH = 2_000_000
 _SCHEMA = pa.schema(
@@ -55,6 +56,7 @@ _SCHEMA = pa.schema(
 class RecordingInfo(BaseModel):
     name: str
     day: str | None
+    sfreq: float
     published_test: bool = False
     fingerprint: str
     amplitude: float
@@ -101,16 +103,40 @@ class Shard:
         return self.table().drop_columns("signal").to_pandas()
 
 
-def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettings, cache: Path) -> Shard:
-    """Opens the subject's shard, making it first if the cache lacks it or holds a damaged one."""
-    fingerprints = [recording.fingerprint() for recording in recordings]
-    covered = [SHARD_VERSION, scipy.__version__, settings.model_dump(), fingerprints]
-    covered += [[one.published_test for one in recordings]] * any(one.published_test for one in recordings)
-    path = cache / f"{hashlib.sha256(json.dumps(covered).encode()).hexdigest()[:32]}.arrow"
+class RecordingKey(NamedTuple):
+    """All that a shard's key needs to know of a recording."""
+
+    fingerprint: str
+    sfreq: float
+    published_test: bool
+
+    @classmethod
+    def of(cls, recording: "Recording | RecordingInfo") -> "RecordingKey":
+        fingerprint = recording.fingerprint() if isinstance(recording, Recording) else recording.fingerprint
+        return cls(fingerprint, float(recording.sfreq), recording.published_test)
+
+
+def cached_shard(keys: Sequence[RecordingKey], settings: DataSettings, cache: Path) -> Shard | None:
+    """Opens the shard of these recordings, unless the cache lacks it or holds a damaged one."""
+    path = _path(keys, settings, cache)
     try:
         return Shard(path, ShardInfo.model_validate_json(_read(path).schema.metadata[b"info"]), cached=True)
     except (OSError, ValueError, KeyError):
-        pass
+        return None
+
+
+def _path(keys: Sequence[RecordingKey], settings: DataSettings, cache: Path) -> Path:
+    """The key covers the rate, and not how it was chosen, so a study that keeps its own finds its shards."""
+    rate = float(settings.rate(min(key.sfreq for key in keys)))
+    covered = [SHARD_VERSION, scipy.__version__, settings.model_dump(exclude={"resample", "decimate"}), rate, keys]
+    return cache / f"{hashlib.sha256(json.dumps(covered).encode()).hexdigest()[:32]}.arrow"
+
+
+def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettings, cache: Path) -> Shard:
+    """Opens the subject's shard, making it first if the cache lacks it or holds a damaged one."""
+    keys = [RecordingKey.of(recording) for recording in recordings]
+    if found := cached_shard(keys, settings, cache):
+        return found
 
     require_markers(subject, recordings, settings.events, settings.paradigm)
     preprocessing, windowing = settings.preprocessing(recordings), settings.windowing(recordings)
@@ -125,7 +151,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
         warnings=differences(recordings, preprocessing, settings.channels is not None),
     )
     epochs, files_with = [], dict[str, list[str]]()
-    for recording, fingerprint in zip(recordings, fingerprints, strict=True):
+    for recording, key in zip(recordings, keys, strict=True):
         classes = assign_classes(recording.markers, settings.events, settings.paradigm)
         onsets, labels, dropped = windowing.epochs(recording, classes)
         rows = find_channels(preprocessing.inputs, recording.channels, recording.name)
@@ -143,8 +169,9 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
             RecordingInfo(
                 name=recording.name,
                 day=recording.day,
+                sfreq=recording.sfreq,
                 published_test=recording.published_test,
-                fingerprint=fingerprint,
+                fingerprint=key.fingerprint,
                 amplitude=_epoch_amplitude(recording, rows, starts, end - first),
                 channels=recording.channels,
                 marks=marks_of(recording.signal, rows, starts, end - first),
@@ -156,6 +183,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
             f"{names(recordings)}: every epoch runs off the end with --interval "
             f"{windowing.interval[0]:g},{windowing.interval[1]:g}. It is in seconds after the marker."
         )
+    path = _path(keys, settings, cache)
     _write(path, info, _batches(recordings, epochs, info))
     return Shard(path, info, cached=False)
 

@@ -15,8 +15,10 @@ from data.paradigms import PARADIGMS
 from data.recording import Subject
 from data.sharding import make_shards
 from data.sources.selection import expand, select
+from reports.schema import StudyInfo
 from search.config.presets import PRESETS, Preset
 from search.config.schema import StudyConfig
+from search.problems.stored import holds, stored_rates, stored_studies
 
 _SIMULATED_SUBJECTS = ("1-3",)
 
@@ -47,9 +49,28 @@ def shard_subjects(
         band=config.band or PARADIGMS[config.paradigm].band,
         notch=config.notch,
         resample=config.resample,
+        decimate=preset is None,
         reference=reference or None,
     )
-    return make_shards(subjects, settings, cache_folder(config) / "shards", on_shard=on_shard, on_start=on_start)
+    names = [subject.name for subject in subjects]
+
+    def shard(stored: StudyInfo | None) -> dict[str, Shard]:
+        rates = stored_rates(stored, names) if stored and not config.resample else None
+        cache = cache_folder(config) / "shards"
+        return make_shards(subjects, settings, cache, on_shard=on_shard, on_start=on_start, rates=rates)
+
+    candidates = stored_studies(config, names)
+    shards = shard(candidates[0] if candidates else None)
+    if config.out or not candidates:
+        return shards
+    # Which default folder is this study's, if any, shows only once the recordings are known.
+    resumed = next((stored for stored in candidates if holds(stored, shards)), None)
+    rates = stored_rates(resumed, names) if resumed else {}
+    right = all(
+        one.info.preprocessing.sfreq == rates.get(name, settings.rate(min(r.sfreq for r in one.info.recordings)))
+        for name, one in shards.items()
+    )
+    return shards if right else shard(resumed)
 
 
 def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:

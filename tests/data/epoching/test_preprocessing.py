@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from data.epoching.preprocessing import Preprocessing
+from data.epoching.settings import decimated
 from data.epoching.windows import Windowing
 
 
@@ -29,6 +31,25 @@ def test_the_reference_is_taken_before_channels_are_dropped():
 def test_another_rate_gives_the_same_window():
     out = steps().apply(sine(12, 500.0)[None, None], 500.0, 512)[0, 0]
     np.testing.assert_allclose(out[100:-100], sine(12)[100:-100], atol=0.02)
+
+
+def test_a_short_window_is_resampled_and_filtered_as_scipy_would():
+    windows = np.random.default_rng(0).normal(size=(3, 1, 800)).cumsum(-1)
+    slower = signal.resample_poly(windows - windows.mean(-1, keepdims=True), 1, 10, axis=-1, padtype="line")
+    expected = signal.sosfiltfilt(signal.butter(4, 30, fs=100, output="sos"), slower, padlen=79)
+    np.testing.assert_allclose(steps(sfreq=100.0, band=(0, 30)).apply(windows, 1000.0, 80), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("top", "rates"),
+    [
+        (90, {256: 256, 1000: 250, 128: 128, 625: 312.5}),
+        (38, {250: 125, 160: 160, 512: 128}),
+        (30, {256: 128, 1000: 100, 2048: 128, 62.5: 62.5}),
+    ],
+)
+def test_the_rate_is_divided_as_far_as_the_band_allows(top, rates):
+    assert {rate: decimated(rate, (0, top)) for rate in rates} == rates
 
 
 def test_missing_samples_do_not_spread():

@@ -25,6 +25,7 @@ CHANGES = {
     "paradigm": "mi",
     "usual_interval": (0, 1),
     "resample": 128,
+    "decimate": True,
     "interval": (0.5, 2.5),
     "window": (1.0,),
     "preferred_window": (1.0,),
@@ -38,8 +39,8 @@ CHANGES = {
 
 @pytest.mark.parametrize("name", DataSettings.model_fields)
 def test_the_key_covers_every_setting(tmp_path, recordings, name):
-    prepared(tmp_path, recordings)
-    assert not prepared(tmp_path, recordings, **{name: CHANGES[name]}).shard.cached
+    prepared(tmp_path, recordings, band=(3.0, 40.0))
+    assert not prepared(tmp_path, recordings, **{"band": (3.0, 40.0), name: CHANGES[name]}).shard.cached
 
 
 def test_the_key_covers_one_sample_and_one_label(tmp_path, recordings):

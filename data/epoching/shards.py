@@ -16,7 +16,8 @@ import scipy
 from pydantic import BaseModel
 
 from data.channels import find_channels
-from data.checks.recordings import channel_faults, differences, epoch_faults, names, require_markers
+from data.checks.padding import padding_faults
+from data.checks.recordings import channel_faults, differences, epoch_faults, names
 from data.checks.sketches import Marks, marks_of
 from data.epoching.preprocessing import Preprocessing
 from data.epoching.settings import DataSettings
@@ -58,6 +59,8 @@ class RecordingInfo(BaseModel):
     day: str | None
     sfreq: float
     published_test: bool = False
+    test_rule: str = "the dataset's own test data"
+    """Names the recordings that are `published_test`, for the report."""
     fingerprint: str
     amplitude: float
     """Within an epoch, so that slow drift does not count."""
@@ -108,20 +111,26 @@ class RecordingKey(NamedTuple):
 
     fingerprint: str
     sfreq: float
-    published_test: bool
+    annotations: str
+    """What its fingerprint may leave out."""
 
     @classmethod
-    def of(cls, recording: "Recording | RecordingInfo") -> "RecordingKey":
-        fingerprint = recording.fingerprint() if isinstance(recording, Recording) else recording.fingerprint
-        return cls(fingerprint, float(recording.sfreq), recording.published_test)
+    def of(cls, recording: Recording) -> "RecordingKey":
+        grid = recording.flashes.grid if recording.flashes else None
+        annotations = [recording.published_test, recording.day, recording.warnings, grid and grid.model_dump()]
+        return cls(recording.fingerprint(), float(recording.sfreq), json.dumps(annotations))
 
 
 def cached_shard(keys: Sequence[RecordingKey], settings: DataSettings, cache: Path) -> Shard | None:
     """Opens the shard of these recordings, unless the cache lacks it or holds a damaged one."""
     path = _path(keys, settings, cache)
+    return Shard(path, info, cached=True) if (info := stored_info(path)) else None
+
+
+def stored_info(path: Path) -> ShardInfo | None:
     try:
-        return Shard(path, ShardInfo.model_validate_json(_read(path).schema.metadata[b"info"]), cached=True)
-    except (OSError, ValueError, KeyError):
+        return ShardInfo.model_validate_json(_read(path).schema.metadata[b"info"])
+    except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
@@ -132,13 +141,10 @@ def _path(keys: Sequence[RecordingKey], settings: DataSettings, cache: Path) -> 
     return cache / f"{hashlib.sha256(json.dumps(covered).encode()).hexdigest()[:32]}.arrow"
 
 
-def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettings, cache: Path) -> Shard:
-    """Opens the subject's shard, making it first if the cache lacks it or holds a damaged one."""
-    keys = [RecordingKey.of(recording) for recording in recordings]
-    if found := cached_shard(keys, settings, cache):
-        return found
-
-    require_markers(subject, recordings, settings.events, settings.paradigm)
+def shard_of(
+    recordings: Sequence[Recording], keys: Sequence[RecordingKey], settings: DataSettings, cache: Path
+) -> Shard:
+    """Makes the shard of one subject's recordings."""
     preprocessing, windowing = settings.preprocessing(recordings), settings.windowing(recordings)
     info = ShardInfo(
         paradigm=settings.paradigm,
@@ -162,6 +168,7 @@ def shard_of(subject: str, recordings: Sequence[Recording], settings: DataSettin
             *recording.warnings,
             *channel_faults(recording, rows),
             *epoch_faults(onsets, end - first, dropped, overlap_expected=PARADIGMS[settings.paradigm].evoked),
+            *padding_faults(recording, onsets, (first, end)),
         ]
         for warning in found:
             files_with.setdefault(warning, []).append(recording.name)

@@ -1,7 +1,8 @@
 """From the configuration to each subject's shard."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ from data.labels import assign_classes, frequency_of, in_order
 from data.paradigms import PARADIGMS
 from data.recording import Subject
 from data.sharding import make_shards
+from data.sources.on_disk import SubjectOnDisk, around, stamp_of
 from data.sources.selection import expand, select
 from reports.schema import StudyInfo
 from search.config.presets import PRESETS, Preset
 from search.config.schema import StudyConfig
+from search.problems.room import Room
 from search.problems.stored import holds, stored_rates, stored_studies
 
 _SIMULATED_SUBJECTS = ("1-3",)
@@ -28,15 +31,77 @@ def cache_folder(config: StudyConfig) -> Path:
 
 
 def shard_subjects(
-    config: StudyConfig, on_shard: Callable[[str, Shard], None], on_start: Callable[[str, int, int], None]
+    config: StudyConfig,
+    on_shard: Callable[[str, Shard], None],
+    on_start: Callable[[str, int, int], None],
+    *,
+    on_missing: Callable[[str, str], None] | None = None,
+    say: Callable[[str], None] = print,
 ) -> dict[str, Shard]:
+    """With `on_missing`, a subject whose download fails is passed to it, with the reason, and left out.
+
+    `say` gets the estimate of disk and memory.
+    """
     subjects, suggested = find_source(config)
-    preset = PRESETS.get(config.preset or "")
-    events = config.events or suggested.get("events")
+    dataset, cache = suggested.get("dataset"), cache_folder(config) / "shards"
+
+    def settings_for(stored: StudyInfo | None) -> DataSettings:
+        own = replace(dataset, stored=stored).suggested if dataset else suggested
+        return _settings(config, own, subjects[0], stored if config.out else None)
+
+    def shard(chosen: list[Subject], stored: StudyInfo | None) -> dict[str, Shard]:
+        names, settings = [subject.name for subject in chosen], settings_for(stored)
+        rates = stored_rates(stored, names) if stored and not config.resample else {}
+        first = settings.model_copy(update={"resample": rates.get(names[0], config.resample)})
+        expected, downloads = dataset.before_download(first) if dataset else (None, None)
+        return make_shards(
+            chosen,
+            settings,
+            cache,
+            on_shard=on_shard,
+            on_start=on_start,
+            on_missing=on_missing,
+            on_work=Room(config, names, cache, say, expected=expected, downloads=downloads).check,
+            rates=rates,
+            workers=config.workers,
+        )
+
+    candidates = stored_studies(config, [subject.name for subject in subjects])
+    resumed = assumed = candidates[0] if candidates else None
+    shards = shard(subjects, assumed)
+    if candidates and not config.out:
+        # Which default folder is this study's, if any, shows only once the recordings are known.
+        resumed = next((stored for stored in candidates if holds(stored, shards)), None)
+        if resumed is not assumed and not _made_for(shards, settings_for(resumed), resumed):
+            shards = shard([subject for subject in subjects if subject.name in shards], resumed)
+    if dataset:
+        return {name: replace(dataset, stored=resumed).completed(name, one) for name, one in shards.items()}
+    return shards
+
+
+def _made_for(shards: Mapping[str, Shard], settings: DataSettings, stored: StudyInfo | None) -> bool:
+    """Says whether the shards have what a stored study could have changed: the rate, classes and interval."""
+    rates = stored_rates(stored, list(shards)) if stored else {}
+    return all(
+        info.preprocessing.sfreq == rates.get(name, settings.rate(min(one.sfreq for one in info.recordings)))
+        and info.events == settings.events
+        and settings.interval in (None, info.windowing.interval)
+        for name, info in ((name, shard.info) for name, shard in shards.items())
+    )
+
+
+def _settings(
+    config: StudyConfig, suggested: Mapping[str, Any], first: Subject, stored: StudyInfo | None
+) -> DataSettings:
+    preset, events = PRESETS.get(config.preset or ""), suggested.get("events", config.events)
     if preset and preset.frequencies and not config.events:
-        events = _preset_events(preset, subjects[0]) or events
+        if "codes" in suggested:
+            markers = list(suggested["codes"].values())
+        else:
+            markers = stored["classes"] if stored else [marker for one in first.load() for marker in one.markers]
+        events = _preset_events(preset, markers, events) or events
     reference = tuple("average" if name.lower() == "average" else name for name in config.reference or ())
-    settings = DataSettings(
+    return DataSettings(
         paradigm=config.paradigm,
         events=events,
         codes=suggested.get("codes", {}),
@@ -52,44 +117,21 @@ def shard_subjects(
         decimate=preset is None,
         reference=reference or None,
     )
-    names = [subject.name for subject in subjects]
-
-    def shard(stored: StudyInfo | None) -> dict[str, Shard]:
-        rates = stored_rates(stored, names) if stored and not config.resample else None
-        cache = cache_folder(config) / "shards"
-        return make_shards(subjects, settings, cache, on_shard=on_shard, on_start=on_start, rates=rates)
-
-    candidates = stored_studies(config, names)
-    shards = shard(candidates[0] if candidates else None)
-    if config.out or not candidates:
-        return shards
-    # Which default folder is this study's, if any, shows only once the recordings are known.
-    resumed = next((stored for stored in candidates if holds(stored, shards)), None)
-    rates = stored_rates(resumed, names) if resumed else {}
-    right = all(
-        one.info.preprocessing.sfreq == rates.get(name, settings.rate(min(r.sfreq for r in one.info.recordings)))
-        for name, one in shards.items()
-    )
-    return shards if right else shard(resumed)
 
 
 def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     """Returns the subjects, and the settings that the source itself suggests."""
     wanted = None if config.subjects == ("all",) else config.subjects
     if config.dataset is not None:
-        from data.sources.moabb import default_events, marker_codes, moabb_subjects, open_dataset
+        from data.sources.moabb import moabb_subjects, open_dataset
+        from search.problems.dataset import DatasetStudy
 
-        dataset = open_dataset(config.dataset, config.paradigm)
-        suggested = {
-            "interval": dataset.interval,
-            "events": default_events(dataset),
-            "codes": marker_codes(dataset),
-        }
-        return select(moabb_subjects(dataset), wanted), suggested
+        study = DatasetStudy(open_dataset(config.dataset, config.paradigm), config)
+        return select(moabb_subjects(study.dataset), wanted), {**study.suggested, "dataset": study}
     if isinstance(config.data, str | os.PathLike):
         from search.problems.own_files import subjects_in_files
 
-        return select(subjects_in_files(config), wanted), {}
+        return _on_disk(select(subjects_in_files(config), wanted), config), {}
     if config.data is not None:
         from data.sources.in_memory import subjects_in_memory
 
@@ -104,9 +146,20 @@ def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     return subjects, {"interval": INTERVALS[config.paradigm]}
 
 
-def _preset_events(preset: Preset, subject: Subject) -> dict[str, str]:
-    markers = [marker for recording in subject.load() for marker in recording.markers]
+def _on_disk(subjects: list[Subject], config: StudyConfig) -> list[Subject]:
+    """Any file under --data may bear on any subject, as may any option that describes the data."""
+    options = {
+        name
+        for name, field in StudyConfig.model_fields.items()
+        if isinstance(field.json_schema_extra, dict) and field.json_schema_extra["section"] == "data"
+    }
+    files = stamp_of(around(Path(config.data).expanduser()), skipped=cache_folder(config))
+    stamp = f"{config.model_dump_json(include=options - {'data', 'subjects'} | {'paradigm'})} {files}"
+    return [SubjectOnDisk(subject.name, subject.load, lambda: stamp) for subject in subjects]
+
+
+def _preset_events(preset: Preset, markers: Sequence[str], classes: Mapping[str, str] | None) -> dict[str, str]:
     flickers = {frequency_of(label): label for label in reversed(in_order(assign_classes(markers, None)))}
     found = sorted(frequency for frequency in flickers if frequency)
     chosen = preset.frequencies if set(preset.frequencies) <= set(found) else found[: len(preset.frequencies)]
-    return {flickers[frequency]: "" for frequency in chosen}
+    return {flickers[frequency]: (classes or {}).get(flickers[frequency], "") for frequency in chosen}

@@ -11,8 +11,10 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import ray
+from joblib import cpu_count
 
 from data.errors import InputError
+from data.sizes import processes_that_fit, worker_memory
 from search.execution.ray_backend import internals, preload
 from search.execution.ray_backend.nodes import HOME, Cluster
 
@@ -28,16 +30,19 @@ _SECONDS_TO_ANSWER = 10.0
 
 
 @contextlib.contextmanager
-def connect(address: str | None, workers: int | None, modules: Sequence[str] = ()) -> Iterator[Cluster]:
+def connect(
+    address: str | None, workers: int | None, modules: Sequence[str] = (), *, training_bytes: int = 0
+) -> Iterator[Cluster]:
     """Uses a Ray that the calling program has started, and leaves that one running.
 
-    The workers of a private Ray import `modules` as they start.
+    The workers of a private Ray import `modules` as they start. Without `workers`, there are no more of them than have
+    memory for trials on `training_bytes`, the size of the largest subject's training windows.
     """
-    borrowed = ray.is_initialized()
+    borrowed, memory = ray.is_initialized(), worker_memory(training_bytes)
     with _quiet(), tempfile.TemporaryDirectory(prefix="bci-search-") as empty:
         try:
             if borrowed:
-                yield Cluster("this program's Ray", workers, private=False)
+                yield Cluster("this program's Ray", workers, private=False, worker_memory=memory)
                 return
             address, source = _address(address)
             # Ray puts the working directory first on every worker's path, where a user's models.py would hide the
@@ -47,12 +52,18 @@ def connect(address: str | None, workers: int | None, modules: Sequence[str] = (
                 if address:
                     _join(address, source)
                 else:
-                    ready = start_local(workers, modules, Path(empty))
+                    ready = start_local(workers or _local_limit(memory), modules, Path(empty))
             where = f"the Ray cluster at {ray.get_runtime_context().gcs_address}" if address else "this machine"
-            yield Cluster(where, workers, private=not address, ready=ready)
+            yield Cluster(where, workers, private=not address, ready=ready, worker_memory=memory if address else 0)
         finally:
             if not borrowed:
                 ray.shutdown()
+
+
+def _local_limit(memory_of_each: int) -> int | None:
+    """Returns how many workers this machine has memory for, or None where its cores are fewer."""
+    fitting = processes_that_fit(memory_of_each)
+    return fitting if fitting < cpu_count() else None
 
 
 def _address(given: str | None) -> tuple[str | None, str]:

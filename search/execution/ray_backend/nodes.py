@@ -56,9 +56,14 @@ def gpu_share(gpus: int, workers: int) -> float:
 class Cluster:
     """Follows the nodes as they come and go."""
 
-    def __init__(self, description: str, asked: int | None, *, private: bool, ready: Path | None = None) -> None:
-        """A `private` cluster was started by this search, from its own files. Its workers sign in `ready`."""
-        self._ready = ready
+    def __init__(
+        self, description: str, asked: int | None, *, private: bool, ready: Path | None = None, worker_memory: int = 0
+    ) -> None:
+        """A `private` cluster was started by this search, from its own files. Its workers sign in `ready`.
+
+        Unless a number of workers is `asked` for, a node takes as many as it has `worker_memory` bytes for.
+        """
+        self._ready, self._worker_memory = ready, 0 if asked else worker_memory
         self.description, self._asked, self.private = description, asked, private
         self._read_release = release_reader()
         self._release = self._read_release()
@@ -95,10 +100,17 @@ class Cluster:
             self.look()
         return self._asked or max(1, self._slots() // self._searches)
 
+    @property
+    def memory_per_worker(self) -> int:
+        """Gives the bytes that a worker reserves, so that Ray spreads them. The largest node has room for one."""
+        offered = [node["Resources"].get("memory", 0) for node in self.nodes if node["Resources"].get("CPU")]
+        return int(min(self._worker_memory, max(offered, default=0)))
+
     def task(self, function: Callable[..., Any]) -> Any:
         """A process is kept for the next task, since importing takes seconds, unless it had a GPU: CUDA would stay on
         that one, whichever Ray gave it next."""
-        return ray.remote(num_gpus=self.gpus_per_worker, max_calls=1 if self.gpus_per_worker else 0)(function)
+        gpus = self.gpus_per_worker
+        return ray.remote(num_gpus=gpus, memory=self.memory_per_worker or None, max_calls=1 if gpus else 0)(function)
 
     def wait_until_warm(self) -> None:
         if self._ready:
@@ -117,7 +129,9 @@ class Cluster:
     def _slots(self) -> int:
         def slots(resources: dict[str, float]) -> int:
             by_gpu = resources.get("GPU", 0) * int(1 / self.gpus_per_worker) if self.gpus_per_worker else math.inf
-            return int(min(resources.get("CPU", 0), by_gpu))
+            memory = self.memory_per_worker
+            by_memory = resources["memory"] // memory if memory and "memory" in resources else math.inf
+            return int(min(resources.get("CPU", 0), by_gpu, by_memory))
 
         return sum(slots(node["Resources"]) for node in self.nodes)
 

@@ -37,6 +37,14 @@ def test_markers_are_found_with_or_without_a_stimulus_channel(options):
     assert [recording.day for recording in recordings] == ["0", "1"]
 
 
+@pytest.mark.parametrize(
+    ("name", "paradigm", "fingerprint"),
+    [("Kalunga2016", "ssvep", "cf31b0c6211ba89c"), ("PhysionetMI", "mi", "164875aeaae56790")],
+)
+def test_recordings_keep_the_fingerprints_that_stored_studies_hold(moabb_data, name, paradigm, fingerprint):
+    assert moabb_subjects(open_dataset(name, paradigm))[0].load()[-1].fingerprint().startswith(fingerprint)
+
+
 def test_the_recording_that_two_subjects_share_is_found(moabb_data, kalunga, tmp_path):
     subjects = moabb_subjects(kalunga)
     first, third, seventh = prepared(tmp_path, {n: subjects[int(n) - 1].load() for n in "137"}, interval=(1, 5))

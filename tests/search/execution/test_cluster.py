@@ -90,6 +90,24 @@ def test_the_device_follows_the_flag_and_rays_gpus_and_a_process_never_gets_two(
         assert (executor.use(asked), cluster.gpus_per_worker, cluster.task(lambda: 0)._max_calls) == expected
 
 
+@pytest.mark.parametrize(("asked", "training_bytes", "cores"), [(None, 10**9, 2), (None, 10**6, None), (6, 10**9, 6)])
+def test_this_machine_starts_no_more_workers_than_it_has_memory_for(monkeypatch, asked, training_bytes, cores):
+    started = []
+    monkeypatch.setattr("data.sizes.free_memory", lambda: 10 * 10**9)
+    monkeypatch.setattr("search.execution.ray_backend.cluster.cpu_count", lambda: 8)
+    monkeypatch.setattr(ray, "init", lambda **options: started.append(options["num_cpus"]))
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": started[0] or 8}}])
+    with connect("local", asked, training_bytes=training_bytes) as cluster:
+        assert (started, cluster.workers) == ([cores], cores or 8)
+
+
+@pytest.mark.parametrize(("asked", "needed", "workers"), [(None, 1, 12), (None, 5, 5), (None, 99, 1), (16, 5, 16)])
+def test_each_node_takes_as_many_workers_as_it_has_memory_for(monkeypatch, asked, needed, workers):
+    nodes = [{"Alive": True, "Resources": {"CPU": 8, "memory": size * 10**9}} for size in (4, 26)]
+    monkeypatch.setattr(ray, "nodes", lambda: nodes)
+    assert Cluster("there", asked, private=True, worker_memory=needed * 10**9).workers == workers
+
+
 def test_the_note_of_a_cluster_that_is_gone_is_ignored(monkeypatch):
     asked = []
     monkeypatch.setattr(ray, "init", lambda **options: asked.append(options["address"]))

@@ -1,0 +1,112 @@
+"""Which datasets MOABB has, and the shape of each, without the network."""
+
+import contextlib
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+from moabb.datasets.utils import dataset_list
+
+from data.epoching.settings import DataSettings
+from data.errors import InputError
+from data.paradigms import PARADIGMS
+from data.recording import Recording
+from data.sizes import SubjectSize
+from data.sources.moabb.access import quiet
+from data.sources.moabb.knowledge import default_interval, known_of
+
+# Neither pause is stated anywhere, and both are on the short side, so that no study is refused on a guess.
+_SECONDS_BETWEEN_FLASHES, _SECONDS_BETWEEN_EPOCHS = 0.2, 1.0
+
+
+def _offered() -> dict[str, Any]:
+    offered = {}
+    with quiet():
+        for kind in dataset_list:
+            with contextlib.suppress(Exception):  # abstract classes, and datasets that lack an optional package
+                offered[kind.__name__] = kind(**known_of(kind).options)
+    return offered
+
+
+def datasets_of(paradigm: str) -> dict[str, Any]:
+    """Returns the paradigm's datasets by class name, in order."""
+    wanted, offered = PARADIGMS[paradigm].moabb_name, _offered()
+    names = sorted(offered, key=str.casefold)
+    return {name: offered[name] for name in names if offered[name].paradigm == wanted and "Fake" not in name}
+
+
+def open_dataset(name: str, paradigm: str) -> Any:
+    """Returns the MOABB dataset with this class name or code, in any letter case, unless it is unsuitable."""
+    wanted = PARADIGMS[paradigm].moabb_name
+    others = f"`bci-search datasets {paradigm}` lists"
+    for known, dataset in _offered().items():
+        if name.casefold() in (known.casefold(), dataset.code.casefold()):
+            if dataset.paradigm != wanted:
+                raise InputError(f"--dataset {known} is a dataset of {dataset.paradigm}, not of {wanted}.")
+            if reason := known_of(dataset).unsuitable:
+                raise InputError(f"--dataset {known} is unsuitable: {reason}. {others} the others.")
+            return dataset
+    hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, datasets_of(paradigm), 1))
+    raise InputError(f"MOABB has no dataset {name}.{hint} {others} those that it has.")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """One subject's data, as MOABB's summary gives it. That counts one session only for some datasets."""
+
+    channels: int
+    sfreq: float
+    epochs: dict[str, int] | None
+    """Of each of MOABB's classes; None where it does not say."""
+    seconds_per_epoch: float
+
+    @property
+    def signal_bytes(self) -> int:
+        """Returns the size of the recordings at four bytes a sample; 0 where it is not known."""
+        return round(4 * self.channels * self.sfreq * self.seconds_per_epoch * sum((self.epochs or {}).values()))
+
+    def size(self, settings: DataSettings) -> SubjectSize | None:
+        """Refuses settings that no recording of this rate could take."""
+        stand_in = Recording(
+            name="",
+            signal=np.empty((0, 0), np.float32),
+            sfreq=self.sfreq,
+            channels=(),
+            onsets=np.empty(0, int),
+            markers=(),
+        )
+        windowing, channels = settings.windowing([stand_in]), len(settings.channels or ()) or self.channels
+        if self.epochs is None:
+            return None
+        rate = settings.rate(self.sfreq)
+        return SubjectSize.counted(self.signal_bytes, self.epochs, channels, rate, windowing, settings)
+
+
+def shape_of(dataset: Any) -> Shape | None:
+    summary = getattr(dataset, "_summary_table", None)
+    with quiet():
+        acquisition = getattr(dataset.metadata, "acquisition", None)
+    if not summary or acquisition is None:
+        return None
+    start, stop = default_interval(dataset)
+    evoked = dataset.paradigm == PARADIGMS["p300"].moabb_name
+    return Shape(
+        channels=known_of(dataset).channels or acquisition.channel_types.get("eeg") or acquisition.n_channels,
+        sfreq=float(acquisition.sampling_rate),
+        epochs=_epochs(dataset, str(summary.get("#Trials / class"))),
+        seconds_per_epoch=_SECONDS_BETWEEN_FLASHES if evoked else stop - min(start, 0) + _SECONDS_BETWEEN_EPOCHS,
+    )
+
+
+def _epochs(dataset: Any, text: str) -> dict[str, int] | None:
+    """Reads `144`, `12-15`, `3500 NT / 700 T` or `~400 All`."""
+    classes = list(dataset.event_id)
+    if total := known_of(dataset).epochs:
+        return dict.fromkeys(classes, total // len(classes))
+    if counts := {kind: int(count) for count, kind in re.findall(r"([0-9]+) (NT|T)\b", text)}:
+        return {"NonTarget": counts.get("NT", 0), "Target": counts.get("T", 0)}
+    if match := re.match(r"~?([0-9]+)(-[0-9]+)?( All)?", text):
+        return dict.fromkeys(classes, int(match[1]) // (len(classes) if match[3] or "per" in text else 1))
+    return None

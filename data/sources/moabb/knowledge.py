@@ -1,0 +1,90 @@
+"""Reads `known.toml`: what is known of a dataset beyond what MOABB declares."""
+
+import tomllib
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from data.sources.selection import expand
+
+Span = tuple[float, float]
+# The response outlasts the stimulus by about this many seconds.
+_LATENCY = 0.2
+
+
+class FlashCodes(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    channel: str
+    """Where MOABB puts the row or column of each flash."""
+    columns_first: bool = False
+    names_in_file: str | None = None
+    """The field of its MATLAB file that names the codes, and so says whether columns come first."""
+
+
+class Knowledge(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    unsuitable: str | None = None
+    """Why it is refused."""
+    caveats: tuple[str, ...] = ()
+    options: dict[str, Any] = {}
+    """For MOABB's class."""
+    channels: int | None = None
+    """Of EEG, where MOABB counts others too."""
+    epochs: int | None = None
+    """Of one subject, where MOABB's summary does not say."""
+
+    sessions: Literal["days", "runs", "conditions"] = "days"
+    days: int | None = None
+    """The sessions are runs, which fall evenly on this many days."""
+    test: tuple[str, ...] = ()
+    """Patterns for the names of its test recordings."""
+    test_slice: tuple[int, int] | None = None
+    """The positions of its test recordings, where their names do not tell."""
+    test_files: str | None = None
+    """A pattern for the paths of its test recordings."""
+    last_quarter: Literal["sessions", "runs", "epochs"] | None = None
+    """Where it names no test data: the last quarter of the sessions, or of each session's runs or epochs."""
+    split: str | None = None
+    """Describes the test data, where the keys above do not."""
+
+    interval: Span | None = None
+    """Replaces MOABB's."""
+    task: Span | None = None
+    """The seconds after the marker in which the subject did the task."""
+    task_of_subjects: dict[str, Span] = {}
+    classes: dict[str, str] = {}
+    """The class of each of MOABB's names."""
+    phase_step: float | None = None
+    """The lowest frequency starts at phase 0, and each next one this many degrees later."""
+    flashes: FlashCodes | None = None
+
+    def outside_the_task(self, subject: str, interval: Span) -> str | None:
+        """Returns a warning if the interval holds time in which this subject was not doing the task."""
+        task = next((span for who, span in self.task_of_subjects.items() if subject in expand([who])), self.task)
+        if task is None or (task[0] <= interval[0] and interval[1] <= task[1] + _LATENCY):
+            return None
+        return (
+            f"the task runs from {task[0]:g} to {task[1]:g} s after the marker, and the interval "
+            f"{interval[0]:g},{interval[1]:g} reaches outside it. Keep within --interval {task[0]:g},{task[1]:g}."
+        )
+
+
+@cache
+def table() -> dict[str, Knowledge]:
+    entries = tomllib.loads(Path(__file__).with_name("known.toml").read_text(encoding="utf-8"))
+    return {pattern: Knowledge.model_validate(entry) for pattern, entry in entries.items()}
+
+
+def known_of(dataset: Any) -> Knowledge:
+    """`dataset` is one of MOABB's, or its class."""
+    name = (dataset if isinstance(dataset, type) else type(dataset)).__name__
+    return next((entry for pattern, entry in table().items() if fnmatchcase(name, pattern)), Knowledge())
+
+
+def default_interval(dataset: Any) -> Span:
+    return known_of(dataset).interval or (dataset.interval[0], dataset.interval[1])

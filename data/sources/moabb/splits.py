@@ -1,0 +1,92 @@
+"""Which of a dataset's recordings are its test data, and which were made on one day."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from itertools import groupby
+from pathlib import Path
+from typing import Any, TypeVar
+
+from data.recording import Recording
+from data.sources.moabb.knowledge import Knowledge, known_of
+
+R = TypeVar("R", bound=Recording)
+OWN_TEST_DATA = "the dataset's own test data"
+_TEST_PART = "last-quarter"
+# For a dataset that the table does not list.
+_NAMED_TEST = ("session-*test/*", "*/run-*test")
+
+
+def session_of(name: str) -> str:
+    """Returns MOABB's session of the recording with this name."""
+    return name.partition("/")[0].removeprefix("session-")
+
+
+def described(dataset: Any) -> str:
+    """Says what the test data would be."""
+    known = known_of(dataset)
+    if known.split:
+        return known.split
+    if known.test or known.test_slice or known.test_files:
+        return OWN_TEST_DATA
+    if known.last_quarter:
+        each = " in each condition" if known.sessions == "conditions" else ""
+        return f"the last quarter of the {'epochs' if known.last_quarter == 'epochs' else 'runs'}{each}"
+    if dataset.n_sessions > 1:
+        return "the last recording day"
+    return "the last recordings that hold every class, or the last quarter of a single one"
+
+
+def with_split(recordings: Sequence[R], files: Sequence[Path | None], known: Knowledge) -> list[R]:
+    """Marks the test data and the days. `files` has the file of each recording, where MOABB says."""
+    if known.last_quarter == "epochs":
+        recordings = [part for recording in recordings for part in _cut_in_two(recording)]
+    test = _test_positions([recording.name for recording in recordings], files, known)
+
+    def day(position: int) -> str | None:
+        if known.days:
+            return str(position * known.days // len(recordings))
+        return recordings[position].day if known.sessions == "days" else None
+
+    return [replace(one, published_test=at in test, day=day(at)) for at, one in enumerate(recordings)]
+
+
+def _test_positions(names: Sequence[str], files: Sequence[Path | None], known: Knowledge) -> set[int]:
+    everything = range(len(names))
+    sessions = [list(group) for _, group in groupby(everything, lambda at: session_of(names[at]))]
+    if known.test_slice:
+        return set(everything[slice(*known.test_slice)])
+    if known.test_files:
+        return {at for at, file in enumerate(files) if file and fnmatchcase(file.as_posix(), known.test_files)}
+    if known.last_quarter == "sessions":
+        return {at for session in _last_quarter(sessions) for at in session}
+    if known.last_quarter == "runs":
+        return {at for session in sessions for at in _last_quarter(session)}
+    patterns = (f"*/{_TEST_PART}",) if known.last_quarter else known.test or _NAMED_TEST
+    return {at for at in everything if any(fnmatchcase(names[at], pattern) for pattern in patterns)}
+
+
+def _last_quarter(items: list[Any]) -> list[Any]:
+    return items[-math.ceil(len(items) / 4) :]
+
+
+def _cut_in_two(recording: R) -> list[R]:
+    """Parts it at the marker that starts the last quarter of its epochs."""
+    first = len(recording.onsets) - len(recording.onsets) // 4
+    if first == len(recording.onsets):
+        return [recording]
+    cut = int(recording.onsets[first])
+    return [
+        replace(
+            recording,
+            name=f"{recording.name}/{part}",
+            signal=recording.signal[:, samples],
+            onsets=recording.onsets[markers] - (samples.start or 0),
+            markers=recording.markers[markers],
+        )
+        for part, samples, markers in (
+            ("first-part", slice(cut), slice(first)),
+            (_TEST_PART, slice(cut, None), slice(first, None)),
+        )
+    ]

@@ -1,0 +1,46 @@
+"""`bci-search cache`: what the shard cache holds, and clearing it."""
+
+from datetime import datetime
+from pathlib import Path
+
+from data import readings
+from data.checks.recordings import listed
+from data.epoching.shards import stored_info
+from data.sizes import in_words
+from search.config.schema import StudyConfig
+from search.problems.sources import cache_folder
+
+# Only what is named like the cache's own files is touched, since --cache can be any folder.
+_KEY = "[0-9a-f]" * 32
+
+
+def _shards(config: StudyConfig) -> list[Path]:
+    """Includes those that an interrupted search left half written."""
+    folder = cache_folder(config) / "shards"
+    return sorted([*folder.glob(f"{_KEY}.arrow"), *folder.glob(f"tmp*/{_KEY}.arrow")], key=lambda p: p.stat().st_mtime)
+
+
+def _total(shards: list[Path]) -> str:
+    return f"{len(shards)} shard{'s' * (len(shards) != 1)}, {in_words(sum(path.stat().st_size for path in shards))}"
+
+
+def show_cache(config: StudyConfig) -> None:
+    shards = _shards(config)
+    for path in shards:
+        content = "unfinished, damaged or of another release"
+        if info := stored_info(path):
+            steps, lengths = info.preprocessing, ",".join(f"{length:g}" for length in info.windowing.lengths)
+            names = listed([recording.name for recording in info.recordings])
+            content = f"{info.paradigm}, {len(steps.channels)} channels, {steps.sfreq:g} Hz, {lengths} s: {names}"
+        made, size = datetime.fromtimestamp(path.stat().st_mtime), in_words(path.stat().st_size)
+        printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in content)
+        print(f"{path.stem[:8]}  {made:%Y-%m-%d %H:%M}  {size:>7}  {printable}")
+    print(f"{cache_folder(config)}: {_total(shards)}." + (" --clear deletes them." if shards else ""))
+
+
+def clear_cache(config: StudyConfig) -> None:
+    shards = _shards(config)
+    total = _total(shards)
+    for path in [*shards, *(cache_folder(config) / "shards" / readings.FOLDER).glob(f"{_KEY}.json")]:
+        path.unlink(missing_ok=True)
+    print(f"{cache_folder(config)}: deleted {total}. Studies, models and downloads are untouched.")

@@ -1,0 +1,78 @@
+import shutil
+import socket
+from collections import namedtuple
+
+import pytest
+from moabb.datasets import BNCI2014_004
+
+from data.errors import InputError
+from data.sources.moabb.access import local_files
+from search.config.schema import configure
+from search.problems.sources import shard_subjects
+
+
+def shards(on_missing=None, **options):
+    config = configure({"paradigm": "mi", "dataset": "BNCI2014_004", "subjects": "1-3", **options})
+    return shard_subjects(config, lambda *_: None, lambda *_: None, on_missing=on_missing)
+
+
+def test_files_that_are_there_are_used_without_asking_any_provider(server, tmp_path):
+    first = shards(subjects="1")
+    assert server.asked[0] == "the default provider's subject 1"
+    server.asked.clear()
+    again = shards(subjects="1", cache=tmp_path / "another")
+    assert (server.asked, again["1"].cached, again["1"].key) == ([], False, first["1"].key)
+
+
+def test_looking_for_files_opens_no_connection(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        monkeypatch.setattr(BNCI2014_004, "data_path", lambda *_: socket.create_connection(ours.getsockname()))
+        assert local_files(BNCI2014_004(), 1) is None
+        ours.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            ours.accept()
+        socket.create_connection(ours.getsockname()).close()
+
+
+def test_a_subject_whose_download_fails_is_named_and_left_out_until_it_works(server):
+    server.down, missing = ["B02E"], {}
+    assert list(shards(missing.__setitem__)) == ["1", "3"]
+    assert list(missing) == ["2"]
+    assert "no route" in missing["2"]
+    with pytest.raises(InputError, match="subject 2: could not be downloaded"):
+        shards()
+    with pytest.raises(InputError, match="No subject is left.*subject 2"):
+        shards(missing.__setitem__, subjects="2")
+    server.down = []
+    assert {name: shard.cached for name, shard in shards().items()} == {"1": True, "2": False, "3": True}
+
+
+def test_only_a_subject_whose_files_changed_is_read_again(monkeypatch, tmp_path):
+    shards()
+    read, get_data = [], BNCI2014_004.get_data
+    monkeypatch.setattr(BNCI2014_004, "get_data", lambda self, who: read.extend(who) or get_data(self, who))
+    shards()
+    assert read == []
+    next(tmp_path.rglob("B02T.mat")).write_text("damaged")
+    with pytest.raises(InputError, match="subject 2: MOABB cannot read .*B02T.mat"):
+        shards(lambda *_: pytest.fail("it was downloaded"))
+    assert read == [2]
+
+
+def test_a_study_too_large_for_the_disk_is_refused_before_any_download(monkeypatch, server, capsys):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("usage", "free")(25 * 10**9))
+    with pytest.raises(InputError, match="33 GB of disk, and 25 GB is free. Try --subjects 1-40; or --channels"):
+        shards(paradigm="p300", dataset="Lee2019_ERP", subjects="all")
+    assert "22 GB or more to download, 11 GB of disk for shards at 100 Hz" in capsys.readouterr().out
+    assert server.asked == []
+
+
+def test_windows_too_large_for_the_memory_are_refused_with_a_rate_that_fits(monkeypatch, server):
+    monkeypatch.setattr("data.sizes.total_memory", lambda: 4 * 10**9)
+    options = {"paradigm": "p300", "dataset": "Lee2019_ERP", "subjects": "1"}
+    with pytest.raises(InputError, match="One worker needs about 6.0 GB of memory.*--resample 629;"):
+        shards(**options, resample=1000)
+    assert server.asked == []
+    server.down = ["sess01"]
+    with pytest.raises(InputError, match="could not be downloaded"):
+        shards(**options, resample=629)

@@ -11,8 +11,9 @@ import pyarrow as pa
 from data.checks import duplicates
 from data.checks.labels import classes_recorded_apart, common_targets, swapped_labels
 from data.checks.recordings import listed
+from data.epoching.pool import Pool
 from data.epoching.shards import Shard
-from data.epoching.window_set import Windows, part_table
+from data.epoching.window_set import Windows, fold_rows, part_index, with_signal
 from data.errors import InputError
 from data.labels import frequency_of, in_order
 from data.paradigms import PARADIGMS
@@ -23,10 +24,10 @@ _FEWEST_EPOCHS = 2
 
 @dataclass
 class Prepared:
-    """One subject, split. `training` and `test` are rows of the shard's index."""
+    """One subject, or a pool of them, split. `training` and `test` are rows of the shard's index."""
 
     name: str
-    shard: Shard
+    shard: Shard | Pool
     usable: pd.DataFrame
     warnings: list[str]
     classes: tuple[str, ...] = ()
@@ -67,41 +68,64 @@ class Prepared:
     def files(self, rows: pd.DataFrame) -> list[str]:
         return [self.recording_names[number] for number in np.unique(rows["recording"])]
 
+    @property
+    def shards(self) -> list[Shard]:
+        return list(self.shard.shards.values()) if isinstance(self.shard, Pool) else [self.shard]
+
+    def index_of(self, rows: pd.DataFrame) -> pa.Table:
+        return part_index(self.shard.info, rows, self.classes)
+
+    def table_of(self, rows: pd.DataFrame) -> pa.Table:
+        return with_signal(self.index_of(rows), [shard.table() for shard in self.shards])
+
     def training_table(self) -> pa.Table:
-        return part_table(self.shard, self.training, self.classes)
+        return self.table_of(self.training)
 
     def test_table(self) -> pa.Table:
-        return part_table(self.shard, self.test, self.classes)
+        return self.table_of(self.test)
 
 
 def prepare(
-    shards: Mapping[str, Shard], *, test: Sequence[str] | None = None, reject: float | None = None
+    shards: Mapping[str, Shard],
+    *,
+    test: Sequence[str] | None = None,
+    reject: float | None = None,
+    holdout: bool = True,
 ) -> list[Prepared]:
+    """Without `holdout` all is training data, from which `data.splits.outer` can make outer folds."""
     prepared = [Prepared(name, shard, shard.index(), list(shard.info.warnings)) for name, shard in shards.items()]
     classes = in_order(label for one in prepared for label in one.usable["label"].unique())
+    split = partial(_split, patterns=test) if holdout else _keep_whole
     for one in prepared:
         one.classes = classes
         _require_decodable(one)
         duplicates.drop_own_copies(one, test)
-        _split(one, test)
-    duplicates.drop_copies_of_test_data(prepared, partial(_split, patterns=test))
-    duplicates.drop_repeated_windows(prepared)
+        split(one)
+    duplicates.drop_copies_of_test_data(prepared, split)
+    duplicates.drop_repeated_windows(prepared, all_tested=not holdout)
     for one in prepared:
+        if not holdout:
+            one.usable = one.training
         if reject is not None:
             _reject(one, reject)
-        _require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
-        _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", "Add recordings or change --test")
+        if holdout:
+            require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
+        require_training(one, "Add recordings or change --test" if holdout else "Add recordings")
         make_folds(one)
         _check_labels(one)
         one.confound = classes_recorded_apart(one.usable)
     return prepared
 
 
+def require_training(one: Prepared, remedy: str) -> None:
+    require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
+
+
 def _require_decodable(one: Prepared) -> None:
     where = f"Subject {one.name} ({listed(one.recording_names)})"
     if len(one.classes) < 2:
         raise InputError(f"{where}: the only class is {one.classes[0]}. Name at least two in --events.")
-    _require_epochs(one, one.usable, 1, "recordings", "Leave the subject out with --subjects")
+    require_epochs(one, one.usable, 1, "recordings", "Leave the subject out with --subjects")
     chosen = one.shard.info.preprocessing
     low, high = chosen.band[0], min(chosen.band[1], chosen.sfreq / 2)
     for label, frequency in zip(one.classes, one.frequencies, strict=True):
@@ -113,7 +137,7 @@ def _require_decodable(one: Prepared) -> None:
             )
 
 
-def _require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, remedy: str) -> None:
+def require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, remedy: str) -> None:
     for length in one.shard.info.windowing.lengths:
         counts = rows[rows["window"] == length].groupby("label")["epoch"].nunique()
         for label in one.classes:
@@ -142,6 +166,10 @@ def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
     one.training = one.usable[~held & ~sharing_samples(one.usable, one.test)]
 
 
+def _keep_whole(one: Prepared) -> None:
+    one.training, one.test = one.usable, one.usable.iloc[:0]
+
+
 def _reject(one: Prepared, microvolts: float) -> None:
     loud = one.training[one.training["peak"] > microvolts]
     for number, rows in loud.groupby("recording"):
@@ -151,17 +179,15 @@ def _reject(one: Prepared, microvolts: float) -> None:
     one.training = one.training[~one.training["epoch"].isin(loud["epoch"])]
     remedy = f"Raise --reject {microvolts:g} (half the windows peak above {typical:.0f} microvolts)"
     if len(loud):
-        _require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
+        require_training(one, remedy)
 
 
 def make_folds(one: Prepared) -> None:
     folds, one.fold_rule = assign_folds(one.training, by_block=PARADIGMS[one.paradigm].evoked)
     one.training = one.training.assign(fold=folds)
-    table = one.training_table()
-    for length in one.shard.info.windowing.lengths:
-        windows = Windows.of(table, length)
+    for _, index in one.training.groupby("window"):
         for number in range(one.n_folds):
-            if any(len(set(windows.y[rows])) < len(one.classes) for rows in windows.fold(number)):
+            if any(index["label"].iloc[rows].nunique() < len(one.classes) for rows in fold_rows(index, number)):
                 raise InputError(
                     f"Subject {one.name} ({listed(one.files(one.training))}): too few epochs to validate, once "
                     "those that overlap are kept apart. Shorten --interval, or add recordings."

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from data.errors import InputError
-from models.manifest import FORMAT_VERSION, Manifest, Member
+from models.manifest import FORMAT_VERSION, MEMBER_FILE, Manifest, Member
 from models.predictor import Predictor
 from models.recipe import Recipe
 from models.storage import Stored, restore
@@ -36,6 +36,30 @@ def files_of(manifest: Manifest, contents: Sequence[bytes]) -> dict[str, bytes]:
         "README.md": _model_card(manifest).encode(),
         **{one.file: content for one, content in zip(manifest.members, contents, strict=True)},
     }
+
+
+def write(folder: Path, manifest: Manifest, contents: Sequence[bytes]) -> Path:
+    """Replaces a bundle, and nothing else."""
+    found = sorted(folder.iterdir()) if folder.is_dir() else []
+    if folder.is_file() or (found and not (folder / MANIFEST).is_file()):
+        raise InputError(f"{folder} holds something other than a bundle. Give a new or empty folder.")
+    files = files_of(manifest, contents)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    for path in found:
+        if path.name not in files and re.fullmatch(MEMBER_FILE, path.name):
+            path.unlink()
+    return folder
+
+
+def of_own_making(manifest: Manifest, contents: Sequence[bytes]) -> Predictor:
+    """Opens what this process has just fitted, and so trusts the user's classes in it."""
+    members = [
+        (restore(one.classifier, content, foreign=one.file.endswith(".skops"), trusted=None), one.temperature)
+        for one, content in zip(manifest.members, contents, strict=True)
+    ]
+    return Predictor(manifest, members)
 
 
 def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
@@ -90,17 +114,26 @@ def _literal(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|#&!])", r"\\\1", " ".join(text.split()))
 
 
-def _model_card(manifest: Manifest) -> str:
-    steps, scores = manifest.preprocessing, manifest.scores
-    if manifest.scored:
-        metric = scores["metric"].replace("_", " ").replace("auc", "AUC")
-        score = (
-            f"{metric} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
-            f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows"
+def _score(manifest: Manifest) -> str:
+    scores, evaluation = manifest.scores, manifest.configuration.get("evaluation", "holdout")
+    if not manifest.scored:
+        return "unscored: this model was trained on all the data, and none was kept to test it"
+    metric = scores["metric"].replace("_", " ").replace("auc", "AUC")
+    text = (
+        f"{metric} {scores['test']:.3f} (95% interval {scores['test_low']:.3f} to "
+        f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows"
+    )
+    text += "" if manifest.caution else f"; chance is {1 / len(manifest.classes):.3f}"
+    if evaluation != "holdout":
+        text += (
+            f". This is the score of the procedure, under {evaluation} evaluation: the whole search was run again for "
+            "each outer fold. This model was then made in the same way from all the data, and is not itself tested"
         )
-        score += "" if manifest.caution else f"; chance is {1 / len(manifest.classes):.3f}"
-    else:
-        score = "unscored: this model was trained on the test data too"
+    return text
+
+
+def _model_card(manifest: Manifest) -> str:
+    steps, everyone = manifest.preprocessing, manifest.configuration.get("evaluation") == "cross-subject"
     kinds = Counter(one.recipe.classifier for one in manifest.members)
     make_up = ", ".join(f"{count} {name}" for name, count in kinds.most_common())
     rows = {
@@ -109,10 +142,11 @@ def _model_card(manifest: Manifest) -> str:
         "Channels, in the order of an array without names": ", ".join(manifest.channels),
         "Filter": f"{steps.band[0]:g} to {steps.band[1]:g} Hz, inside each window",
         "Model": manifest.members[0].recipe.describe() if len(manifest.members) == 1 else f"an ensemble of {make_up}",
-        "Score": score,
+        "Score": _score(manifest),
         "Made with": f"bci-search {manifest.versions['bci-search']}",
     }
-    lines = [f"# {manifest.paradigm.upper()} model for subject {_literal(manifest.subject)}", ""]
+    whom = "everyone" if everyone else f"subject {_literal(manifest.subject)}"
+    lines = [f"# {manifest.paradigm.upper()} model for {whom}", ""]
     if manifest.simulated:
         lines += ["**Trained and scored on simulated data.**", ""]
     if manifest.caution:
@@ -120,9 +154,11 @@ def _model_card(manifest: Manifest) -> str:
     lines += [f"- {name}: {_literal(text)}" for name, text in rows.items()]
     if len(manifest.members) > 1:
         lines += ["- Members:", *(f"  - {_literal(one.recipe.describe())}" for one in manifest.members)]
-    lines += [
-        "",
-        "Open it with `models.load(folder)`. It was calibrated for one person and one set-up, and its score says",
-        "nothing of others. It can contain that person's EEG: share it as you would their recordings.",
-    ]
+    use = (
+        "A new person can use it with no calibration, on the same set-up. It can contain the subjects' EEG"
+        if everyone
+        else "It was calibrated for one person and one set-up, and its score says nothing of others. It can contain "
+        "that person's EEG"
+    )
+    lines += ["", f"Open it with `models.load(folder)`. {use}: share it as you would their recordings."]
     return "\n".join(lines) + "\n"

@@ -12,6 +12,7 @@ from models.recipe import Recipe
 from models.storage import Stored
 
 FORMAT_VERSION = 2
+MEMBER_FILE = r"^member-[0-9]+\.(safetensors|skops)$"
 
 
 class Member(BaseModel):
@@ -20,7 +21,7 @@ class Member(BaseModel):
     recipe: Recipe
     temperature: PositiveFloat
     classifier: Stored
-    file: str = Field(pattern=r"^member-[0-9]+\.(safetensors|skops)$")
+    file: str = Field(pattern=MEMBER_FILE)
     sha256: str
 
 

@@ -41,7 +41,8 @@ def store(name: str, fitted: Any, paradigm: str = "ssvep") -> tuple[Stored, byte
     return Stored(method=name, paradigm=paradigm, settings=settings), safetensors.numpy.save(arrays)
 
 
-def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: Sequence[str] = ()) -> Any:
+def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: Sequence[str] | None = ()) -> Any:
+    """With `trusted` None, any class of the user's may be imported."""
     if foreign:
         return _restore_foreign(stored, content, trusted)
     fitted = Method.built_in(stored.method, stored.paradigm).kind(**stored.settings)
@@ -54,12 +55,14 @@ def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: S
     return fitted
 
 
-def _restore_foreign(stored: Stored, content: bytes, trusted: Sequence[str]) -> Any:
+def _restore_foreign(stored: Stored, content: bytes, trusted: Sequence[str] | None) -> Any:
     import skops.io
 
     from models.foreign import ForeignClassifier
 
-    if unknown := [name for name in skops.io.get_untrusted_types(data=content) if name not in trusted]:
+    needed = skops.io.get_untrusted_types(data=content)
+    trusted = needed if trusted is None else trusted
+    if unknown := [name for name in needed if name not in trusted]:
         raise InputError(
             f"its classifier {stored.method} would import and run {', '.join(unknown)}. If you trust that code, "
             f"load with trusted={unknown!r}, or give predict --trust {','.join(unknown)}"

@@ -8,7 +8,18 @@ from pathlib import Path
 
 import matplotlib
 
-from reports.figures import augmentation, calibration, generator, heatmaps, scores, search, speller, transfer, winners
+from reports.figures import (
+    augmentation,
+    calibration,
+    folds,
+    generator,
+    heatmaps,
+    scores,
+    search,
+    speller,
+    transfer,
+    winners,
+)
 from reports.figures.drawing import STYLE, Drawing
 from reports.page.render import render
 from reports.presets import ia376, matias2025, rosa2024
@@ -18,6 +29,7 @@ from reports.text import csv_text
 # By section of the page.
 FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
     "scores": [scores.score_charts],
+    "folds": [folds.outer_folds],
     "spelling": [speller.spelling, speller.averaging],
     "calibration": [calibration.curves],
     "classifiers": [augmentation.gains_by_classifier],
@@ -32,7 +44,7 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
 _PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia376": ia376.section}
 # What an earlier build may have left. Anything else in the folder is the user's.
 _OURS = re.compile(
-    r"((scores|calibration|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
+    r"((scores|folds|calibration|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
     r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
 )
 
@@ -64,7 +76,8 @@ def _write_tables(study: Study) -> None:
             "calibration": study.calibration,
             "classifiers": study.classifiers,
         }
-        tables |= {"results": study.results, "comparisons": study.comparisons}
+        tables |= {"results": study.results, "comparisons": study.comparisons, "folds": study.folds}
+        tables |= {"moabb_results": study.moabb_results}
         tables |= {name: table for name, table in optional.items() if len(table)}
         _write(study.folder / "verdict.json", json.dumps(study.verdicts, indent=1))
     for name, table in tables.items():

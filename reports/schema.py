@@ -1,6 +1,7 @@
 """What the search and the reports agree on: study.json, the names of files and arms, and the order of merit."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Required
 
@@ -11,6 +12,10 @@ FORMAT_VERSION = 2
 GENERATORS, CALIBRATION = "generators", "calibration"
 GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATOR_CHECKS = "generator.json", "generator.safetensors", "checks.json"
 ARMS = ["reference", "plain", "augmented", "twin", "exported"]
+EVERYONE = "everyone"
+"""The subject of the trials, winners and bundle of --evaluation cross-subject."""
+ALL_DATA = -1
+"""In place of an outer fold: the search on all the data, which makes the exported model and is not tested."""
 LEAST_FIDELITY = 0.5
 """Under this, a generator did not learn."""
 
@@ -49,6 +54,7 @@ class Split(TypedDict, total=False):
     test_recordings: list[str]
     test_epochs: list[int]
     fold_epochs: list[list[int]]
+    test_subjects: list[str]
 
 
 class StudyInfo(TypedDict, total=False):
@@ -71,6 +77,8 @@ class StudyInfo(TypedDict, total=False):
     lending: dict[str, int]
     shards: dict[str, dict[str, Any]]
     split: dict[str, Split]
+    outer_folds: dict[str, list[Split]]
+    days: dict[str, dict[str, str | None]]
     phase_locked: list[str]
     calibration_minutes: dict[str, float]
     warnings: list[str]
@@ -94,6 +102,20 @@ class StudyInfo(TypedDict, total=False):
     trials_at_last_look: int
     failures: list[str]
     reported: bool
+
+
+def evaluation_of(info: Mapping[str, Any]) -> str:
+    return str(info["config"].get("evaluation", "holdout"))
+
+
+def searched_subjects(info: Mapping[str, Any]) -> list[str]:
+    """Returns those who have trials and a bundle."""
+    return [EVERYONE] if evaluation_of(info) == "cross-subject" else list(info["subjects"])
+
+
+def split_of(info: Mapping[str, Any], subject: str, fold: int) -> Split:
+    outer = info.get("outer_folds", {}).get(subject)
+    return outer[fold] if outer and fold != ALL_DATA else info["split"][subject]
 
 
 class StudyError(ValueError):

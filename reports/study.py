@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from reports.analysis import calibration, chance, classifier_gains, fidelity, speller, transfer
+from reports.analysis import calibration, chance, classifier_gains, fidelity, folds, speller, transfer
 from reports.analysis.comparisons import comparisons_table
 from reports.analysis.gains import gains_table
+from reports.analysis.moabb_results import moabb_table
 from reports.analysis.remarks import confounds, remarks
-from reports.analysis.results import results_table
+from reports.analysis.results import folds_table, results_table
 from reports.analysis.trials import trial_table, with_every_column
 from reports.analysis.verdict import verdicts
 from reports.schema import CALIBRATION, GENERATOR_CHECKS, GENERATORS, StudyError, read_info
@@ -40,7 +41,7 @@ class Study:
         Every trial's recipe, validation score and seconds.
     gains : DataFrame
         The heatmaps' cells, in points and in percent of the twin's score.
-    comparisons, classifiers, fidelity, transfer, spelling, calibration : DataFrame
+    folds, moabb_results, comparisons, classifiers, fidelity, transfer, spelling, calibration : DataFrame
         The CSV files of those names.
     verdicts : list of dict
         Whether augmentation helped, for each window length. `text` has it in words.
@@ -86,6 +87,18 @@ class Study:
         return results_table(self.predictions, self.winners, self.info)
 
     @cached_property
+    def folds(self) -> pd.DataFrame:
+        return folds_table(self.predictions, self.winners, self.info)
+
+    @cached_property
+    def fold_words(self) -> list[str]:
+        return folds.in_words(self.folds, self.info)
+
+    @cached_property
+    def moabb_results(self) -> pd.DataFrame:
+        return moabb_table(self.predictions, self.trials, self.info)
+
+    @cached_property
     def gains(self) -> pd.DataFrame:
         return gains_table(self.trials, self.test_grid).assign(simulated=self.info["simulated"])
 
@@ -101,7 +114,7 @@ class Study:
     @cached_property
     def remarks(self) -> list[str]:
         """Returns what a reader must know before quoting the numbers."""
-        return [*confounds(self.info), *remarks(self.standing, self.trials, self.info)]
+        return [*confounds(self.info), *remarks(self.standing, self.trials, self.info), *folds.gaps(self.folds)]
 
     @cached_property
     def standing(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The search: its configuration, space, scheduler, trials, ledger and final test.
 
-`run` and `StudyConfig` are the way in. Importing this package imports nothing heavy.
+`run`, `StudyConfig` and `SearchClassifier` are the way in. Importing this package imports nothing heavy.
 """
 
 from os import PathLike
@@ -15,8 +15,17 @@ from search.config.schema import StudyConfig, configure  # noqa: E402
 
 if TYPE_CHECKING:
     from reports.study import Study
+    from search.estimator.classifier import SearchClassifier
 
-__all__ = ["StudyConfig", "run"]
+__all__ = ["SearchClassifier", "StudyConfig", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "SearchClassifier":
+        raise AttributeError(f"module 'search' has no attribute {name!r}")
+    from search.estimator.classifier import SearchClassifier
+
+    return SearchClassifier
 
 
 def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None, **options: Any) -> "Study":
@@ -38,6 +47,8 @@ def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None
         The start and end of an epoch, in seconds after its marker.
     window : float or list of float, optional
         The length of a decoded window, in seconds.
+    evaluation : {"holdout", "cross-session", "within-session", "cross-subject"}, default "holdout"
+        The outer splits.
     time_budget : str or float, optional
         The wall time, as "10m" or in seconds.
     trials : int, optional

@@ -3,13 +3,14 @@
 import math
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from reports.schema import Limits, StudyInfo
 from search.cli.terminal import Terminal
 from search.config import StudyConfig
-from search.evaluation import holdout
+from search.evaluation import winners
+from search.evaluation.final_test import test_and_export
 from search.evaluation.refit_plan import RefitPlan
 from search.execution.base import Executor
 from search.execution.context import WorkerContext
@@ -19,11 +20,9 @@ from search.storage.folder import StudyFolder
 from search.storage.ledger import Ledger
 from search.tuning import training_scale
 from search.tuning.arm import Searches, make_arms
-from search.tuning.budget import Clock, patience, time_limit
+from search.tuning.budget import Clock, now_and_then, patience, time_limit
 from search.tuning.scheduler import TrialScheduler
 from search.tuning.speeds import measure
-
-_RESERVE_REFRESH_SECONDS = 2.0
 
 
 class Stages:
@@ -49,7 +48,7 @@ class Stages:
         terminal.opening(self._described, folder.given_path, resumed=bool(stored))
         self._ledger = Ledger(folder.path / "ledger.jsonl")
         earlier = [stored.get("wall_seconds", 0.0) if stored else 0.0, *(one.elapsed for one in self._ledger.records)]
-        self._clock = Clock(started, max(earlier), time_limit(config, len(self._described["subjects"])))
+        self._clock = Clock(started, max(earlier), time_limit(config, problems))
         self._patience, self._began = patience(config, self._clock.limit), False
 
     @property
@@ -114,7 +113,7 @@ class Stages:
                 clock,
                 asha=config.scheduler == "asha",
                 scale_fitted=config.training_scale is None,
-                reserve=_now_and_then(lambda: holdout.reserve(arms, context.methods, config, executor.workers)),
+                reserve=now_and_then(lambda: winners.reserve(self._problems, arms, config, executor.workers)),
                 on_record=on_record,
                 workers=executor.workers,
                 every_fold=config.preset is not None and config.scheduler == "none",
@@ -127,7 +126,7 @@ class Stages:
 
     def fix_winners(self, executor: Executor, arms: Searches) -> list[RefitPlan]:
         """Writes the winners down, which must come before any test data is read."""
-        plans, info = holdout.fix_winners(self._problems, arms, self._config, self._folder), self._folder.info
+        plans, info = winners.fix_winners(self._problems, arms, self._config, self._folder), self._folder.info
         # A look with the same winners as the one before, as after a crash, chooses nothing anew.
         new_look = len(self._ledger.records) != info.get("trials_at_last_look")
         self._folder.update(
@@ -142,7 +141,7 @@ class Stages:
     def test_and_export(self, executor: Executor, context: WorkerContext, plans: Sequence[RefitPlan]) -> None:
         self._terminal.say("The winners are written down. Refitting them, and scoring them on the test data.")
         refitted = executor.refit(self._problems, plans, context, self._patience)
-        seconds, failures = holdout.test_and_export(self._problems, refitted, self._folder)
+        seconds, failures = test_and_export(self._problems, refitted, self._folder)
         self._folder.update(
             status="finished",
             reported=False,
@@ -155,15 +154,3 @@ class Stages:
         """Notes whether W&B has it all. A later run that only sends it again is no part of the study's time."""
         seconds = self._clock.elapsed() if self._began else self._folder.info["wall_seconds"]
         self._folder.update(reported=done, wall_seconds=seconds)
-
-
-def _now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
-    value, when = 0.0, -math.inf
-
-    def recent() -> float:
-        nonlocal value, when
-        if time.monotonic() - when > _RESERVE_REFRESH_SECONDS:
-            value, when = compute(), time.monotonic()
-        return value
-
-    return recent

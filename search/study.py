@@ -15,7 +15,6 @@ from search.evaluation.completeness import StudyIncomplete, require_results
 from search.execution.base import open_executor
 from search.problems.problem import Problem, make_problems
 from search.problems.sources import cache_folder
-from search.problems.splitters import CalibrationSplitter
 from search.problems.subjects import prepare_subjects
 from search.stages import Stages
 from search.storage.folder import open_folder, require_usable, room_in
@@ -34,7 +33,7 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
         subjects = prepare_subjects(config, terminal.shard, on_start)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
     counts = sorted(config.calibration or ())
-    repeats = {count: make_problems(config, subjects, methods, CalibrationSplitter(count)) for count in counts}
+    repeats = {count: make_problems(config, subjects, methods, count) for count in counts}
     if repeats and config.time_budget:
         config = config.model_copy(update={"time_budget": config.time_budget / (len(repeats) + 1)})
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from data.checks.repeats import Band, Prints, copies_among
 from data.checks.sketches import Sketches, is_copy
+from data.epoching.window_set import Windows
 from data.splits.holdout import named_by, sharing_samples
 
 if TYPE_CHECKING:
@@ -64,25 +65,27 @@ class _Compared:
         self.one, self.rows = one, rows[rows["window"] == rows["window"].max()]
         self.band: Band = (steps.band[0] / steps.sfreq, min(0.5, steps.band[1] / steps.sfreq))
         self.form = (tuple(name.casefold() for name in steps.channels), steps.sfreq, rows["window"].max())
-        self._signals = one.shard.table()["signal"]
-        values = self._signals.take(self.rows.index.to_numpy()).combine_chunks().flatten().to_numpy()
-        self.prints = Prints.of(values.reshape(len(self.rows), len(steps.channels), -1), self.band)
+        self._signals = one.shards[0].table()["signal"]
+        self.prints = Prints.of(Windows.of(one.table_of(self.rows), self.form[2]).X, self.band)
 
     def window(self, number: int) -> NDArray[np.float32]:
         return self._signals[int(self.rows.index[number])].values.to_numpy().reshape(len(self.form[0]), -1)
 
 
-def drop_repeated_windows(prepared: Sequence["Prepared"]) -> None:
-    """After the split, compares the windows themselves. Of two copies the test data's stays, or else the earlier."""
+def drop_repeated_windows(prepared: Sequence["Prepared"], *, all_tested: bool = False) -> None:
+    """After the split, compares the windows themselves. Of two copies the test data's stays, or else the earlier.
+
+    With `all_tested`, each window will be the test data of some outer fold.
+    """
     alike: dict[object, list[_Compared]] = {}
     for one in prepared:
-        if len(one.test) and len(one.training):
+        if (all_tested or len(one.test)) and len(one.training):
             compared = _Compared(one)
             _drop_within(compared)
             alike.setdefault(compared.form, []).append(compared)
     for subjects in alike.values():
         if len(subjects) > 1:
-            _withhold_from_lending(subjects)
+            _withhold_from_lending(subjects, all_tested)
 
 
 def _drop_within(compared: _Compared) -> None:
@@ -112,7 +115,7 @@ def _drop_within(compared: _Compared) -> None:
             )
 
 
-def _withhold_from_lending(subjects: Sequence[_Compared]) -> None:
+def _withhold_from_lending(subjects: Sequence[_Compared], all_tested: bool) -> None:
     """A recording with a copy of any of a subject's test windows is not lent to that subject."""
     firsts = np.cumsum([0, *(len(one.rows) for one in subjects)])
     owner = np.repeat(np.arange(len(subjects)), np.diff(firsts))
@@ -122,16 +125,23 @@ def _withhold_from_lending(subjects: Sequence[_Compared]) -> None:
         return subjects[owner[first]].one.shared.get(subjects[owner[second]].one.name, set())
 
     def worth_comparing(first: int, second: int) -> bool:
-        across = owner[first] != owner[second] and test[first] and not test[second]
-        return bool(across) and recording[second] not in withheld(first, second)
+        return owner[first] != owner[second] and bool(unnoted(first, second))
+
+    def unnoted(first: int, second: int) -> list[tuple[int, int]]:
+        """Returns the pair, in each order in which it is a tested window and one that would be lent."""
+        pairs = [(first, second), (second, first)] if all_tested else [(first, second)]
+        lent = [(a, b) for a, b in pairs if all_tested or (test[a] and not test[b])]
+        return [(a, b) for a, b in lent if recording[b] not in withheld(a, b)]
 
     def window(number: int) -> NDArray[np.float32]:
         return subjects[owner[number]].window(number - firsts[owner[number]])
 
     prints = Prints.joined([(int(first), one.prints) for first, one in zip(firsts, subjects, strict=False)])
-    for first, second in copies_among(prints, (~test).astype(int), window, subjects[0].band, worth_comparing):
-        borrower, lender, number = subjects[owner[first]].one, subjects[owner[second]].one, int(recording[second])
-        borrower.shared.setdefault(lender.name, set()).add(number)
-        lender.warnings.append(
-            f"{lender.recording_names[number]}: part of it is a duplicate of subject {borrower.name}'s test data."
-        )
+    rank = owner if all_tested else (~test).astype(int)
+    for pair in copies_among(prints, rank, window, subjects[0].band, worth_comparing):
+        for first, second in unnoted(*pair):
+            borrower, lender, number = subjects[owner[first]].one, subjects[owner[second]].one, int(recording[second])
+            borrower.shared.setdefault(lender.name, set()).add(number)
+            lender.warnings.append(
+                f"{lender.recording_names[number]}: part of it is a duplicate of subject {borrower.name}'s test data."
+            )

@@ -9,21 +9,36 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from data.epoching.shards import Shard
+from data.epoching.shards import ShardInfo
 from data.splits.holdout import sharing_samples
 
 
-def part_table(shard: Shard, rows: pd.DataFrame, classes: Sequence[str]) -> pa.Table:
-    """Gathers rows of the shard's index, with any `fold` column, into one contiguous table."""
-    labels = rows["label"].map({label: number for number, label in enumerate(classes)})
-    table = shard.table().take(rows.index.to_numpy()).drop_columns("label")
-    table = table.append_column("y", pa.array(labels, pa.int64()))
-    days = pd.factorize(np.array([recording.day or "" for recording in shard.info.recordings]))[0]
-    table = table.append_column("day", pa.array(days[rows["recording"]], pa.int64()))
-    if "fold" in rows:
-        table = table.append_column("fold", pa.array(rows["fold"], pa.int32()))
-    shape = {"n_channels": json.dumps(len(shard.info.preprocessing.channels))}
-    return table.combine_chunks().replace_schema_metadata(shape)
+def part_index(info: ShardInfo, rows: pd.DataFrame, classes: Sequence[str]) -> pa.Table:
+    """Describes rows of a shard's index: all their columns, with classes and days as numbers, and the `row` of each."""
+    days = pd.factorize(np.array([recording.day or "" for recording in info.recordings]))[0]
+    described = rows.drop(columns=["label", "subject"], errors="ignore").assign(
+        y=rows["label"].map({label: number for number, label in enumerate(classes)}).astype(np.int64),
+        day=days[rows["recording"]].astype(np.int64),
+        row=rows.index,
+    )
+    shape = {"n_channels": json.dumps(len(info.preprocessing.channels))}
+    return pa.Table.from_pandas(described, preserve_index=False).replace_schema_metadata(shape)
+
+
+def with_signal(index: pa.Table, shards: Sequence[pa.Table]) -> pa.Table:
+    """Gathers the signal of these rows into one contiguous table. Rows count on from one shard to the next."""
+    signal = pa.chunked_array([chunk for table in shards for chunk in table["signal"].chunks])
+    rows = index["row"].to_numpy()
+    # Slices copy nothing, where `take` would first join all the chunks.
+    runs = [run for run in np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1) if len(run)]
+    pieces = [chunk for run in runs for chunk in signal.slice(int(run[0]), len(run)).chunks]
+    return index.drop_columns("row").append_column("signal", pa.chunked_array(pieces, signal.type).combine_chunks())
+
+
+def fold_rows(index: pd.DataFrame, number: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Returns the rows to train on and those to validate on. No sample is on both sides."""
+    held = index["fold"].to_numpy() == number
+    return np.flatnonzero(~held & ~sharing_samples(index, index[held])), np.flatnonzero(held)
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,4 @@ class Windows:
         return Windows(X, y, pd.concat([self.index, other.index]))
 
     def fold(self, number: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Returns the rows to train on and those to validate on. No sample is on both sides."""
-        held = self.index["fold"].to_numpy() == number
-        return np.flatnonzero(~held & ~sharing_samples(self.index, self.index[held])), np.flatnonzero(held)
+        return fold_rows(self.index, number)

@@ -53,8 +53,8 @@ def set_aside(
         test = within(numbers[-count:])
         if set(index["label"][test]) == classes == set(index["label"][~test]):
             return test, "the last recording" if count == 1 else f"the last {count} recordings"
-    place, size = _place_in_time(index) if by_block else _place_in_class(index)
-    rule = f"the last quarter of {_blocks(index) if by_block else 'each class'}"
+    place, size = place_in_time(index) if by_block else place_in_class(index)
+    rule = f"the last quarter of {block_name(index) if by_block else 'each class'}"
     return place >= size - np.maximum(1, np.round(size / 4)), rule
 
 
@@ -66,10 +66,10 @@ def assign_folds(index: pd.DataFrame, *, by_block: bool = False) -> tuple[NDArra
         if _hold_every_class(index, folds):
             return folds, "whole recordings"
     if by_block:
-        place, size = _place_in_time(index)
+        place, size = place_in_time(index)
         tries = [place * n_folds // size for n_folds in range(min(MOST_FOLDS, size.min()), 0, -1)]
-        return next(folds for folds in tries if _hold_every_class(index, folds)), f"runs of {_blocks(index)}"
-    place, size = _place_in_class(index)
+        return next(folds for folds in tries if _hold_every_class(index, folds)), f"runs of {block_name(index)}"
+    place, size = place_in_class(index)
     return place * min(MOST_FOLDS, size.min()) // size, "runs of consecutive epochs within each class"
 
 
@@ -77,17 +77,17 @@ def _hold_every_class(index: pd.DataFrame, folds: NDArray[np.int64]) -> bool:
     return bool((index["label"].groupby(folds).nunique() == index["label"].nunique()).all())
 
 
-def _blocks(index: pd.DataFrame) -> str:
+def block_name(index: pd.DataFrame) -> str:
     return "the characters" if index["code"].all() else "the blocks of time"
 
 
-def _place_in_time(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def place_in_time(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Returns, for each window, how many blocks come before its own, and how many there are."""
     blocks, place = np.unique(index["block"], return_inverse=True)
     return place, np.full(len(place), len(blocks))
 
 
-def _place_in_class(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def place_in_class(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Returns, for each window, how many epochs of its class come before its own, and how many there are."""
     epochs = index.groupby("label")["epoch"]
     return epochs.rank(method="dense").to_numpy(np.int64) - 1, epochs.transform("nunique").to_numpy(np.int64)

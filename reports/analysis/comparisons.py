@@ -104,8 +104,10 @@ def compare(pairs: Sequence[Pair]) -> dict[str, Any]:
 
 
 def score_pairs(predictions: pd.DataFrame, arm: str, against: str, metric: str) -> dict[str, Pair]:
-    """Returns, for one window length, the subjects that have both arms."""
+    """Returns, for one window length, the subjects that have both arms, on the outer folds that have both."""
     rows = predictions[predictions["arm"].isin([arm, against])]
+    if "fold" in rows:
+        rows = rows[rows.groupby(["subject", "fold"])["arm"].transform("nunique") == 2]
     scores = {key: METRICS[metric](own) for key, own in rows.groupby(["subject", "arm"], sort=False)}
     subjects = dict.fromkeys(subject for subject, _ in scores)
     return {s: (scores[s, arm], scores[s, against]) for s in subjects if {(s, arm), (s, against)} <= scores.keys()}

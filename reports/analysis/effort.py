@@ -35,16 +35,16 @@ def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def progress_table(trials: pd.DataFrame) -> pd.DataFrame:
-    """Returns, for each subject and searched arm, the best complete validation score after each amount of compute."""
+    """Returns, for each problem and searched arm, the best complete validation score after each amount of compute."""
     rows = trials[trials["arm"] != "reference"].sort_values(["elapsed", "trial"])
-    lanes = [rows[name] for name in ("subject", "window", "arm")]
+    lanes = [rows[name] for name in ("subject", "window", "fold", "arm")]
     counted = rows["validation"].where(rows.index.isin(contenders(rows).index))
-    table = rows[["subject", "window", "arm"]].assign(
+    table = rows[["subject", "window", "fold", "arm"]].assign(
         seconds=rows["seconds"].groupby(lanes).cumsum(), best=counted.groupby(lanes).cummax().groupby(lanes).ffill()
     )
     table = table.dropna(subset="best")
-    keys = ["subject", "window", "arm", "best"]
-    return table[~table.duplicated(keys) | ~table.duplicated(keys[:3], keep="last")]
+    keys = ["subject", "window", "fold", "arm", "best"]
+    return table[~table.duplicated(keys) | ~table.duplicated(keys[:-1], keep="last")]
 
 
 def importance_table(trials: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def importance_table(trials: pd.DataFrame) -> pd.DataFrame:
     table = []
     scored = trials.assign(value=trials["first_score"].fillna(trials["score"])).dropna(subset="value")
     for arm, rows in scored[(scored["arm"] != "reference") & ~scored["control"]].groupby("arm", sort=False):
-        residuals = rows["value"] - rows.groupby(["subject", "window"])["value"].transform("mean")
+        residuals = rows["value"] - rows.groupby(["subject", "window", "fold"])["value"].transform("mean")
         total = (residuals**2).sum()
         params = pd.DataFrame([json.loads(text) for text in rows["params"]], index=rows.index)
         for name in params if total else ():

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from reports.analysis.comparisons import across_subjects, each_subject
+from reports.analysis.results import with_winners
 from reports.analysis.trials import best_of, contenders
 from reports.analysis.verdict import gain_in_words
 from reports.text import counted
@@ -22,7 +23,7 @@ def transfer_table(
     predictions: pd.DataFrame, winners: Sequence[Mapping[str, Any]], info: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Returns a row per subject and kind of transfer, for the best plain trial of that kind."""
-    chosen = {(one["subject"], one["window"], one["arm"]): one for one in winners}
+    chosen = {(one["subject"], one["window"], one["arm"]): one for one, _ in with_winners(predictions, winners)}
     table = []
     for window, rows in predictions.groupby("window"):
         for kind in _kinds(rows):
@@ -51,6 +52,8 @@ def learning_curves(trials: pd.DataFrame) -> pd.DataFrame:
     """Returns the curves of each subject's best network with each kind of transfer, and of the same network without."""
     table = []
     transferred = contenders(trials).query("transfer != 'none'").dropna(subset="curves")
+    # Of outer folds the first stands for all, or the search on all the data, whose number is lower still.
+    transferred = transferred[transferred["fold"] == transferred.groupby("subject")["fold"].transform("min")]
     for trial in best_of(transferred, ["transfer"]).sort_values("trial").itertuples():
         for name, curve in json.loads(trial.curves).items():
             place = [trial.subject, trial.window, trial.transfer, trial.classifier, name == "curve"]

@@ -106,12 +106,11 @@ def representations_in_words(trials: pd.DataFrame) -> str:
 
 
 def best_of(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Returns, for each subject, window length and combination of `keys`, the best trial of the highest rung
-    reached."""
+    """Returns, for each problem and combination of `keys`, the best trial of the highest rung reached."""
     columns = trials[["budget", "validation", "score", "number"]].fillna(0.0)
     merits = [merit(*row) for row in columns.itertuples(index=False)]
     ranked = trials.iloc[sorted(range(len(merits)), key=merits.__getitem__, reverse=True)]
-    return ranked.drop_duplicates(list(dict.fromkeys(["subject", "window", *keys])))
+    return ranked.drop_duplicates(list(dict.fromkeys(["subject", "window", "fold", *keys])))
 
 
 def contenders(trials: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reports.figures.drawing import BLUE, GREEN, PAGE_INCHES, PURPLE, VERMILION, Drawing, finish, short, subject_title
+from reports.schema import searched_subjects
 from reports.study import Study
 from reports.text import metric_name, safe_name
 
@@ -26,7 +27,7 @@ def memorised_share(checks: Mapping[str, Any]) -> float:
 
 
 def sheets(study: Study) -> Iterator[Drawing]:
-    for subject in study.info["subjects"] if study.tested else ():
+    for subject in searched_subjects(study.info) if study.tested else ():
         for checks in study.generator_checks(subject):
             yield _Sheet(checks, study.info).drawing()
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from reports.analysis.gains import label
 from reports.analysis.trials import representations_in_words
 from reports.figures.drawing import PAGE_INCHES, Drawing, finish, label_categories, new_figure, short
-from reports.schema import HEATMAPS
+from reports.schema import HEATMAPS, searched_subjects
 from reports.study import Study
 
 _SPLITS = {"validation": "validation", "test": "test data, exploratory"}
@@ -52,7 +52,9 @@ def paint(axes: Axes, points: pd.DataFrame, limit: float, inches: float, unsure:
 
 def _axis(name: str, present: pd.Series, info: Mapping[str, Any], *, whole: bool) -> list[str]:
     """Returns what has a cell, in the order of the space. With `whole`, what was never tried shows too."""
-    listed = {"subject": info["subjects"], "window": info["windows"]}.get(name) or info["space"].get(f"{name}s", [])
+    listed = {"subject": searched_subjects(info), "window": info["windows"]}.get(name) or info["space"].get(
+        f"{name}s", []
+    )
     return [one for one in dict.fromkeys([*map(label, listed), *present]) if whole or one in set(present)]
 
 

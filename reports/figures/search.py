@@ -19,6 +19,7 @@ from reports.figures.drawing import (
     new_figure,
     short,
 )
+from reports.schema import split_of
 from reports.study import Study
 from reports.text import metric_name
 
@@ -37,9 +38,9 @@ def progress(study: Study) -> Iterator[Drawing]:
     figure = new_figure(_width(len(arms)), 3.2)
     for axes, arm in zip(figure.subplots(1, len(arms), sharey=True, squeeze=False)[0], arms, strict=True):
         rows, colour = table[table["arm"] == arm], ARM_STYLES[arm]["color"]
-        for _, lane in rows.groupby(["subject", "window"]):
+        for _, lane in rows.groupby(["subject", "window", "fold"]):
             axes.step(lane["seconds"], lane["best"], ".-", where="post", color=colour, alpha=0.4, lw=1, markersize=3)
-        lanes = rows.pivot_table(index="seconds", columns=["subject", "window"], values="best").ffill()
+        lanes = rows.pivot_table(index="seconds", columns=["subject", "window", "fold"], values="best").ffill()
         mean = lanes.dropna().mean(axis=1)
         axes.step(mean.index, mean, where="post", color="black", label="mean over subjects")
         axes.set(title=arm, xlabel="a subject's compute in this arm, s", xlim=(0, None))
@@ -52,7 +53,7 @@ def stopping(study: Study) -> Iterator[Drawing]:
     trials = study.trials[study.trials["arm"] != "reference"]
     if trials.empty:
         return
-    n_folds = trials["subject"].map({name: len(split["fold_epochs"]) for name, split in study.info["split"].items()})
+    n_folds = [len(split_of(study.info, row.subject, row.fold)["fold_epochs"]) for row in trials.itertuples()]
     early = np.where((trials["budget"] * n_folds).round() <= 1, "stopped after one fold", "stopped later")
     fates = trials.assign(
         fate=trials["state"].where(trials["state"] != "stopped", early),

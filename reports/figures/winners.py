@@ -18,6 +18,7 @@ from reports.figures.drawing import (
     new_figure,
     short,
 )
+from reports.schema import evaluation_of, searched_subjects
 from reports.study import Study
 
 
@@ -44,7 +45,10 @@ def wins(study: Study) -> Iterator[Drawing]:
     axes.barh(range(len(table)), table["above_twin"], color=BLUE, label="above its twin")
     axes.set_yticks(range(len(table)), short(table.index))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="subjects" + " x window lengths" * (len(study.info["windows"]) > 1), ylim=(-0.7, len(table) - 0.3))
+    counted = (
+        "subjects" if evaluation_of(study.info) == "holdout" else "searches, one an outer fold and one of all the data"
+    )
+    axes.set(xlabel=counted + " x window lengths" * (len(study.info["windows"]) > 1), ylim=(-0.7, len(table) - 0.3))
     legend_of(figure, "outside lower center", ncols=2)
     title = "Wins per augmenter, on validation"
     title += f"\ngenerators model {modelled}" if (modelled := representations_in_words(study.trials)) else ""
@@ -56,7 +60,7 @@ def best_delays(study: Study) -> Iterator[Drawing]:
     plain = contenders(study.trials).query("arm == 'plain'")
     best = best_of(plain[plain["params"].str.contains('.delay"', regex=False)], []).sort_values("trial")
     for window, rows in best.groupby("window"):
-        lines = in_rows([name for name in study.info["subjects"] if name in set(rows["subject"])], 34)
+        lines = in_rows([name for name in searched_subjects(study.info) if name in set(rows["subject"])], 34)
         width = min(PAGE_INCHES, max(5.4, 2 + 0.3 * len(lines[0])))
         figure, delays = new_figure(width, 1.2 + 2 * len(lines)), sorted(study.info["space"]["delays"])
         for axes, subjects in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
@@ -69,6 +73,6 @@ def best_delays(study: Study) -> Iterator[Drawing]:
             axes.set(ylabel="delay p", yticks=delays, ylim=(-0.5, delays[-1] + 0.5), xlim=(-0.6, len(lines[0]) - 0.4))
         axes.set_xlabel("subject")
         legend_of(figure)
-        table = rows[["subject", "window", "delay", "classifier", "validation"]]
+        table = rows[["subject", "window", "fold", "delay", "classifier", "validation"]]
         title = f"Best p per subject, on validation, {window:g} s windows"
         yield finish(figure, f"best_delay_{window:g}s", title, table, study.info["simulated"])

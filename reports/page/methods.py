@@ -1,12 +1,13 @@
 """A paragraph on how the study was done, and its references, to adapt for a paper."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from reports.analysis.trials import unlearned, with_an_unfair_twin
+from reports.schema import evaluation_of
 from reports.study import Study
 from reports.text import counted, listed, metric_name, unit_name
 
@@ -74,9 +75,9 @@ def _span(values: Iterable[int]) -> str:
     return str(found[0]) if found[0] == found[-1] else f"{found[0]} to {found[-1]}"
 
 
-def _rules(rules: Iterable[str]) -> str:
+def _rules(rules: Iterable[str], unit: str) -> str:
     counts = Counter(rules)
-    return " or ".join(rule + f" ({count} of the subjects)" * (len(counts) > 1) for rule, count in counts.items())
+    return " or ".join(rule + f" ({count} of the {unit})" * (len(counts) > 1) for rule, count in counts.items())
 
 
 def paragraph(study: Study) -> str:
@@ -87,7 +88,7 @@ def paragraph(study: Study) -> str:
 
 
 def _data(info: Mapping[str, Any]) -> str:
-    config, splits, shards = info["config"], info["split"].values(), info["shards"].values()
+    config, shards = info["config"], info["shards"].values()
     source = (
         "simulated data" if info["simulated"] else f"{config['dataset']}" if config["dataset"] else "our recordings"
     )
@@ -105,12 +106,36 @@ def _data(info: Mapping[str, Any]) -> str:
     text += f", with a notch at {first['notch']:g} Hz" if first["notch"] else ""
     text += f", after referencing to {listed(config['reference'])}" if config["reference"] else ""
     text += f". Training epochs above {config['reject']:g} µV were dropped" if config["reject"] else ""
-    return text + (
-        f". The test data, {_rules(one['test_rule'] for one in splits)} "
-        f"({_span(len(one['test_epochs']) for one in splits)} epochs a subject), was set aside first. The other "
+    return f"{text}. {_holdout(info) if evaluation_of(info) == 'holdout' else _outer_folds(info)}"
+
+
+def _validation(splits: Collection[Mapping[str, Any]], unit: str) -> str:
+    return (
         f"{_span(sum(map(len, one['fold_epochs'])) for one in splits)} epochs formed "
         f"{_span(len(one['fold_epochs']) for one in splits)} validation folds of "
-        f"{_rules(one['fold_rule'] for one in splits)}."
+        f"{_rules((one['fold_rule'] for one in splits), unit)}."
+    )
+
+
+def _holdout(info: Mapping[str, Any]) -> str:
+    splits = info["split"].values()
+    return (
+        f"The test data, {_rules((one['test_rule'] for one in splits), 'subjects')} "
+        f"({_span(len(one['test_epochs']) for one in splits)} epochs a subject), was set aside first. The other "
+        f"{_validation(splits, 'subjects')}"
+    )
+
+
+def _outer_folds(info: Mapping[str, Any]) -> str:
+    splits, evaluation = [one for own in info["outer_folds"].values() for one in own], evaluation_of(info)
+    counts = (
+        _span(map(len, info["outer_folds"].values())) + " outer folds" + " a subject" * (evaluation != "cross-subject")
+    )
+    return (
+        f"Evaluation was {evaluation}, with the whole search nested in each of {counts}. Each tested on "
+        f"{_rules((one['test_rule'] for one in splits), 'folds')} ({_span(len(one['test_epochs']) for one in splits)} "
+        f"epochs), so that every epoch was tested once, and a subject's predictions were pooled. In each, another "
+        f"{_validation(splits, 'folds')}"
     )
 
 
@@ -120,7 +145,8 @@ def _search(study: Study) -> str:
     searched = trials[trials["arm"] != "reference"]
     if searched.empty:
         return "No trial of the search has a score."
-    text = f"Each subject was searched separately, by {_SAMPLERS[config['sampler']]}"
+    unit = "subject" if evaluation_of(info) == "holdout" else "outer fold"
+    text = f"Each {unit} was searched separately, by {_SAMPLERS[config['sampler']]}"
     text += "" if config["sampler"] == "grid" else " after a fixed opening of known settings"
     text += (
         f". Over all subjects, it tried the classifiers {listed(_names(searched['classifier'], space['classifiers']))}"
@@ -207,6 +233,8 @@ def _statistics(study: Study) -> str:
     if used := [tests[name] for name in dict.fromkeys(gain["test"] for gain in gains)]:
         tested = ", or with under six subjects by ".join(sorted(used, reverse=True))
         text += f" Arms were compared by {tested}; their differences have t intervals."
+    if evaluation_of(info) in ("cross-session", "within-session"):
+        text += " Tests against chance allow for 1.64 times the binomial variance, since outer folds share their data."
     text += " Claims about single subjects have Holm's correction."
     return text + (
         " Classes were recorded apart, so a score may only tell recordings apart." if info.get("confounded") else ""

@@ -10,6 +10,7 @@ import pandas as pd
 from reports.analysis.remarks import named
 from reports.analysis.trials import best_of, contenders
 from reports.analysis.verdict import gain_in_words, is_general
+from reports.schema import EVERYONE, evaluation_of, searched_subjects
 from reports.study import Study
 from reports.text import at_window, counted, listed, metric_name
 
@@ -43,7 +44,8 @@ def answers(study: Study) -> dict[str, list[Answer]]:
 
 def _so_far(study: Study) -> list[Answer]:
     best = best_of(contenders(study.trials), [])
-    best = best.sort_values("subject", key=lambda names: names.map(study.info["subjects"].index))
+    best = best.sort_values("subject", key=lambda names: names.map(searched_subjects(study.info).index))
+    best = best.groupby(["subject", "window"], sort=False, as_index=False)["validation"].mean()
     scores = listed([f"{row.subject}: {row.validation:.2f}" for row in best.itertuples()], _MOST_LISTED)
     details = (
         [f"The best validation {metric_name(study.info)} so far, which is optimistic: {scores}."] if scores else []
@@ -81,6 +83,10 @@ def _how_good(rows: pd.DataFrame, study: Study) -> Answer:
             f"Mean test {metric_name(study.info)}, from {rows['test'].min():.2f} to {rows['test'].max():.2f}{chance}."
         )
         detail += " The count is of binomial tests with Holm's correction." if judged else ""
+    if (evaluation := evaluation_of(study.info)) != "holdout":
+        detail += (
+            f" It is the score of the whole procedure under {evaluation} evaluation, with every epoch tested once."
+        )
     return Answer(f"{rows['test'].mean():.2f}", sentence, [detail, *study.spelling_words[:3]])
 
 
@@ -106,7 +112,8 @@ def _what_to_use(rows: pd.DataFrame, verdict: Mapping[str, Any], info: Mapping[s
     details = [f"Exported against the fixed reference pipeline is {gain_in_words(gain)}."] if gain else []
     if usable.empty:
         return Answer(_NO_FIGURE, "None of these models is shown to work.", details)
-    sentence = "The exported model in models/"
+    everyone = evaluation_of(info) == "cross-subject"
+    sentence = f"The exported model in models/{EVERYONE * everyone}"
     if gain:
         here = "" if is_general(gain) else " on these recordings"
         sentence += {
@@ -114,9 +121,10 @@ def _what_to_use(rows: pd.DataFrame, verdict: Mapping[str, Any], info: Mapping[s
             "lower": f", although it scores below the fixed reference{here}",
             "unclear": ", which is not clearly different from the fixed reference",
         }.get(gain["finding"], "")
-    details.append(_make_up(usable))
+    details.append(f"It is {rows['description'].iloc[0]}, and needs no calibration." if everyone else _make_up(usable))
     if len(usable) < len(rows):
-        details.append(f"Do not rely on that of subject {named(rows[rows['standing'] != 'above'], info)}.")
+        lead = "It is not shown to work for" if everyone else "Do not rely on that of"
+        details.append(f"{lead} subject {named(rows[rows['standing'] != 'above'], info)}.")
     return Answer(_figure(gain), sentence + ".", details)
 
 

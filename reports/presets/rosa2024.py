@@ -63,7 +63,7 @@ def scenarios(study: Study) -> pd.DataFrame:
     )
     rows = rows[rows["route"].isin(contenders["route"])].rename(columns={"augmenter": "contender"})
     rows = rows.drop_duplicates([*_SCENARIO, "contender"])
-    order = rows["subject"].map(study.info["subjects"].index)
+    order = rows["subject"].map(list(dict.fromkeys(cells["subject"])).index)
     rows = rows.assign(order=order).sort_values(
         ["window", "order", "route", "classifier"], ascending=[True, True, False, True]
     )

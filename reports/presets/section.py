@@ -6,7 +6,7 @@ import pandas as pd
 
 from reports.analysis.trials import best_of
 from reports.figures.drawing import Drawing
-from reports.schema import PRESET_CELLS
+from reports.schema import EVERYONE, PRESET_CELLS, evaluation_of
 from reports.study import Study
 
 
@@ -25,7 +25,17 @@ def tested_cells(study: Study) -> pd.DataFrame:
     """Returns each subject's best trial for each cell of the preset, with its validation and test scores."""
     searched = study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")]
     cells = best_of(searched, PRESET_CELLS[study.info["config"]["preset"]]).merge(study.test_grid, on="trial")
-    return cells.iloc[cells["subject"].map(study.info["subjects"].index).argsort(kind="stable")]
+    if evaluation_of(study.info) == "cross-subject":
+        folds = study.info["outer_folds"][EVERYONE]
+        cells = cells.sort_values("fold").assign(
+            subject=lambda own: [", ".join(folds[n]["test_subjects"]) for n in own["fold"]]
+        )
+    else:
+        cells = cells.iloc[cells["subject"].map(study.info["subjects"].index).argsort(kind="stable")]
+    # A cell's score is the mean over a subject's outer folds.
+    keys = ["subject", "window", *PRESET_CELLS[study.info["config"]["preset"]]]
+    means = cells.groupby(keys)[["validation", "test"]].transform("mean")
+    return cells.assign(**means, fold=0).drop_duplicates(keys)
 
 
 def mean_and_spread(scores: pd.Series) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import wandb
 
 from reports.analysis.effort import effort
+from reports.schema import searched_subjects
 from reports.study import Study
 from reports.text import safe_name
 from reports.tracking.runs import Runs
@@ -18,10 +19,11 @@ _HEADLINE = {"classifier": "none", "augmenter": "none", "ratio": 0.0, "transfer"
 
 def log_results(runs: Runs, folder: Path, *, models: bool) -> None:
     study, summary = Study(folder), runs.summary
-    best = {subject: _log_subject(runs.of(subject), study, subject, models) for subject in study.info["subjects"]}
+    subjects = dict.fromkeys([*study.info["subjects"], *searched_subjects(study.info)])
+    best = {subject: _log_subject(runs.of(subject), study, subject, models) for subject in subjects}
     summary.config.update({"training_scale": study.info.get("training_scale"), "best": best}, allow_val_change=True)
     tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
-    tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers}
+    tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers, "folds": study.folds}
     tables |= {f"heatmaps/{name}_{split}": cells for (name, split), cells in study.gains.groupby(["heatmap", "split"])}
     # The generators' sheets show real EEG.
     figures = [

@@ -32,7 +32,7 @@ class Runs:
         self._runs: dict[str | None, Any] = {}
         self._sent: dict[str | None, int] = {}
         self._states: dict[str | None, Counter[str]] = {}
-        self._best: dict[tuple[str, str], float] = {}
+        self._best: dict[tuple[tuple[str, int], str], float] = {}
         self.summary = self.of(None)
         self._url = self.summary.url if mode == "online" else None
 
@@ -79,14 +79,16 @@ class Runs:
         subject, arm = record["subject"], record["arm"]
         if len(self._info["windows"]) > 1:
             arm += f" at {record['window']:g} s"
+        whose_best = subject, record.get("fold", 0)
         fidelity = record.get("fidelity")
         if record["state"] == "complete" and not record["control"] and (fidelity is None or fidelity >= LEAST_FIDELITY):
-            self._best[subject, arm] = max(record["validation"], self._best.get((subject, arm), 0.0))
+            self._best[whose_best, arm] = max(record["validation"], self._best.get((whose_best, arm), 0.0))
         everyone = [score for (_, own_arm), score in self._best.items() if own_arm == arm]
+        folds = [score for (whose, own_arm), score in self._best.items() if (whose[0], own_arm) == (subject, arm)]
         scores = {
             None: {f"best/{arm}": sum(everyone) / len(everyone) if everyone else None},
             subject: {
-                f"best/{arm}": self._best.get((subject, arm)),
+                f"best/{arm}": sum(folds) / len(folds) if folds else None,
                 f"trial/{arm}": record["validation"],
                 "trial/fidelity": fidelity,
             },

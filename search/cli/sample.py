@@ -13,7 +13,7 @@ from data.errors import InputError
 from data.recording import Subject
 from data.sources.selection import select
 from models.storage import Stored, restore
-from reports.schema import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS, read_info
+from reports.schema import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS, read_info, searched_subjects
 from reports.study import StudyError
 from reports.text import safe_name
 from search.config.schema import StudyConfig
@@ -28,7 +28,7 @@ def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None) ->
         raise InputError(str(error)) from error
     if not 1 <= count <= _MOST_WINDOWS:
         raise InputError(f"--count {count}: give a number from 1 to {_MOST_WINDOWS:,}.")
-    names = [one.name for one in select([Subject(name, list) for name in info["subjects"]], config.subjects)]
+    names = [one.name for one in select([Subject(name, list) for name in searched_subjects(info)], config.subjects)]
     found = {name: sorted((study / GENERATORS / safe_name(name)).rglob(GENERATOR_INFO)) for name in names}
     lacking = [name for name in names if not found[name]]
     absence = f"subject {', '.join(lacking)} has no complete trial of a generator that makes waveforms and learned"

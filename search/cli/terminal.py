@@ -116,7 +116,7 @@ class Terminal:
     def closing(self, study: Study) -> None:
         for window, results in study.results.groupby("window"):
             self._console.print(_score_table(results, window, study.info))
-        for line in (*study.transfer_words, *study.calibration_words, *study.spelling_words[3:]):
+        for line in (*study.fold_words, *study.transfer_words, *study.calibration_words, *study.spelling_words[3:]):
             self.say(line, "dim")
         for line in study.remarks:
             self.say(line, "yellow")

@@ -82,6 +82,9 @@ class StudyConfig(BaseModel):
     reference: Names | None = _option("data", "average", "average, or channels; applied before --channels")
     reject: Positive | None = _option("data", "150", "microvolts above which a training epoch is dropped")
     test: Names | None = _option("data", "GLOB", "the recordings that are the test data; default the last")
+    evaluation: Literal["holdout", "cross-session", "within-session", "cross-subject"] = _option(
+        "data", "", "the outer splits: test once on the last recordings, or on every epoch in turn", "holdout"
+    )
     grid: Rows | None = _option("data", "ABC,DEF", "a speller's rows of keys; default the file's, else the usual 6 x 6")
     flash_order: Literal["rows", "columns"] | None = _option(
         "data", "", "which a speller's codes count first; default the file's, else rows"
@@ -184,6 +187,13 @@ class StudyConfig(BaseModel):
             raise ValueError("--dataset and --data are two sources. Give one of them")
         if self.include and not isinstance(self.data, str | Path):
             raise ValueError("--include picks files out of --data, which is not given")
+        if self.evaluation != "holdout" and (self.test or self.refit_all):
+            raise ValueError(
+                f"--evaluation {self.evaluation} tests on every epoch in turn, and exports a model of all the data. "
+                f"Leave out {'--test' if self.test else '--refit-all'}"
+            )
+        if self.evaluation == "cross-subject" and self.calibration:
+            raise ValueError("--evaluation cross-subject uses no calibration. For --calibration, choose another scheme")
         if self.band and self.band[0] < 0:
             raise ValueError("--band cannot start below 0 Hz")
         if self.preset and (needed := PRESETS[self.preset].paradigm) != self.paradigm:

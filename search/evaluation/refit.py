@@ -55,11 +55,15 @@ class RefitResult:
 class _Refit:
     """Has a method for each step."""
 
-    def __init__(self, context: WorkerContext, job: RefitJob, test: Windows) -> None:
-        self._context, self._key, self._recipe, self._test = context, job.key, job.recipe, test
+    def __init__(self, context: WorkerContext, job: RefitJob, test_table: pa.Table) -> None:
+        self._context, self._key, self._recipe, self._test_table = context, job.key, job.recipe, test_table
         self._training, self._cache = context.windows(job.key), CacheAccess(context.cache, job.owner)
         self._pipeline = context.pipeline(job.key, "training", self._training, self._cache)
         self._paradigm = self._pipeline.task.paradigm
+
+    @cached_property
+    def _test(self) -> Windows:
+        return Windows.of(self._test_table, self._key.window)
 
     def _fit(self, pipeline: Pipeline) -> Any:
         with reseeded(pipeline.task.seed):
@@ -98,7 +102,7 @@ def refit_and_test(
 ) -> RefitResult:
     """Calls `beat` as it goes, as a sign of life."""
     began, done = time.monotonic(), RefitResult()
-    refit = _Refit(context, job, Windows.of(test_table, job.key.window))
+    refit = _Refit(context, job, test_table)
     for step in job.steps:
         try:
             beat()

@@ -41,6 +41,26 @@ class RefitPlan:
     """By trial: what --test-grid scores, and its twin."""
     generator: Recipe | None
     refit_all: bool
+    tested: bool = True
+    exports: bool = True
+
+    @property
+    def _scored(self) -> dict[str, Choice]:
+        return self.arms | self.contrasts if self.tested else {}
+
+    @property
+    def _bundled(self) -> list[Recipe]:
+        chosen = self.arms.get("exported") if self.exports else None
+        return [recipe for recipe, _ in chosen.members] if chosen else []
+
+    def _step(self, arm: str) -> Step:
+        """A bundle's scores are made as it will make them."""
+        return "live_predictions" if arm == "exported" and self.exports else "predictions"
+
+    def written(self) -> list[dict[str, Any]]:
+        """Returns its entries in winners.json."""
+        chosen = self.arms | self.contrasts
+        return [{**self.key._asdict(), "arm": arm, **choice.written()} for arm, choice in chosen.items()]
 
     def jobs(self) -> list[RefitJob]:
         jobs: dict[str, RefitJob] = {}
@@ -50,11 +70,10 @@ class RefitPlan:
         return list(jobs.values())
 
     def _wanted(self) -> Iterator[tuple[Recipe, tuple[Step, ...]]]:
-        for arm, choice in (self.arms | self.contrasts).items():
-            for recipe, _ in choice.members:
-                yield recipe, ("live_predictions", "weights") if arm == "exported" else ("predictions",)
-                if arm == "exported" and self.refit_all:
-                    yield recipe, ("weights_on_all",)
+        for arm, choice in self._scored.items():
+            yield from ((recipe, (self._step(arm),)) for recipe, _ in choice.members)
+        for recipe in self._bundled:
+            yield recipe, ("weights", "weights_on_all") if self.refit_all else ("weights",)
         for pair in self.cells.values():
             yield from ((one, ("predictions",)) for one in pair)
         if self.generator:
@@ -80,13 +99,13 @@ class RefitPlan:
             except _StepFailed as error:
                 outcome.failures.append(f"{what} failed in the final refit ({error})")
 
-        for arm, choice in (self.arms | self.contrasts).items():
+        for arm, choice in self._scored.items():
             with attempt(f"the {arm} arm"):
-                step: Step = "live_predictions" if arm == "exported" else "predictions"
-                probabilities = blended([(value(recipe, step), temperature) for recipe, temperature in choice.members])
-                if arm == "exported":
-                    outcome.exported = [value(recipe, "weights") for recipe, _ in choice.members]
-                outcome.probabilities[arm] = probabilities
+                members = [(value(recipe, self._step(arm)), temperature) for recipe, temperature in choice.members]
+                outcome.probabilities[arm] = blended(members)
+        if self._bundled and (not self.tested or "exported" in outcome.probabilities):
+            with attempt("the exported model"):
+                outcome.exported = [value(recipe, "weights") for recipe in self._bundled]
         for trial, pair in self.cells.items():
             with attempt(f"trial {trial}"):
                 outcome.cells.append({"trial": trial, **score(*(value(one, "predictions") for one in pair))})
@@ -96,5 +115,5 @@ class RefitPlan:
                 outcome.generator_checks = value(self.generator, "generator_checks")
         if self.refit_all and outcome.exported:
             with attempt("--refit-all"):
-                outcome.exported_on_all = [value(one, "weights_on_all") for one, _ in self.arms["exported"].members]
+                outcome.exported_on_all = [value(recipe, "weights_on_all") for recipe in self._bundled]
         return outcome

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,12 +11,11 @@ import pyarrow as pa
 
 from data.errors import InputError
 from models.method import Catalogue
-from reports.schema import StudyInfo
 from search.config import StudyConfig
 from search.evaluation.refit import RefitJob, RefitResult
 from search.evaluation.refit_plan import RefitPlan
 from search.execution.cache import Cache
-from search.execution.context import Fetch, WorkerContext
+from search.execution.context import Fetch, Gathered, WorkerContext
 from search.problems.problem import Problem
 from search.tuning.scheduler import TrialScheduler
 
@@ -59,10 +58,19 @@ class Executor(ABC):
     ) -> Iterator[Refitted]:
         """Runs each plan's jobs, which alone get the test data, and yields each problem as its last job ends."""
 
-    def context(self, problems: Sequence[Problem], info: StudyInfo) -> WorkerContext:
-        """Shares each set of training windows, once. The test windows stay on disk."""
+    def context(self, problems: Sequence[Problem], info: Mapping[str, Any]) -> WorkerContext:
+        """Shares the training windows. Under `holdout` the test windows stay on disk."""
         prepared = {id(one): one for problem in problems for one in (problem.subject, problem.lender)}
-        tables = {identity: self.share(one.training_table()) for identity, one in prepared.items()}
+        if all(problem.exports for problem in problems):
+            tables = {identity: self.share(one.training_table()) for identity, one in prepared.items()}
+        else:
+            # Outer folds overlap, so each shard is shared once, and a fold is a list of its rows.
+            shards = {shard.key: shard for one in prepared.values() for shard in one.shards}
+            whole = {key: self.share(shard.table()) for key, shard in shards.items()}
+            tables = {
+                identity: Gathered(self.share(one.index_of(one.training)), [whole[shard.key] for shard in one.shards])
+                for identity, one in prepared.items()
+            }
         settled: dict[str, Any] = {
             "training_scale": info["training_scale"],
             "precision": info["precision"],
@@ -73,7 +81,7 @@ class Executor(ABC):
             tasks={problem.key: replace(problem.task, **settled) for problem in problems},
             methods=problems[0].space.methods,
             donors={problem.key: problem.donors for problem in problems},
-            lending={problem.key.subject: tables[id(problem.lender)] for problem in problems},
+            lending={problem.key: tables[id(problem.lender)] for problem in problems},
             cache=self.cache,
         )
 

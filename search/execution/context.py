@@ -4,7 +4,7 @@ import hashlib
 import json
 import pickle
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
@@ -12,17 +12,29 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from data.epoching.window_set import Windows
+from data.epoching.window_set import Windows, with_signal
 from data.paradigms import PARADIGMS
 from models.method import Catalogue, Task
 from models.pipeline import Pipeline
 from models.runtime import check_time
 from models.transfer import Labelled
+from reports.schema import ALL_DATA
 from search.execution.cache import WAIT, Cache
 from search.problems.key import ProblemKey
 
 Fetch = Callable[[], pa.Table]
 """Gets a table from wherever the executor put it. A worker fetches only those that it uses."""
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """Is a `Fetch` of some rows of whole shards."""
+
+    index: Fetch
+    shards: Sequence[Fetch]
+
+    def __call__(self) -> pa.Table:
+        return with_signal(self.index(), [fetch() for fetch in self.shards])
 
 
 def rows_of(windows: Windows) -> str:
@@ -67,8 +79,8 @@ class WorkerContext:
     methods: Catalogue
     donors: Mapping[ProblemKey, Mapping[str, list[int]]] = field(default_factory=dict)
     """Who may lend windows to each problem, and which of their recordings are copies of its subject's."""
-    lending: Mapping[str, Fetch] = field(default_factory=dict)
-    """The windows that each subject lends from."""
+    lending: Mapping[ProblemKey, Fetch] = field(default_factory=dict)
+    """The windows that each problem's subject lends to those of the same outer fold."""
     cache: Cache | None = None
 
     def windows(self, key: ProblemKey) -> Windows:
@@ -102,7 +114,8 @@ class WorkerContext:
         donors, lent = self.donors[key], []
         most = PARADIGMS[self.tasks[key].paradigm].lent_windows
         for donor, copies in donors.items():
-            windows = Windows.of(self.lending[donor](), key.window)
+            own = key._replace(subject=donor)
+            windows = Windows.of((self.lending.get(own) or self.lending[own._replace(fold=ALL_DATA)])(), key.window)
             rows = np.flatnonzero(~windows.index["recording"].isin(copies))
             rows = np.random.default_rng(0).permutation(rows)[: most // len(donors)]
             lent.append((windows.X[np.sort(rows)], windows.y[np.sort(rows)]))

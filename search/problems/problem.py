@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
 from data.epoching.window_set import Windows
 from data.flashes import Grid
 from data.labels import phase_of
 from data.paradigms import PARADIGMS
 from data.prepare import Prepared
+from data.splits.across_subjects import form_of
+from data.splits.calibration import shortened
 from models.method import Catalogue, Task
 from models.responses.lines import phase_locked
+from reports.schema import ALL_DATA
 from search.config.schema import StudyConfig
 from search.evaluation.spelling import grid_of
 from search.problems.key import ProblemKey
-from search.problems.splitters import HoldoutSplitter, Splitter
+from search.problems.splitters import outer_folds
 from search.tuning.space import SearchSpace
 
 # Each donor's whole table goes to the worker, so their number is bounded.
@@ -27,6 +34,10 @@ class Problem:
     subject: Prepared
     lender: Prepared
     """The subject as it lends to others: with all its training data, whatever --calibration leaves it."""
+    people: tuple[Prepared, ...]
+    """The subject, or under cross-subject all of them, as they were prepared."""
+    exports: bool
+    """Whether its model is the one that the user gets."""
     task: Task
     space: SearchSpace
     class_sizes: tuple[int, ...]
@@ -38,41 +49,67 @@ class Problem:
     def n_folds(self) -> int:
         return self.subject.n_folds
 
+    @property
+    def tested(self) -> bool:
+        return len(self.subject.test) > 0
+
+    def of_its_length(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[rows["window"] == self.key.window]
+
+    def labels(self, rows: pd.DataFrame) -> NDArray[np.int64]:
+        """Numbers the classes of those windows that have this problem's length."""
+        return pd.Categorical(self.of_its_length(rows)["label"], self.subject.classes).codes.astype(np.int64)
+
 
 def make_problems(
-    config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue, splitter: Splitter | None = None
+    config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue, calibration: int | None = None
 ) -> list[Problem]:
-    """Returns one for each subject, outer fold and window length."""
-    problems, split = [], (splitter or HoldoutSplitter()).split
-    folds = [(place, whole, *fold) for place, whole in enumerate(subjects) for fold in enumerate(split(whole))]
-    for place, whole, fold, subject in folds:
-        info = subject.shard.info
-        donors = _donors(subject, [*subjects[place + 1 :], *subjects[:place]])
-        grid = grid_of(subject, config)
-        if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
-            subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
-        for length in info.windowing.lengths:
-            windows_per_epoch = len(info.windowing.offsets(length, info.preprocessing.sfreq))
-            task = Task(
-                paradigm=config.paradigm,
-                sfreq=info.preprocessing.sfreq,
-                frequencies=subject.frequencies,
-                n_channels=len(info.preprocessing.channels),
-                n_times=round(length * info.preprocessing.sfreq),
-                channel_names=info.preprocessing.channels,
-                class_names=subject.classes,
-                phase_locked=_phase_locked(subject, length, windows_per_epoch),
-                start=info.windowing.interval[0],
-                adapt=config.adapt,
-                windows_per_epoch=windows_per_epoch,
-                seed=config.seed,
-            )
-            sizes = subject.training["label"][subject.training["window"] == length].value_counts()
-            space = SearchSpace.of(config, methods, task, has_others=bool(donors), n_windows=sizes.sum())
-            problems.append(
-                Problem(ProblemKey(subject.name, length, fold), subject, whole, task, space, tuple(sizes), donors, grid)
-            )
+    """Returns one for each subject, outer fold and window length. `calibration` limits the training epochs a class."""
+    problems, splits = [], outer_folds(config.evaluation, subjects)
+    for place, (people, folds) in enumerate(splits):
+        for fold, lender in folds.items():
+            subject = shortened(lender, calibration) if calibration else lender
+            # An outer fold borrows from the others' fold of the same number, and so sees none of its test data.
+            others = [one.folds.get(fold) or one.folds[ALL_DATA] for one in (*splits[place + 1 :], *splits[:place])]
+            donors, grid = _donors(subject, others), grid_of(subject, config)
+            if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
+                subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
+            for length in subject.shard.info.windowing.lengths:
+                task = _task(config, subject, length)
+                sizes = subject.training["label"][subject.training["window"] == length].value_counts()
+                problem = Problem(
+                    key=ProblemKey(subject.name, length, fold),
+                    subject=subject,
+                    lender=lender,
+                    people=people,
+                    exports=fold == list(folds)[-1],
+                    task=task,
+                    space=SearchSpace.of(config, methods, task, has_others=bool(donors), n_windows=sizes.sum()),
+                    class_sizes=tuple(sizes),
+                    donors=donors,
+                    grid=grid,
+                )
+                problems.append(problem)
     return problems
+
+
+def _task(config: StudyConfig, subject: Prepared, length: float) -> Task:
+    steps, windowing = subject.shard.info.preprocessing, subject.shard.info.windowing
+    windows_per_epoch = len(windowing.offsets(length, steps.sfreq))
+    return Task(
+        paradigm=config.paradigm,
+        sfreq=steps.sfreq,
+        frequencies=subject.frequencies,
+        n_channels=len(steps.channels),
+        n_times=round(length * steps.sfreq),
+        channel_names=steps.channels,
+        class_names=subject.classes,
+        phase_locked=_phase_locked(subject, length, windows_per_epoch),
+        start=windowing.interval[0],
+        adapt=config.adapt,
+        windows_per_epoch=windows_per_epoch,
+        seed=config.seed,
+    )
 
 
 def _phase_locked(subject: Prepared, length: float, windows_per_epoch: int) -> bool:
@@ -87,15 +124,10 @@ def _phase_locked(subject: Prepared, length: float, windows_per_epoch: int) -> b
 
 def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
     """Returns those whose windows have the same form, each with its recordings that are copies of the subject's."""
-
-    def form(one: Prepared) -> object:
-        info = one.shard.info
-        channels = [name.casefold() for name in info.preprocessing.channels]
-        return channels, info.preprocessing.sfreq, info.windowing.lengths
-
     donors: dict[str, list[int]] = {}
     for other in others:
         copies = subject.shared.get(other.name, set())
-        if len(donors) < MOST_DONORS and form(other) == form(subject) and set(other.training["recording"]) - copies:
+        alike = len(donors) < MOST_DONORS and form_of(other) == form_of(subject)
+        if alike and set(other.training["recording"]) - copies:
             donors[other.name] = sorted(copies)
     return donors

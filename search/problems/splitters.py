@@ -1,29 +1,59 @@
-"""Splitters make a subject's outer folds. Each fold is searched, refitted and tested apart from the others."""
+"""The schemes of --evaluation. Each outer fold is searched, refitted and tested apart from the others."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from data.errors import InputError
 from data.prepare import Prepared
-from data.splits.calibration import shortened
+from data.splits.across_subjects import across_subjects
+from data.splits.outer import across_sessions, within_sessions
+from reports.schema import ALL_DATA, EVERYONE
 
 
-class Splitter(Protocol):
-    def split(self, subject: Prepared) -> list[Prepared]:
-        """Returns the subject once for each outer fold, with that fold's training and test windows."""
+class OuterFolds(NamedTuple):
+    """All that one exported model comes from."""
+
+    people: tuple[Prepared, ...]
+    folds: dict[int, Prepared]
+    """By number. The last makes the exported model."""
 
 
-class HoldoutSplitter:
+Splitter = Callable[[Sequence[Prepared]], list[OuterFolds]]
+
+
+def holdout(subjects: Sequence[Prepared]) -> list[OuterFolds]:
     """Makes one outer fold, which tests on the data that was set aside when the subject was prepared."""
-
-    def split(self, subject: Prepared) -> list[Prepared]:
-        return [subject]
+    return [OuterFolds((one,), {0: one}) for one in subjects]
 
 
-@dataclass(frozen=True)
-class CalibrationSplitter:
-    """Makes one outer fold, with the same test data and only the first training epochs of each class."""
+def _each(split: Callable[[Prepared], list[Prepared]]) -> Splitter:
+    return lambda subjects: [OuterFolds((one,), {**dict(enumerate(split(one))), ALL_DATA: one}) for one in subjects]
 
-    epochs: int
 
-    def split(self, subject: Prepared) -> list[Prepared]:
-        return [shortened(subject, self.epochs)]
+def _cross_subject(subjects: Sequence[Prepared]) -> list[OuterFolds]:
+    folds, everyone = across_subjects(subjects, EVERYONE)
+    return [OuterFolds(tuple(subjects), {**dict(enumerate(folds)), ALL_DATA: everyone})]
+
+
+_SPLITTERS: dict[str, Splitter] = {
+    "cross-session": _each(across_sessions),
+    "within-session": _each(within_sessions),
+    "cross-subject": _cross_subject,
+    "holdout": holdout,
+}
+
+
+def outer_folds(evaluation: str, subjects: Sequence[Prepared]) -> list[OuterFolds]:
+    """Refuses a scheme that the data cannot support, and names one that it can."""
+    try:
+        return _SPLITTERS[evaluation](subjects)
+    except InputError as error:
+        possible = next(name for name in _SPLITTERS if name != evaluation and _supports(name, subjects))
+        raise InputError(f"--evaluation {evaluation}: {error} Use --evaluation {possible}.") from error
+
+
+def _supports(evaluation: str, subjects: Sequence[Prepared]) -> bool:
+    try:
+        return bool(_SPLITTERS[evaluation](subjects))
+    except InputError:
+        return False

@@ -13,4 +13,5 @@ def prepare_subjects(
     on_shard: Callable[[str, Shard], None],
     on_start: Callable[[str, int, int], None] = lambda *_: None,
 ) -> list[Prepared]:
-    return prepare(shard_subjects(config, on_shard, on_start), test=config.test, reject=config.reject)
+    shards = shard_subjects(config, on_shard, on_start)
+    return prepare(shards, test=config.test, reject=config.reject, holdout=config.evaluation == "holdout")

@@ -10,10 +10,11 @@ from search.tuning.trial import TrialResult
 
 
 class Ledger:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None = None) -> None:
+        """Without a path it is kept in memory alone."""
         self._path = path
         self.records: list[TrialResult] = []
-        content = path.read_bytes() if path.exists() else b""
+        content = path.read_bytes() if path and path.exists() else b""
         *lines, torn = content.split(b"\n")
         for number, line in enumerate(lines, 1):
             try:
@@ -22,13 +23,14 @@ class Ledger:
                 raise InputError(
                     f"{path}: line {number} is damaged. Restore the file, or delete that line to go on without it."
                 ) from error
-        if torn:
+        if path and torn:
             # The process died in the middle of a write; that trial never finished.
             os.truncate(path, len(content) - len(torn))
 
     def append(self, record: TrialResult) -> None:
-        with self._path.open("ab") as file:
-            file.write(record.model_dump_json().encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
+        if self._path:
+            with self._path.open("ab") as file:
+                file.write(record.model_dump_json().encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
         self.records.append(record)

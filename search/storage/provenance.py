@@ -8,6 +8,7 @@ import platform
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import pandas as pd
@@ -30,7 +31,7 @@ def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
     upgrade.
     """
     source = config.dataset or (Path(config.data).resolve().name if isinstance(config.data, str | Path) else "data")
-    covered = json.dumps([config.identity(), [(one.name, one.shard.key) for one in subjects]])
+    covered = json.dumps([config.identity(), [(one.name, one.shards[0].key) for one in subjects]])
     name = "simulated" if config.simulated else source
     folder = Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
     for other in (
@@ -70,7 +71,11 @@ def with_history(described: StudyInfo, stored: StudyInfo | None) -> StudyInfo:
 
 
 def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
-    subjects, methods = {problem.subject.name: problem.subject for problem in problems}, problems[0].space.methods
+    subjects, methods = {one.name: one for problem in problems for one in problem.people}, problems[0].space.methods
+    searched = {problem.key.subject: problem.subject for problem in problems if problem.exports}
+    outer: dict[str, dict[int, Prepared]] = {}
+    for problem in (problem for problem in problems if not problem.exports):
+        outer.setdefault(problem.key.subject, {})[problem.key.fold] = problem.subject
     return {
         "format_version": FORMAT_VERSION,
         "paradigm": config.paradigm,
@@ -88,17 +93,24 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "lending": {"subjects": MOST_DONORS, "windows": PARADIGMS[config.paradigm].lent_windows},
         "shards": {
             name: {
-                "key": one.shard.key,
-                "cache_hit": one.shard.cached,
+                "key": one.shards[0].key,
+                "cache_hit": one.shards[0].cached,
                 **one.shard.info.model_dump(mode="json", include={"preprocessing", "windowing"}),
             }
             for name, one in subjects.items()
         },
-        "split": {name: _split(one) for name, one in subjects.items()},
+        "split": {name: _split(one) for name, one in searched.items()},
+        "outer_folds": {name: [_split(one) for one in folds.values()] for name, folds in outer.items()},
+        "days": {name: {r.name: r.day for r in one.shard.info.recordings} for name, one in subjects.items()},
         "phase_locked": sorted({problem.key.subject for problem in problems if problem.task.phase_locked}),
-        "calibration_minutes": {name: one.calibration_minutes for name, one in subjects.items()},
+        "calibration_minutes": {
+            name: fmean(fold.calibration_minutes for fold in outer.get(name, {0: one}).values())
+            for name, one in searched.items()
+        },
         "warnings": [
-            f"Subject {name}, {text}" for name, one in subjects.items() for text in dict.fromkeys(one.warnings)
+            f"Subject {name}, {text}"
+            for name, one in (subjects | searched).items()
+            for text in dict.fromkeys(one.warnings)
         ],
         "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
         "versions": versions(),
@@ -118,7 +130,7 @@ def _split(one: Prepared) -> Split:
     def epochs(rows: pd.DataFrame) -> list[int]:
         return sorted(set(rows["epoch"].tolist()))
 
-    return {
+    split: Split = {
         "test_rule": one.test_rule,
         "fold_rule": one.fold_rule,
         "training_recordings": one.files(one.training),
@@ -126,6 +138,9 @@ def _split(one: Prepared) -> Split:
         "test_epochs": epochs(one.test),
         "fold_epochs": [epochs(rows) for _, rows in one.training.groupby("fold")],
     }
+    if "subject" in one.test:
+        split["test_subjects"] = list(one.test["subject"].unique())
+    return split
 
 
 def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: StudyConfig, path: Path) -> None:
@@ -142,9 +157,10 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
         before = stored["fingerprints"][subject]
         if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
             raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
-    for part in ("split", "space"):
-        if any(current[part].get(key) != value for key, value in stored[part].items()):
-            raise refuse(f"with another {part}, made by bci-search {stored['versions']['bci-search']}")
+    for part in ("split", "outer_folds", "space"):
+        if any(current[part].get(key) != value for key, value in stored.get(part, {}).items()):
+            what = "space" if part == "space" else "split"
+            raise refuse(f"with another {what}, made by bci-search {stored['versions']['bci-search']}")
 
 
 def require_same_plugins(stored: Mapping[str, Any], current: Mapping[str, Any], path: Path) -> None:

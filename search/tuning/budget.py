@@ -2,24 +2,28 @@
 
 import math
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from search.config.schema import StudyConfig
+from search.problems.problem import Problem
 
-_SECONDS_PER_SUBJECT = 240.0
+_SECONDS_PER_FOLD = 240.0
 _SECONDS_IF_SIMULATED = 120.0
+_REFRESH_SECONDS = 2.0
 _LEAST_PATIENCE, _MOST_PATIENCE = 60.0, 600.0
 
 
-def default_seconds(config: StudyConfig, n_subjects: int) -> float:
-    return _SECONDS_IF_SIMULATED if config.simulated else _SECONDS_PER_SUBJECT * n_subjects
+def default_seconds(config: StudyConfig, problems: Sequence[Problem]) -> float:
+    folds = {(problem.key.subject, problem.key.fold) for problem in problems}
+    return _SECONDS_IF_SIMULATED if config.simulated else _SECONDS_PER_FOLD * len(folds)
 
 
-def time_limit(config: StudyConfig, n_subjects: int) -> float:
+def time_limit(config: StudyConfig, problems: Sequence[Problem]) -> float:
     """Returns seconds, which are infinite where --trials or a preset's grid ends the search instead."""
     if config.time_budget is not None:
         return config.time_budget
-    return math.inf if config.trials or config.preset else default_seconds(config, n_subjects)
+    return math.inf if config.trials or config.preset else default_seconds(config, problems)
 
 
 def patience(config: StudyConfig, limit: float) -> float:
@@ -40,3 +44,15 @@ class Clock:
 
     def remaining(self) -> float:
         return self.limit - self.elapsed()
+
+
+def now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
+    value, when = 0.0, -math.inf
+
+    def recent() -> float:
+        nonlocal value, when
+        if time.monotonic() - when > _REFRESH_SECONDS:
+            value, when = compute(), time.monotonic()
+        return value
+
+    return recent

@@ -29,9 +29,8 @@ def grid_cost(problems: Sequence[Problem], config: StudyConfig, speeds: Speeds, 
 
 def _core_seconds(problems: Sequence[Problem], config: StudyConfig, workers: int) -> float:
     """Without a time limit the scale must not depend on the machine, so it is that of the default on two cores."""
-    n_subjects = len({problem.key.subject for problem in problems})
-    limit = time_limit(config, n_subjects)
-    return limit * workers if math.isfinite(limit) else 2 * default_seconds(config, n_subjects)
+    limit = time_limit(config, problems)
+    return limit * workers if math.isfinite(limit) else 2 * default_seconds(config, problems)
 
 
 def with_samples_if_they_can_learn(

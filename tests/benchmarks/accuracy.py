@@ -53,7 +53,10 @@ DATA = {
 
 
 # With no peers here.
-OTHER_DATA = {"graz": {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"}}
+OTHER_DATA = {
+    "nakanishi": {"data": "exports/nakanishi-npz", "interval": "0.14,0.64", "test": "block[345].npz"},
+    "graz": {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"},
+}
 
 
 def configuration(name, **more):

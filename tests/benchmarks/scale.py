@@ -75,7 +75,7 @@ def overhead(folder):
         options = {"simulator": SMALL, "subjects": f"1-{subjects}", "trials": 50, "workers": 2, "address": "local"}
         with (
             mock.patch("search.execution.ray_backend.tune.FoldByFold", Idle),
-            mock.patch("search.evaluation.holdout.fix_winners", side_effect=_SearchOver),
+            mock.patch("search.evaluation.winners.fix_winners", side_effect=_SearchOver),
             mock.patch("search.cli.terminal.Terminal.say"),
         ):
             try:

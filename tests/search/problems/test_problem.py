@@ -1,27 +1,7 @@
-from dataclasses import replace
-
 from search.execution.cache import SharedCache
 from search.execution.context import CacheAccess
 from search.problems.key import ProblemKey, seed_from
-from search.problems.problem import make_problems
-from tests.search.in_process import InProcess, context_of
-
-
-class Halves:
-    def split(self, subject):
-        rows = subject.training
-        return [replace(subject, training=rows[rows["fold"] % 2 == half]) for half in (0, 1)]
-
-
-def test_a_splitter_makes_a_problem_of_each_outer_fold_with_rows_and_seeds_of_its_own(tmp_path):
-    study = InProcess(tmp_path)
-    problems = make_problems(study.config, [study.problems[0].subject], study.context.methods, Halves())
-    assert [problem.key for problem in problems] == [("1", 2.0, 0), ("1", 2.0, 1)]
-    first, second = (set(context_of(problems).windows(one.key).index["epoch"]) for one in problems)
-    assert first
-    assert second
-    assert not first & second
-    assert problems[0].key.seed(0) != problems[1].key.seed(0)
+from tests.search.in_process import InProcess
 
 
 def test_the_first_outer_fold_keeps_the_seeds_of_stored_studies():

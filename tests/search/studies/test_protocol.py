@@ -201,7 +201,7 @@ def context(tmp_path):
 
 
 def test_a_worker_reads_the_windows_in_the_object_store_without_copying(tmp_path):
-    table = InProcess(tmp_path, simulator={}).context.lending["1"]()
+    table = InProcess(tmp_path, simulator={}).context.lending["1", 2.0, 0]()
     context = WorkerContext({ProblemKey("1", 2.0): RayExecutor(mock.MagicMock(), None).share(table)}, {}, {})
 
     def look(context):

@@ -1,0 +1,85 @@
+"""One search in the calling process, on all the data that it is given. It leaves nothing on disk."""
+
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from data.errors import InputError
+from data.prepare import prepare
+from models.manifest import Manifest
+from reports.analysis.trials import trial_table
+from search.config.plugins import build_catalogue
+from search.config.schema import StudyConfig
+from search.evaluation.winners import plan_for, refit_costs
+from search.execution.local import LocalExecutor
+from search.problems.problem import Problem, make_problems
+from search.problems.sources import shard_subjects
+from search.storage.export import manifest_of
+from search.storage.ledger import Ledger
+from search.tuning.arm import make_arms
+from search.tuning.budget import Clock, now_and_then, time_limit
+from search.tuning.scheduler import TrialScheduler
+from search.tuning.speeds import measure
+from search.tuning.training_scale import training_scale
+
+
+@dataclass(frozen=True)
+class Found:
+    manifest: Manifest
+    weights: list[bytes]
+    trials: pd.DataFrame
+    validation: float | None
+    warnings: list[str]
+
+
+def search_here(config: StudyConfig) -> Found:
+    methods, started = build_catalogue(config, None), time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch:
+        shards = shard_subjects(config.model_copy(update={"cache": Path(scratch), "out": Path(scratch)}), *[_quiet] * 2)
+        problem, *others = make_problems(config, prepare(shards, reject=config.reject, holdout=False), methods)
+        if others:
+            raise InputError("window: a classifier has one window length. Compare lengths with one classifier each.")
+        return _search(problem, config, Clock(started, 0.0, time_limit(config, [problem])))
+
+
+def _quiet(*_: object) -> None:
+    """An estimator prints nothing."""
+
+
+def _search(problem: Problem, config: StudyConfig, clock: Clock) -> Found:
+    executor, problems, ledger = LocalExecutor(), [problem], Ledger()
+    # Timing the networks would take a good part of a short budget.
+    speeds = measure(
+        problems, executor.use(config.device), config.precision, executor.on_hardware, timed=False, grid=False
+    )
+    scale = training_scale(problems, config, speeds, executor.workers)
+    settled = {"training_scale": scale, "precision": speeds.precision, "device": speeds.device}
+    context, arms = executor.context(problems, settled), make_arms(problems, config, scale)
+    scheduler = TrialScheduler(
+        arms,
+        context.methods,
+        ledger,
+        clock,
+        asha=config.scheduler == "asha",
+        scale_fitted=config.training_scale is None,
+        reserve=now_and_then(lambda: sum(refit_costs(problems, arms, config))),
+        on_record=_quiet,
+    )
+    executor.explore(scheduler, context, clock.limit)
+    plan = replace(plan_for(problem, arms[problem.key]), generator=None)
+    ((_, _, answers),) = executor.refit(problems, [plan], context, clock.limit)
+    outcome = plan.outcome(answers, dict)
+    if outcome.exported is None:
+        errors = [*outcome.failures, *(record.error for record in ledger.records if record.error)]
+        raise RuntimeError(f"No pipeline could be fitted: {errors[0]}")
+    chosen = plan.arms["exported"]
+    return Found(
+        manifest_of(problem, chosen, outcome.exported, config.model_dump(mode="json")),
+        [content for _, content in outcome.exported],
+        trial_table([record.model_dump(exclude={"log_p"}) for record in ledger.records], simulated=False),
+        chosen.validation,
+        list(dict.fromkeys(problem.subject.warnings)),
+    )

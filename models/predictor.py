@@ -1,25 +1,31 @@
 """A loaded model: raw EEG in, classes and their probabilities out."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from data.channels import find_channels
-from data.epoching.windows import cut
+from data.epoching.windows import Windowing, cut
 from data.errors import InputError
 from data.flashes import TARGET, chosen_grid
-from data.labels import assign_classes
 from data.paradigms import PARADIGMS
 from data.recording import Recording
 from data.units import to_microvolts
 from models.classifiers.base import Classifier
+from models.live.pushing import Pushes
+from models.live.results import Decision
 from models.manifest import Manifest
 from models.pipeline import blended, one_at_a_time
+from models.placement import marker_classes, window_starts
 from models.spelling import spelled
-from models.threads import one_blas_thread
+from models.threads import one_thread
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Predictor:
@@ -44,7 +50,7 @@ class Predictor:
     """
 
     def __init__(self, manifest: Manifest, members: Sequence[tuple[Classifier, float]]) -> None:
-        self._manifest, self._members = manifest, members
+        self.manifest, self._members = manifest, members
         self.classes: tuple[str, ...] = manifest.classes
         self.channels: tuple[str, ...] = manifest.channels
         self._inputs = manifest.preprocessing.inputs
@@ -52,6 +58,7 @@ class Predictor:
         self.window: float = manifest.windowing.lengths[0]
         self.n_times: int = round(self.window * self.sfreq)
         self.info: dict[str, Any] = manifest.model_dump(mode="json")
+        self._pushes: Pushes | None = None
 
     def predict(self, data: Any, *, channels: Sequence[str] | None = None, sfreq: float | None = None) -> Any:
         """Gives the most probable class.
@@ -94,9 +101,8 @@ class Predictor:
             table = self.predict_windows(data)
             probabilities = table[[f"p_{name}" for name in self.classes]]
             return (probabilities.groupby(table["epoch"]).mean() if "epoch" in table else probabilities).to_numpy()
-        windows, rate, recorded = np.asarray(data), sfreq or self.sfreq, self._manifest.data_channels
-        unnamed = recorded if recorded and windows.shape[-2:-1] == (len(recorded),) else self.channels
-        names = unnamed if channels is None else channels
+        windows, rate = np.asarray(data), sfreq or self.sfreq
+        names = self.unnamed_channels(windows.shape[-2:-1]) if channels is None else channels
         shape = (len(names), round(self.window * rate))
         if windows.ndim not in (2, 3) or windows.shape[-2:] != shape or windows.dtype.kind not in "fiu":
             raise InputError(
@@ -104,7 +110,7 @@ class Predictor:
                 f"array of shape {windows.shape}. Pass channels= and sfreq= if yours differ from the model's."
             )
         rows = find_channels(self._inputs, names, "The window")
-        probabilities = self._probabilities(windows.reshape(-1, *shape)[:, rows], rate)
+        probabilities = self.probabilities_of(windows.reshape(-1, *shape)[:, rows], rate)
         return probabilities[0] if windows.ndim == 2 else probabilities
 
     def predict_windows(
@@ -133,23 +139,16 @@ class Predictor:
         DataFrame
             A row for each window, with `onset` in seconds, `predicted` and `p_<class>`; for Epochs also `epoch`.
         """
+        import pandas as pd
+
         recording = data if isinstance(data, Recording) else _recording(data)
         self.restart()
         rows = find_channels(self._inputs, recording.channels, recording.name)
         n_times = round(self.window * recording.sfreq)
-        windowing = self._manifest.windowing.model_copy(update={"step": step} if step else {})
-        if recording.interval is not None:
-            starts = (recording.onsets[:, None] + self._offsets_in_epoch(recording, windowing)).ravel()
-        elif not slide and (marked := self.marked(recording, events)):
-            onsets = np.array(windowing.epochs(recording, marked)[0], np.int64)
-            starts = (onsets[:, None] + windowing.offsets(self.window, recording.sfreq)).ravel()
-        else:
-            stride = max(1, (windowing.step or self.window) * recording.sfreq)
-            starts = np.round(np.arange(0, recording.signal.shape[1] - n_times + 0.5, stride)).astype(np.int64)
-        if not len(starts):
-            raise InputError(f"{recording.name}: it is too short to hold a whole window of {self.window:g} s.")
+        marked = {} if slide or recording.interval is not None else self.marked(recording, events)
+        starts = window_starts(recording, self.windowing(step), marked)
         windows = (cut(recording.signal, rows, start[None], n_times) for start in starts)
-        probabilities = np.concatenate([self._probabilities(window, recording.sfreq) for window in windows])
+        probabilities = np.concatenate([self.probabilities_of(window, recording.sfreq) for window in windows])
         table = pd.DataFrame(probabilities, columns=[f"p_{name}" for name in self.classes])
         table.insert(0, "onset", starts / recording.sfreq)
         table.insert(1, "predicted", np.array(self.classes)[probabilities.argmax(1)])
@@ -158,6 +157,49 @@ class Predictor:
         if hasattr(data, "info") or recording.interval is None:
             return table
         return self._of_known_classes(table, recording, events)
+
+    def push(
+        self,
+        samples: Any,
+        *,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+        markers: Iterable[tuple[int, object]] | None = None,
+        lost: int = 0,
+        step: float | None = None,
+        confidence: float | None = None,
+    ) -> list[Decision]:
+        """Takes the next samples of a running signal, and returns the decisions that they complete.
+
+        The first push settles `channels`, `sfreq`, `step`, `confidence` and whether there are markers, until `restart`.
+
+        Parameters
+        ----------
+        samples : array of shape (n_channels, n_samples)
+            Any number of them, in volts or microvolts.
+        channels, sfreq
+            As for `predict_proba`.
+        markers : list of (sample, marker), optional
+            New markers, up to 30 s late or any time early. Samples count from the first push. If the first push has
+            this, even empty, windows follow the markers as in training. Else they slide.
+        lost : int, default 0
+            How many samples are missing before these. No window spans them.
+        step : float, optional
+            The seconds from one window to the next, if not as in training.
+        confidence : float, optional
+            Gathers evidence, and decides only when a class or key is this probable.
+
+        Returns
+        -------
+        list of Decision
+            Without `confidence`, one for each window; for a speller whose markers are codes, one for each character.
+        """
+        names = None if channels is None else tuple(channels)
+        settings = {"channels": names, "sfreq": sfreq, "step": step, "confidence": confidence}
+        pushes = self._pushes or Pushes(self, samples, markers is not None, settings)
+        decisions = pushes.push(samples, markers, lost, settings)
+        self._pushes = pushes
+        return decisions
 
     def spell(self, data: Any, *, grid: Sequence[str] | None = None, flash_order: str | None = None) -> str:
         """Reads the text from a P300 speller's recording.
@@ -182,32 +224,35 @@ class Predictor:
         self, table: pd.DataFrame, recording: Recording, rows: Sequence[str] | None, flash_order: str | None
     ) -> str:
         flashes = recording.flashes
-        if not PARADIGMS[self._manifest.paradigm].spells or flashes is None:
+        if not PARADIGMS[self.manifest.paradigm].spells or flashes is None:
             raise InputError(f"{recording.name}: spelling needs a P300 model, and flashes with row and column codes.")
-        grid = chosen_grid(rows, flash_order, self._manifest.grid or flashes.grid)
+        grid = chosen_grid(rows, flash_order, self.manifest.grid or flashes.grid)
         if flashes.codes.max() > grid.n_codes:
             raise InputError(f"{recording.name}: {grid.mismatch(flashes.codes.max())}")
-        offsets = self._manifest.windowing.offsets(self.window, recording.sfreq)
+        offsets = self.manifest.windowing.offsets(self.window, recording.sfreq)
         onsets = np.rint(table["onset"].to_numpy() * recording.sfreq) - np.resize(offsets, len(table))
         coded = np.isin(onsets, flashes.onsets)
         at = np.searchsorted(flashes.onsets, onsets[coded])
         return spelled(table[f"p_{TARGET}"].to_numpy()[coded], flashes.codes[at], flashes.characters[at], grid)
 
     def restart(self) -> None:
-        """Makes a model of a study with --adapt forget the windows that it has seen."""
+        """Forgets what was pushed, and makes a model of a study with --adapt forget the windows that it has seen."""
+        self._pushes = None
         for classifier, _ in self._members:
             classifier.restart()
 
     def marked(self, recording: Recording, events: Mapping[str, str] | None = None) -> dict[str, str]:
         """Returns the recording's markers that start an epoch of one of the model's classes."""
-        assigned = assign_classes(recording.markers, events or self._manifest.events, self._manifest.paradigm)
-        if events:
-            return assigned
-        named = {marker: label for marker, label in assigned.items() if label in self.classes}
-        coded = {marker: label for marker, label in self._manifest.codes.items() if marker in recording.markers}
-        # A speller in use cannot label its flashes, whose markers are then their codes.
-        flashed = recording.markers if recording.flashes and PARADIGMS[self._manifest.paradigm].spells else ()
-        return dict.fromkeys(flashed, self.classes[0]) or max(named, coded, key=len)
+        return marker_classes(self.manifest, recording, events)
+
+    def windowing(self, step: float | None = None) -> Windowing:
+        """Returns how windows were cut in training, with another `step` if one is given."""
+        return self.manifest.windowing.model_copy(update={"step": step} if step else {})
+
+    def unnamed_channels(self, rows: tuple[int, ...]) -> tuple[str, ...]:
+        """Names the rows of an array: all the training data's channels if `rows` is their count, else the model's."""
+        recorded = self.manifest.data_channels
+        return recorded if recorded and rows == (len(recorded),) else self.channels
 
     def _of_known_classes(
         self, table: pd.DataFrame, recording: Recording, events: Mapping[str, str] | None
@@ -217,26 +262,15 @@ class Predictor:
         known = np.array([marker in marked for marker in recording.markers])
         return table[known[table["epoch"]]].reset_index(drop=True) if known.any() else table
 
-    def _offsets_in_epoch(self, recording: Recording, windowing: Any) -> NDArray[np.int64]:
-        """Places windows as in training where the epochs cover that interval; else from their own start."""
-        assert recording.interval is not None
-        own = windowing.model_copy(update={"interval": recording.interval})
-        (low, high), (first, end) = own.span(recording.sfreq), windowing.span(recording.sfreq)
-        if high - low < round(self.window * recording.sfreq):
-            raise InputError(
-                f"{recording.name}: its epochs last {(high - low) / recording.sfreq:g} s, and the model needs "
-                f"{self.window:g} s. Cut them from {windowing.interval[0]:g} to {windowing.interval[1]:g} s."
-            )
-        return (windowing if low <= first and end <= high else own).offsets(self.window, recording.sfreq)
-
-    def _probabilities(self, windows: NDArray[Any], sfreq: float) -> NDArray[np.float64]:
+    def probabilities_of(self, windows: NDArray[Any], sfreq: float) -> NDArray[np.float64]:
+        """Decodes raw (n_windows, n_inputs, n_times), whose channels are in the order of the preprocessing."""
         scaled = np.empty(windows.shape, np.float32)
         for out, window in zip(scaled, windows, strict=True):
-            out[:] = to_microvolts(window, self._manifest.amplitude)
+            out[:] = to_microvolts(window, self.manifest.amplitude)
         if not len(scaled):
             return np.empty((0, len(self.classes)))
-        with one_blas_thread():
-            X = self._manifest.preprocessing.apply(scaled, sfreq, self.n_times)
+        with one_thread():
+            X = self.manifest.preprocessing.apply(scaled, sfreq, self.n_times)
             return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
 
 

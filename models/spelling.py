@@ -1,22 +1,28 @@
 """From the probabilities of a speller's flashes to its text."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import logit
 
 from data.flashes import Grid
 
-_SUREST = 1e-9
+SUREST = 1e-9
+"""No one window is believed beyond this chance of error."""
 
 
-def chosen_keys(p_target: NDArray[np.floating], codes: NDArray[np.integer], grid: Grid) -> NDArray[np.intp]:
-    """Returns, for one character, the most likely key after each of its flashes.
+def key_evidence(p_target: ArrayLike, codes: ArrayLike, grid: Grid) -> NDArray[np.float64]:
+    """Returns (n_flashes, n_keys): for one character, each key's evidence after each flash.
 
     Classifiers weigh both classes equally, so a flash's log odds are its evidence, and evidence adds up. That
     holds however often each row and column has flashed.
     """
-    evidence = logit(np.clip(p_target, _SUREST, 1 - _SUREST))
-    return np.cumsum(evidence[:, None] * grid.lit(codes), axis=0).argmax(1)
+    evidence = logit(np.clip(np.asarray(p_target), SUREST, 1 - SUREST))
+    return np.cumsum(evidence[:, None] * grid.lit(codes), axis=0)
+
+
+def chosen_keys(p_target: NDArray[np.floating], codes: NDArray[np.integer], grid: Grid) -> NDArray[np.intp]:
+    """Returns, for one character, the most likely key after each of its flashes."""
+    return key_evidence(p_target, codes, grid).argmax(1)
 
 
 def fitting_keys(is_target: NDArray[np.bool_], codes: NDArray[np.integer], grid: Grid) -> list[int]:

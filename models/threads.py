@@ -1,13 +1,15 @@
 """Keeps a prediction's linear algebra on one thread.
 
 One window's matrices are too small to share out, and the idle threads of NumPy, SciPy and PyTorch spin against each
-other, which can make a prediction ten times as slow.
+other, which can make a prediction ten times as slow, and far worse on a busy machine.
 """
 
 import contextlib
+import sys
 import threading
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -17,17 +19,24 @@ _holders: list[None] = []
 
 
 @cache
-def _libraries() -> ThreadpoolController:
-    """Finding them takes longer than a prediction does."""
-    return ThreadpoolController().select(user_api="blas")
+def _libraries(kind: str, with_torch: bool) -> list[Any]:
+    """Finding them takes longer than a prediction does. PyTorch brings its own, and may be imported later."""
+    return ThreadpoolController().select(user_api=kind).lib_controllers
+
+
+def _limit(kind: str, undo: contextlib.ExitStack) -> None:
+    for library in _libraries(kind, "torch" in sys.modules):
+        if (threads := library.num_threads) != 1:
+            library.set_num_threads(1)
+            undo.callback(library.set_num_threads, threads)
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the last of several overlapping predictions lifts it."""
+    """BLAS's limit is the whole process's, so the last of several overlapping predictions lifts it."""
     with _lock:
         if not _holders:
-            _undo.enter_context(_libraries().limit(limits=1))
+            _limit("blas", _undo)
         _holders.append(None)
     try:
         yield
@@ -36,3 +45,14 @@ def one_blas_thread() -> Iterator[None]:
             _holders.pop()
             if not _holders:
                 _undo.close()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Limits BLAS, and also OpenMP, on which networks run. That limit is the calling thread's own."""
+    with one_blas_thread(), contextlib.ExitStack() as undo:
+        if torch := sys.modules.get("torch"):
+            # PyTorch sets a thread's count when it is first used there, which would undo the limit.
+            torch.get_num_threads()
+        _limit("openmp", undo)
+        yield

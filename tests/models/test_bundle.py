@@ -7,6 +7,7 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
+import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import models
@@ -85,12 +86,13 @@ def test_wrong_input_is_refused_in_words(model, recording):
         model.predict(as_raw(recording).crop(0, 1.5))
 
 
-def test_using_a_model_needs_neither_ray_nor_wandb_nor_pickle(folder):
+def test_using_a_model_needs_neither_ray_nor_wandb_nor_lsl_nor_pickle(folder):
     program = (
         "import sys, numpy, models\n"
         "sys.addaudithook(lambda event, _: sys.exit('unpickled') if event == 'pickle.find_class' else None)\n"
         "model = models.load(sys.argv[1])\n"
-        "print(model.predict(numpy.ones((8, 512))) in model.classes, {'ray', 'wandb', 'search'} & set(sys.modules))"
+        "unwanted = {'ray', 'wandb', 'search', 'mne_lsl'}\n"
+        "print(model.predict(numpy.ones((8, 512))) in model.classes, unwanted & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program, folder], text=True) == "True set()\n"
 
@@ -139,10 +141,14 @@ def blas_threads():
 
 def test_a_prediction_runs_on_one_thread_and_gives_the_others_back(model, monkeypatch):
     during = []
-    monkeypatch.setattr("models.predictor.blended", lambda members: during.append(blas_threads()) or members[0][0])
+
+    def threads():
+        return blas_threads(), torch.get_num_threads()
+
+    monkeypatch.setattr("models.predictor.blended", lambda members: during.append(threads()) or members[0][0])
     with threadpool_limits(2):
         model.predict(np.random.default_rng(0).normal(size=(len(model.channels), model.n_times)))
-        assert (during, blas_threads()) == ([{1}], {2})
+        assert (during, threads()) == ([({1}, 1)], ({2}, 2))
 
 
 def test_overlapping_predictions_give_the_threads_back_when_the_last_ends():

@@ -1,0 +1,94 @@
+"""When windows become a decision: at once, when the evidence is enough, or at the end of a speller's character."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.flashes import Grid
+from models.evidence import class_beliefs, is_sure, key_beliefs
+from models.live.results import Decision, Window
+from models.live.schedule import Cue
+
+# Without markers nothing says when the user turned to something else, so old evidence is dropped.
+_MEMORY_SECONDS, _MEMORY_WINDOWS = 10.0, 4
+# As in files, a pause this many times the usual one between flashes ends a character.
+_PAUSE = 3
+_INTERVALS_KEPT = 64
+_MOST_FLASHES = 2000
+
+
+class ClassDecider:
+    """Decides on every window. With `confidence` it gathers them, and decides at most once an epoch."""
+
+    def __init__(self, classes: tuple[str, ...], window: float, confidence: float | None) -> None:
+        self._classes, self._window, self._confidence = classes, window, confidence
+        self._memory = max(_MEMORY_SECONDS, _MEMORY_WINDOWS * window)
+        # By the epoch's first sample; None once it is decided.
+        self._gathered: dict[int | None, list[Window] | None] = {}
+        self.beliefs: NDArray[np.float64] | None = None
+
+    def add(self, cue: Cue, window: Window | None) -> Iterator[Decision]:
+        """`window` is None where it could not be decoded."""
+        if self._confidence is None:
+            if window:
+                yield Decision(self._classes, window.probabilities, (window,))
+            return
+        key = cue.epoch.onset if cue.epoch else None
+        windows = self._gathered.pop(key, [])
+        if window and windows is not None:
+            windows = [one for one in windows if cue.epoch or window.onset - one.onset < self._memory] + [window]
+            probabilities, onsets = [one.probabilities for one in windows], [one.onset for one in windows]
+            self.beliefs = beliefs = class_beliefs(probabilities, onsets, self._window)[-1]
+            if is_sure(beliefs, self._confidence):
+                yield Decision(self._classes, beliefs, tuple(windows))
+                windows = None
+        if not cue.is_last if cue.epoch else window and windows:
+            self._gathered[key] = windows
+
+
+class KeyDecider:
+    """Decides on a key when its character ends. With `confidence` it decides as soon as it is sure, or not at all."""
+
+    def __init__(self, grid: Grid, target: int, confidence: float | None) -> None:
+        """`target` is the place of that class among a window's probabilities."""
+        self.keys = tuple(grid.keys)
+        self._grid, self._target, self._confidence = grid, target, confidence
+        self._flashes: deque[tuple[Window, int]] = deque(maxlen=_MOST_FLASHES)
+        self._intervals: deque[int] = deque(maxlen=_INTERVALS_KEPT)
+        self._last_onset: int | None = None
+        self._decided = False
+        self.ends_at_pauses = True
+        self.beliefs: NDArray[np.float64] | None = None
+
+    def add(self, onset: int, code: int, window: Window | None) -> Iterator[Decision]:
+        """A flash whose `window` could not be decoded still shows that the character goes on."""
+        yield from self.no_flash_before(onset)
+        if self._last_onset is not None and onset > self._last_onset:
+            self._intervals.append(onset - self._last_onset)
+        self._last_onset = onset
+        if window and not self._decided:
+            self._flashes.append((window, code))
+            p_target = [one.probabilities[self._target] for one, _ in self._flashes]
+            self.beliefs = beliefs = key_beliefs(p_target, [code for _, code in self._flashes], self._grid)[-1]
+            if self._confidence is not None and is_sure(beliefs, self._confidence):
+                self._decided = True
+                yield self._decision(beliefs)
+
+    def no_flash_before(self, sample: float) -> Iterator[Decision]:
+        """Ends the character if that makes a pause."""
+        pause = _PAUSE * statistics.median(self._intervals) if self._intervals and self.ends_at_pauses else math.inf
+        if self._last_onset is not None and sample - self._last_onset > pause:
+            yield from self.end_character()
+
+    def end_character(self) -> Iterator[Decision]:
+        if self._flashes and self.beliefs is not None and self._confidence is None:
+            yield self._decision(self.beliefs)
+        self._flashes.clear()
+        self._decided, self._last_onset = False, None
+
+    def _decision(self, beliefs: NDArray[np.float64]) -> Decision:
+        return Decision(self.keys, beliefs, tuple(window for window, _ in self._flashes))

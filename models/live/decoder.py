@@ -1,0 +1,189 @@
+"""From chunks of samples and their markers to windows and decisions."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.epoching.windows import Windowing
+from data.errors import InputError
+from data.flashes import TARGET, Grid
+from data.labels import assign_classes
+from data.sources.files.markers import marker_text, spellings
+from models.live.deciding import ClassDecider, KeyDecider
+from models.live.health import channel_faults
+from models.live.results import Decision, Window
+from models.live.ring import Ring
+from models.live.schedule import Cue, Marked, Sliding
+from models.manifest import Manifest
+
+END_OF_CHARACTER = "EndOfCharacter"
+HISTORY_SECONDS = 30.0
+"""How long after its window's end a marker may still arrive."""
+_QUIET_SECONDS = 5.0
+_MOST_MISSING = 0.5
+_MOST_NAMED_MARKERS = 8
+_DELAYS_KEPT = 64
+
+
+class Decoder:
+    """Cuts the windows that `predict` would cut from a file of the same samples, however they are chunked.
+
+    `predict` maps (n_windows, n_inputs, n_times) at a rate to probabilities, and `notify` is given each message.
+    Without `marked`, windows slide. With a `grid`, markers that are its codes are a speller's flashes.
+    """
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        predict: Callable[[NDArray[Any], float], NDArray[np.float64]],
+        *,
+        sfreq: float,
+        windowing: Windowing,
+        marked: bool,
+        notify: Callable[[str], None],
+        events: Mapping[str, str] | None = None,
+        grid: Grid | None = None,
+        confidence: float | None = None,
+    ) -> None:
+        check_confidence(confidence)
+        self._manifest, self._predict, self._notify, self._events = manifest, predict, notify, events
+        self.sfreq, self.marked, self._grid = sfreq, marked, grid
+        window = windowing.lengths[0]
+        self._n_times, self._second = round(window * sfreq), math.ceil(sfreq)
+        capacity = self._n_times + round(HISTORY_SECONDS * sfreq) + self._second
+        self._signal, self._lost = Ring(len(manifest.preprocessing.inputs), capacity), Ring(1, capacity)
+        self._schedule = Marked(windowing, sfreq) if marked else Sliding(windowing, sfreq)
+        self._classes = ClassDecider(manifest.classes, window, confidence)
+        self._speller = KeyDecider(grid, manifest.classes.index(TARGET), confidence) if grid else None
+        self._marker_delays: deque[int] = deque([0], _DELAYS_KEPT)
+        self._ignored: set[str] = set()
+        self._quiet_until: dict[str, float] = {}
+        self.spelling = False
+        """Whether a flash has come with a code, after which decisions are keys."""
+
+    @property
+    def position(self) -> int:
+        """Returns the number of the next sample."""
+        return self._signal.end
+
+    def mark(self, sample: int, marker: object) -> None:
+        """Takes a marker, before or after its sample has been pushed."""
+        assert isinstance(self._schedule, Marked)
+        text = marker_text(marker)
+        if self._speller and text.casefold() == END_OF_CHARACTER.casefold():
+            self._speller.ends_at_pauses = False
+            self._schedule.end_character(sample)
+        elif label := (TARGET if (code := self._code(text)) else self._class_of(text)):
+            self.spelling |= bool(code)
+            self._marker_delays.append(max(0, self.position - sample))
+            self._schedule.add(sample, TARGET if self._speller else label, code)
+        elif text not in self._ignored and len(self._ignored) < _MOST_NAMED_MARKERS:
+            self._ignored.add(text)
+            self._notify(f"Marker {text[:80]} starts no epoch of this model, and is ignored.")
+
+    def push(
+        self, samples: NDArray[np.number], lost: int = 0, wanted: Callable[[int], bool] = lambda _: True
+    ) -> Iterator[Window | Decision]:
+        """Takes (n_inputs, n_samples) that follow a gap of `lost` samples, and yields what they complete.
+
+        A window is passed over unless `wanted` says yes to the number of its last sample.
+        """
+        if lost:
+            self._notify(f"A gap of {lost / self.sfreq:.3g} s at {self._time()}. No window spans it.")
+            filled = min(lost, self._signal.capacity)
+            self._signal.end = self._lost.end = self.position + lost - filled
+            self._signal.add(np.full((len(samples), filled), np.nan))
+            self._lost.add(np.ones((1, filled)))
+            yield from self.due(wanted, after_gap=True)
+        for begin in range(0, max(1, samples.shape[1]), self._second):
+            part = samples[:, begin : begin + self._second]
+            if not (finite := np.isfinite(part).all(1)).all():
+                names = ", ".join(np.array(self._manifest.preprocessing.inputs)[~finite])
+                self._now_and_then("nan", f"NaN samples in {names} at {self._time()} are set to their window's mean.")
+            self._signal.add(part)
+            self._lost.add(np.zeros((1, part.shape[1])))
+            yield from self.due(wanted)
+
+    def due(self, wanted: Callable[[int], bool], after_gap: bool = False) -> Iterator[Window | Decision]:
+        """Yields what the samples and markers so far complete."""
+        for cue in self._schedule.due(self._signal.first, self.position - self._n_times):
+            if self._speller and cue.ends_character:
+                yield from self._speller.end_character()
+                continue
+            window = None if after_gap and cue.start < self._signal.first else self._decode(cue, wanted)
+            if window:
+                yield window
+            if self._speller and cue.epoch and cue.epoch.code:
+                yield from self._speller.add(cue.epoch.onset, cue.epoch.code, window)
+            elif not self.spelling:
+                yield from self._classes.add(cue, window)
+        if self._speller and isinstance(self._schedule, Marked):
+            # A marker may still be on its way for as long as those before it were.
+            told = self.position - max(self._marker_delays)
+            yield from self._speller.no_flash_before(min(told, self._schedule.next_onset))
+
+    def finish(self) -> Iterator[Decision]:
+        """Ends the character that a speller is in."""
+        if self._speller:
+            yield from self._speller.end_character()
+
+    def beliefs(self) -> dict[str, float]:
+        """Returns the probability of each class or key by the evidence so far, if any is being gathered."""
+        if self._speller and self.spelling:
+            options, values = self._speller.keys, self._speller.beliefs
+        else:
+            options, values = self._manifest.classes, self._classes.beliefs
+        return {} if values is None else dict(zip(options, values.tolist(), strict=True))
+
+    def faults(self) -> dict[str, str] | None:
+        """Describes the channels that look wrong in the latest window's length of signal; None if that is not whole."""
+        start = self.position - self._n_times
+        if start < 0 or self._lost.take(start, self.position).any():
+            return None
+        signal = self._signal.take(start, self.position)
+        return channel_faults(signal, self._manifest.preprocessing.inputs, self._manifest.amplitude)
+
+    def _code(self, marker: str) -> int:
+        if self._grid is None or (self._events and self._class_of(marker)):
+            return 0
+        codes = [str(code) for code in range(1, self._grid.n_codes + 1)]
+        return next((int(form) for form in spellings(marker) if form in codes), 0)
+
+    def _class_of(self, marker: str) -> str | None:
+        manifest = self._manifest
+        label = assign_classes([marker], self._events or manifest.events, manifest.paradigm).get(marker)
+        return label if self._events or label in manifest.classes else manifest.codes.get(marker)
+
+    def _decode(self, cue: Cue, wanted: Callable[[int], bool]) -> Window | None:
+        start, end = cue.start, cue.start + self._n_times
+        if start < self._signal.first:
+            self._now_and_then(
+                "late", f"A marker came over {HISTORY_SECONDS:g} s after its samples, which are gone. Check its clock."
+            )
+            return None
+        if self._lost.take(start, end).any() or not wanted(end - 1):
+            return None
+        signal = self._signal.take(start, end)
+        if 1 - np.isfinite(signal).mean() > _MOST_MISSING:
+            self._now_and_then("empty", f"The window that ends at {self._time(end)} is mostly NaN, and is left out.")
+            return None
+        probabilities = self._predict(signal[None], self.sfreq)[0]
+        return Window(start / self.sfreq, end - 1, self._manifest.classes[probabilities.argmax()], probabilities)
+
+    def _time(self, sample: int | None = None) -> str:
+        return f"{(self.position if sample is None else sample) / self.sfreq:.1f} s"
+
+    def _now_and_then(self, kind: str, message: str) -> None:
+        """A fault that lasts would else give a message for every chunk."""
+        if self.position >= self._quiet_until.get(kind, 0):
+            self._quiet_until[kind] = self.position + _QUIET_SECONDS * self.sfreq
+            self._notify(message)
+
+
+def check_confidence(confidence: float | None) -> None:
+    if confidence is not None and not 0 < confidence < 1:
+        raise InputError(f"--confidence is a probability above 0 and below 1, such as 0.95, not {confidence:g}.")

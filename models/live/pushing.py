@@ -1,0 +1,70 @@
+"""`Predictor.push`: checks what a program hands over, and holds it to the settings of its first push."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from data.channels import find_channels
+from data.errors import InputError
+from models.live.decoder import Decoder
+from models.live.results import Decision
+
+if TYPE_CHECKING:
+    from models.predictor import Predictor
+
+
+class Pushes:
+    """One run of pushes, from the first until `restart`."""
+
+    def __init__(self, model: "Predictor", samples: Any, marked: bool, settings: dict[str, Any]) -> None:
+        for name in ("sfreq", "step"):
+            if settings[name] is not None and not 0 < settings[name] < math.inf:
+                raise InputError(f"{name} must be a positive number, not {settings[name]}.")
+        model.restart()
+        self._settings = settings
+        self._names: Sequence[str] = settings["channels"] or model.unnamed_channels(np.shape(samples)[:1])
+        self._rows = find_channels(model.manifest.preprocessing.inputs, self._names, "The samples")
+        self._decoder = Decoder(
+            model.manifest,
+            model.probabilities_of,
+            sfreq=settings["sfreq"] or model.sfreq,
+            windowing=model.windowing(settings["step"]),
+            marked=marked,
+            notify=logging.getLogger("models").warning,
+            grid=model.manifest.grid if marked else None,
+            confidence=settings["confidence"],
+        )
+
+    def push(
+        self, samples: Any, markers: Iterable[tuple[int, object]] | None, lost: int, settings: dict[str, Any]
+    ) -> list[Decision]:
+        if changed := [name for name, value in settings.items() if value not in (None, self._settings[name])]:
+            raise InputError(f"{changed[0]} is not what the first push had. Call restart() to begin anew.")
+        chunk = np.asarray(samples)
+        chunk = chunk[:, None] if chunk.shape == (len(self._names),) else chunk
+        if chunk.ndim != 2 or len(chunk) != len(self._names) or chunk.dtype.kind not in "fiu":
+            raise InputError(
+                f"Samples are numbers of shape ({len(self._names)} channels, n_samples), not {chunk.dtype} of shape "
+                f"{chunk.shape}. Transpose them, or pass channels= if yours differ from the model's."
+            )
+        if not isinstance(lost, Integral) or lost < 0:
+            raise InputError(f"lost is the number of samples that are missing before these, not {lost}.")
+        for sample, marker in self._checked(markers):
+            self._decoder.mark(sample, marker)
+        return [one for one in self._decoder.push(chunk[self._rows], int(lost)) if isinstance(one, Decision)]
+
+    def _checked(self, markers: Iterable[tuple[int, object]] | None) -> list[tuple[int, object]]:
+        try:
+            pairs = [] if markers is None else [(sample, marker) for sample, marker in markers]
+            whole = all(isinstance(sample, Integral) for sample, _ in pairs)
+        except (TypeError, ValueError):
+            whole = False
+        if not whole:
+            raise InputError("markers are (sample, marker) pairs, with whole samples counted from the first push.")
+        if pairs and not self._decoder.marked:
+            raise InputError("The first push had no markers=, so windows slide. Call restart(), and pass markers=[].")
+        return [(int(sample), marker) for sample, marker in pairs]

@@ -15,20 +15,25 @@ from models.method import Method
 from models.registry import CLASSIFIERS
 from tests.models.bundles import write_bundle
 
-TARGET_SECONDS = 0.020
+TARGET_SECONDS = 0.010
+AMPLIFIER_SFREQ = 512
+
+
+def timed(model, sfreq):
+    """Returns the median and the 95th percentile, without the first window."""
+    seconds = []
+    for window in np.random.default_rng(0).normal(0, 10, (201, len(model.channels), round(model.window * sfreq))):
+        began = time.perf_counter()
+        model.predict(window, sfreq=sfreq)
+        seconds.append(time.perf_counter() - began)
+    return np.percentile(seconds[1:], [50, 95])
 
 
 def report(name, model):
-    windows = np.random.default_rng(0).normal(0, 10, (200, len(model.channels), model.n_times))
-    seconds = []
-    for window in windows:
-        began = time.perf_counter()
-        model.predict(window)
-        seconds.append(time.perf_counter() - began)
-    median, slow = np.percentile(seconds[1:], [50, 95])
+    (median, slow), (_, resampled) = timed(model, model.sfreq), timed(model, AMPLIFIER_SFREQ)
     print(
-        f"{name:28} median {1000 * median:5.1f} ms, 95th percentile {1000 * slow:5.1f} ms: "
-        f"{slow / TARGET_SECONDS:.2f} of the target"
+        f"{name:28} median {1000 * median:5.1f} ms, 95th percentile {1000 * slow:5.1f} ms, from {AMPLIFIER_SFREQ} Hz "
+        f"{1000 * resampled:5.1f} ms: {max(slow, resampled) / TARGET_SECONDS:.2f} of the target"
     )
 
 
@@ -37,7 +42,7 @@ def main(bundles):
         report(path, models.load(path))
     if bundles:
         return
-    print("One raw window of 8 channels and 2 s at 256 Hz. Target: under 20 ms.")
+    print("One raw window of 8 channels and 2 s at 256 Hz. Target: at most 10 ms at the 95th percentile.")
     cases = {name: [(name, {})] for name in CLASSIFIERS["ssvep"] if Method.built_in(name).kind.affordable}
     largest = {"delay": 4, "harmonics": 3}
     cases |= {f"{name}, p=4, 3 harmonics": [(name, largest)] for name in ("mdm", "tangent")}

@@ -1,0 +1,133 @@
+"""`bci-search stream`: connects a model to its streams, runs it, and sums up."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+import numpy as np
+
+import models
+from data.errors import InputError
+from models.live.decoder import Decoder, check_confidence
+from models.predictor import Predictor
+from reports.text import counted
+from search.config.schema import StudyConfig
+from search.live import network
+from search.live.display import Display
+from search.live.outputs import Outlets, Table
+from search.live.plan import Plan, StreamOptions, live_plan, replay_plan
+from search.live.replay import Replay
+from search.live.session import Session
+from search.live.sources import EegSource, MarkerSource, eeg_rate
+
+_LAST_SAMPLES_SECONDS = 5.0
+# An outlet that closes drops what it has not yet sent.
+_SENDING_SECONDS = 0.2
+
+
+def stream(config: StudyConfig, options: StreamOptions) -> int:
+    check_confidence(options.confidence)
+    out, played = options.out, options.replay
+    if out and played and out.exists() and played.exists() and out.samefile(played):
+        raise InputError(f"--out {out} is the recording itself. Give another file.")
+    model = models.load(options.model, trusted=[name.strip() for name in options.trust.split(",")])
+    display = Display(model.classes)
+    if model.info["simulated"]:
+        display.notify("this model was trained on simulated data.")
+    network.quieten()
+    if played:
+        plan = replay_plan(model, config, options, played, display.notify)
+    else:
+        plan = live_plan(model, config, options, display.notify)
+    with ExitStack() as stack:
+        _run(model, plan, options, display, stack)
+    return 0
+
+
+def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display, stack: ExitStack) -> None:
+    """What must happen however the run ends is put on `stack`."""
+    outlets = Outlets(options.name, model.classes)
+    eeg, markers = _connect(model, plan, options, display, stack)
+    decoder = Decoder(
+        model.manifest,
+        model.probabilities_of,
+        sfreq=eeg.sfreq,
+        windowing=plan.windowing,
+        marked=markers is not None,
+        notify=display.notify,
+        events=plan.events,
+        grid=plan.grid,
+        confidence=options.confidence,
+    )
+    # Only now, so that a run that is refused leaves an earlier file as it was.
+    table = Table(options.out, model.classes) if options.out else None
+    session = Session(
+        eeg,
+        markers,
+        decoder,
+        window=model.window,
+        outlets=outlets,
+        table=table,
+        display=display,
+        stale=options.max_delay,
+    )
+    stack.callback(time.sleep, _SENDING_SECONDS)
+    stack.callback(_sum_up, session, display, table)
+    cut = f"at the markers of {markers.link.name}" if markers else f"every {plan.windowing.step or model.window:g} s"
+    display.start(
+        f"Decoding {eeg.link.name} ({eeg.sfreq:g} Hz) in windows of {model.window:g} s, {cut}. "
+        f"Sending {' and '.join(outlets.names)}. Ctrl-C ends it.",
+        gathers=options.confidence is not None,
+    )
+    deadline = time.monotonic() + (options.seconds or math.inf)
+    if plan.replay:
+        stack.callback(plan.replay.stop)
+        plan.replay.start(lambda: eeg.received)
+    has_ended = _end_of(plan.replay, eeg, markers)
+    session.run(lambda: time.monotonic() > deadline or has_ended())
+
+
+def _connect(
+    model: Predictor, plan: Plan, options: StreamOptions, display: Display, stack: ExitStack
+) -> tuple[EegSource, MarkerSource | None]:
+    """The EEG is opened last, so that its first sample finds all else ready."""
+    found = network.find("--source", plan.source)
+    markers = MarkerSource(network.find("--markers", plan.markers), display.notify) if plan.markers else None
+    if markers:
+        stack.callback(markers.link.close)
+    inputs, sfreq = model.manifest.preprocessing.inputs, eeg_rate(found)
+    # The first window builds filters and networks, and takes many times as long as any other.
+    noise = np.random.default_rng(0).normal(0, model.manifest.amplitude, (1, len(inputs), round(model.window * sfreq)))
+    model.probabilities_of(noise, sfreq)
+    model.restart()
+    eeg = EegSource(found, inputs, display.notify, options.max_delay)
+    stack.callback(eeg.link.close)
+    return eeg, markers
+
+
+def _end_of(replay: Replay | None, eeg: EegSource, markers: MarkerSource | None) -> Callable[[], bool]:
+    """Returns what says whether a replay has all been decoded."""
+    deadline = math.inf
+
+    def has_ended() -> bool:
+        nonlocal deadline
+        if replay is None or replay.is_playing or not eeg.is_idle:
+            return False
+        deadline = min(deadline, time.monotonic() + _LAST_SAMPLES_SECONDS)
+        whole = eeg.received == replay.n_samples and (not markers or markers.received == replay.n_markers)
+        return whole or time.monotonic() > deadline
+
+    return has_ended
+
+
+def _sum_up(session: Session, display: Display, table: Table | None) -> None:
+    display.stop()
+    late = f"; {counted(session.withheld, 'window')} came too late" if session.withheld else ""
+    display.say(
+        f"Decoded {counted(display.n_windows, 'window')} and sent {counted(display.n_decisions, 'decision')}{late}. "
+        f"Latency: {display.latency()}."
+    )
+    if table:
+        table.close()
+        display.say(f"Wrote {counted(table.rows, 'window')} to {table.path}.")

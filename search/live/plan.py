@@ -1,0 +1,104 @@
+"""What a live run reads, and how it cuts and spells that: from the flags, the model, and any file to replay."""
+
+import glob
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from data.channels import find_channels
+from data.epoching.windows import Windowing
+from data.errors import InputError
+from data.flashes import Grid, chosen_grid
+from data.labels import describe_markers, phase_of
+from data.paradigms import PARADIGMS
+from data.sources.files import read_recording
+from models.placement import fitted_to, window_starts
+from models.predictor import Predictor
+from search.config.schema import StudyConfig
+from search.live.replay import Replay, stimulus_markers
+
+Notify = Callable[[str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamOptions:
+    """The flags that `stream` does not share with a study."""
+
+    model: Path
+    source: str | None
+    markers: str | None
+    out: Path | None
+    seconds: float | None
+    confidence: float | None
+    name: str
+    max_delay: float
+    replay: Path | None
+    speed: float | None
+    slide: bool
+    trust: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which streams to read, and how to cut and spell them."""
+
+    source: str | None
+    markers: str | None
+    windowing: Windowing
+    events: Mapping[str, str] | None
+    grid: Grid | None
+    replay: Replay | None = None
+
+
+def _grid(model: Predictor, config: StudyConfig, known: Grid | None, coded: bool) -> Grid | None:
+    spells = PARADIGMS[model.manifest.paradigm].spells
+    if config.grid and not spells:
+        raise InputError("--grid is for a P300 model, and this is none. Leave it out.")
+    return chosen_grid(config.grid, config.flash_order, known) if spells and coded else None
+
+
+def live_plan(model: Predictor, config: StudyConfig, options: StreamOptions, notify: Notify) -> Plan:
+    if not options.markers:
+        if config.events or config.grid:
+            flag = "--events" if config.events else "--grid"
+            raise InputError(f"{flag} needs markers. Name their stream with --markers.")
+        if PARADIGMS[model.manifest.paradigm].evoked or any(phase_of(name) is not None for name in model.classes):
+            notify("this model needs windows that are locked to the stimulus. Give --markers.")
+    known = model.manifest.grid
+    grid = _grid(model, config, known, bool(options.markers and (known or config.grid or config.flash_order)))
+    return Plan(options.source, options.markers, model.windowing(config.step), config.events, grid)
+
+
+def replay_plan(model: Predictor, config: StudyConfig, options: StreamOptions, path: Path, notify: Notify) -> Plan:
+    """Plans to cut the file where `predict` would."""
+    recording = read_recording(path, sfreq=config.sfreq or model.info["configuration"]["sfreq"])
+    for warning in recording.warnings:
+        notify(f"{recording.name}: {warning}")
+    find_channels(model.manifest.preprocessing.inputs, recording.channels, recording.name)
+    marked = model.marked(recording, config.events)
+    if recording.interval is not None:
+        marked = marked or dict.fromkeys(recording.markers, model.classes[0])
+    elif options.slide:
+        marked = {}
+    elif not marked:
+        found = f"{recording.name} has {describe_markers(recording.markers)}"
+        if config.events:
+            raise InputError(f"{found}, and none that --events asks for.")
+        notify(f"{found}, and none that the model was trained on, so windows slide along it.")
+    windowing = fitted_to(recording, model.windowing(config.step))
+    window_starts(recording, windowing, marked)
+    flashes = recording.flashes
+    grid = _grid(model, config, model.manifest.grid or (flashes.grid if flashes else None), bool(flashes and marked))
+    if grid and flashes and flashes.codes.max() > grid.n_codes:
+        mismatch, grid = f"{recording.name}: {grid.mismatch(flashes.codes.max())}", None
+        if config.grid:
+            raise InputError(mismatch)
+        notify(f"nothing is spelled. {mismatch}")
+    source = options.source or f"bci-search-replay-{secrets.token_hex(3)}"
+    markers = (options.markers or f"{source}-markers") if marked else None
+    sent = stimulus_markers(recording, marked, bool(grid))
+    replay = Replay(recording, sent, source, markers, options.speed or 1)
+    # The replay sends only the markers that count, so the decoder need not choose again.
+    events = None if grid else {glob.escape(marker): label for marker, label in marked.items()}
+    return Plan(source, markers, windowing, events, grid, replay)

@@ -1,0 +1,135 @@
+"""The loop of a live run: pull, decode, and send what is still fresh."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable
+
+from models.live.decoder import Decoder
+from models.live.results import Decision, Window
+from search.live.display import Display
+from search.live.network import lsl
+from search.live.outputs import Outlets, Table
+from search.live.sources import EegSource, MarkerSource
+from search.live.timing import Stretch, Timeline
+
+# So long may be spent on windows that only the table will get, before they are passed over to catch up.
+_PATIENCE_SECONDS = 0.5
+_CAUGHT_UP = 0.25
+_FOREIGN_SECONDS = 600.0
+_QUIET_SECONDS = 5.0
+_CHECK_SECONDS = 0.5
+
+
+class Session:
+    """A result that is more than `stale` seconds old is not sent."""
+
+    def __init__(
+        self,
+        eeg: EegSource,
+        markers: MarkerSource | None,
+        decoder: Decoder,
+        *,
+        window: float,
+        outlets: Outlets,
+        table: Table | None,
+        display: Display,
+        stale: float,
+    ) -> None:
+        self._eeg, self._markers, self._decoder = eeg, markers, decoder
+        self._outlets, self._table, self._display, self._stale = outlets, table, display, stale
+        self._timeline = Timeline(eeg.sfreq, window)
+        self._early: list[tuple[float, int, str]] = []
+        self._n_markers, self._foreign = 0, False
+        self._taken_at = self._asked_at = lsl.local_clock()
+        self._wasted, self._quiet_until, self._checked = 0.0, -math.inf, 0
+        self.withheld = 0
+        """How many windows were too late to be sent."""
+
+    def run(self, is_over: Callable[[], bool]) -> None:
+        while not is_over():
+            stretches = list(self._eeg.pull())
+            self._taken_at = lsl.local_clock()
+            self._pull_markers()
+            for stretch in stretches:
+                self._take(stretch)
+            if not stretches:
+                self._wasted = 0.0
+                if self._place_markers():
+                    self._deliver(self._decoder.due(self._is_wanted))
+            if self._decoder.position - self._checked >= _CHECK_SECONDS * self._eeg.sfreq:
+                self._checked = self._decoder.position
+                self._display.show_faults(self._decoder.faults())
+            self._display.refresh()
+        self._deliver(self._decoder.finish())
+
+    def _take(self, stretch: Stretch) -> None:
+        self._timeline.add(stretch.stamps, stretch.lost)
+        self._place_markers()
+        self._deliver(self._decoder.push(stretch.samples, stretch.lost, self._is_wanted))
+
+    def _pull_markers(self) -> None:
+        for stamp, marker in self._markers.pull() if self._markers else ():
+            self._n_markers += 1
+            heapq.heappush(self._early, (self._on_eeg_clock(stamp), self._n_markers, marker))
+
+    def _on_eeg_clock(self, stamp: float) -> float:
+        """LSL corrects for another machine's clock, but not for a program that stamps by a clock of its own."""
+        if self._eeg.lateness.usual is None:
+            return stamp
+        now = lsl.local_clock() - self._eeg.lateness.usual
+        if min(abs(stamp - now), abs(stamp - self._timeline.latest)) < _FOREIGN_SECONDS:
+            return stamp
+        if not self._foreign:
+            self._foreign = True
+            self._display.notify(
+                "The markers' timestamps are not on the EEG's clock, so markers are placed by when they arrive, which "
+                "is less exact. Stamp both with LSL's local_clock()."
+            )
+        return now
+
+    def _place_markers(self) -> bool:
+        """Hands over the markers whose samples have come, and says whether there were any."""
+        count = len(self._early)
+        while self._early and self._early[0][0] <= self._timeline.latest + 0.5 / self._eeg.sfreq:
+            stamp, _, marker = heapq.heappop(self._early)
+            self._decoder.mark(self._timeline.sample_at(stamp), marker)
+        return len(self._early) < count
+
+    def _age(self, stamp: float) -> float:
+        """A source that runs fast stamps its samples ahead of the clock. Their age then counts from their turn."""
+        now = lsl.local_clock()
+        return max(self._eeg.lateness.age(now, stamp), now - self._taken_at)
+
+    def _is_wanted(self, last_sample: int) -> bool:
+        if self._wasted > _PATIENCE_SECONDS:
+            if (age := self._age(self._timeline.time_of(last_sample))) > _CAUGHT_UP * self._stale:
+                self._withhold(age)
+                return False
+            self._wasted = 0.0
+        self._asked_at = lsl.local_clock()
+        return True
+
+    def _deliver(self, results: Iterable[Window | Decision]) -> None:
+        for result in results:
+            stamp = self._timeline.time_of(result.last_sample)
+            age = self._age(stamp)
+            if sent := age <= self._stale:
+                self._outlets.send(result, stamp)
+            if isinstance(result, Decision):
+                self._display.show_decision(result, sent, spelled=self._decoder.spelling)
+                continue
+            if not sent:
+                self._wasted += lsl.local_clock() - self._asked_at
+                self._withhold(age)
+            if self._table:
+                self._table.add(result)
+            self._display.show_window(result, age, self._decoder.beliefs())
+
+    def _withhold(self, age: float) -> None:
+        self.withheld += 1
+        if (now := lsl.local_clock()) > self._quiet_until:
+            self._quiet_until = now + _QUIET_SECONDS
+            self._display.notify(
+                f"Decoding is {age:.1f} s behind, so stale decisions are not sent. If this goes on, the machine is too "
+                "slow or the streams are late: try a larger --step or --max-delay."
+            )

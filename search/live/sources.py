@@ -1,0 +1,125 @@
+"""The EEG stream as stretches of the model's channels, and the marker stream as timed texts."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from data.channels import channel_key, find_channels
+from data.errors import InputError
+from data.sources import limits
+from data.sources.files.assembly import numbered_channels
+from data.sources.files.blame import blaming
+from data.sources.files.xdf import _label
+from search.live.network import Chunk, Connection, Info, Link, is_signal, lsl
+from search.live.timing import GapFinder, Lateness, Stretch
+
+_WAIT_SECONDS = 0.005
+_MOST_WAITING_SECONDS = 360
+
+
+class EegSource:
+    """Gives the samples of `channels`, with their times on this machine's clock."""
+
+    def __init__(self, info: Info, channels: Sequence[str], notify: Callable[[str], None], stale: float) -> None:
+        self.sfreq = eeg_rate(info)
+        self._channels, self._notify, self._stale = channels, notify, stale
+        self.link = Link(info, self._rows_in, notify)
+        self._waiting: deque[Chunk] = deque()
+        self._n_waiting = 0
+        self._heard: tuple[float, float] | None = None
+        """When the latest sample was taken in, and its time."""
+        self._begin(self.link.connection)
+        self.received = 0
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._waiting
+
+    def pull(self) -> Iterator[Stretch]:
+        """Yields at most a second of samples. What else has arrived is kept here, since a lost inlet drops it."""
+        self._drain()
+        if not self._waiting:
+            return
+        chunk, most = self._waiting.popleft(), math.ceil(self.sfreq)
+        if len(chunk.stamps) > most:
+            self._waiting.appendleft(Chunk(chunk.values[most:], chunk.stamps[most:], chunk.connection))
+        values, stamps = chunk.values[:most], chunk.stamps[:most]
+        self._n_waiting -= len(stamps)
+        self.received += len(stamps)
+        now, correction, lost = lsl.local_clock(), chunk.connection.correction, 0
+        if chunk.connection is not self._connection:
+            self._begin(chunk.connection)
+            self.lateness.note(now, (self._waiting[-1] if self._waiting else chunk).stamps[-1] + correction)
+            lost = self._missed(now, stamps[0] + correction)
+        self._heard = now, stamps[-1] + correction
+        for stretch in self._gaps.split(values[:, self._rows].T, stamps):
+            yield Stretch(stretch.samples, stretch.stamps + correction, stretch.lost + lost)
+            lost = 0
+
+    def _drain(self) -> None:
+        newest = None
+        while self._n_waiting < _MOST_WAITING_SECONDS * self.sfreq and (
+            chunk := self.link.pull(0.0 if self._waiting else _WAIT_SECONDS)
+        ):
+            self._waiting.append(newest := chunk)
+            self._n_waiting += len(chunk.stamps)
+        if newest and newest.connection is self._connection:
+            self.lateness.note(lsl.local_clock(), newest.stamps[-1] + newest.connection.correction)
+
+    def _begin(self, connection: Connection) -> None:
+        self._connection, self._rows = connection, self._rows_in(connection.info)
+        self._gaps, self.lateness = GapFinder(self.sfreq), Lateness(self._notify, self._stale)
+
+    def _missed(self, now: float, first: float) -> int:
+        """Counts the samples of a break by their timestamps, unless the new stream's clock has started anew."""
+        if self._heard is None:
+            return 0
+        waited, stamped = now - self._heard[0], first - self._heard[1]
+        return max(1, round((stamped if 0 < stamped < waited + _MOST_WAITING_SECONDS else waited) * self.sfreq) - 1)
+
+    def _rows_in(self, info: Info) -> list[int]:
+        where = f"Stream {info.name}"
+        if eeg_rate(info) != self.sfreq:
+            raise InputError(f"{where} has come back at {info.sfreq:g} Hz instead of {self.sfreq:g}.")
+        labels, numbered = info.get_channel_names() or [], numbered_channels(info.n_channels)
+        names = [a or b for a, b in zip(labels, numbered, strict=True)] if len(labels) == len(numbered) else numbered
+        counts = Counter(map(channel_key, names))
+        if repeated := [name for name in self._channels if counts[channel_key(name)] > 1]:
+            raise InputError(f"{where}: more than one channel is named {repeated[0]}. Give each its own name.")
+        try:
+            return find_channels(self._channels, names, where)
+        except InputError as error:
+            raise InputError(f"{error} Name the channels in the program that sends it, as in training.") from error
+
+
+def eeg_rate(info: Info) -> float:
+    """Rounds as the readers of files do, since single precision turns 300 Hz into 300.0003."""
+    if not is_signal(info):
+        raise InputError(f"Stream {info.name} is no signal with a fixed rate. Give --source the EEG stream.")
+    with blaming(f"Stream {info.name}"):
+        limits.check_sfreq(info.sfreq)
+    return float(round(info.sfreq) if math.isclose(info.sfreq, round(info.sfreq), rel_tol=1e-5) else info.sfreq)
+
+
+class MarkerSource:
+    """Gives markers as an XDF file of the stream would have them, with their times on this machine's clock."""
+
+    def __init__(self, info: Info, notify: Callable[[str], None]) -> None:
+        self.link = Link(info, lambda _: None, notify)
+        self._level = 0.0
+        self.received = 0
+
+    def pull(self) -> Iterator[tuple[float, str]]:
+        while chunk := self.link.pull():
+            self.received += len(chunk.stamps)
+            is_level = is_signal(chunk.connection.info)
+            for values, stamp in zip(chunk.values, chunk.stamps, strict=True):
+                if is_level:
+                    # A trigger line has a value at every sample, and marks by changing to one other than zero.
+                    before, self._level = self._level, float(np.nan_to_num(values[0]))
+                    if self._level in (before, 0):
+                        continue
+                if marker := _label(values[0]):
+                    yield float(stamp + chunk.connection.correction), marker

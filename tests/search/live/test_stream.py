@@ -1,0 +1,231 @@
+"""`bci-search stream` between real LSL streams."""
+
+import gc
+import io
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from mne_lsl import lsl
+from rich.console import Console
+
+from models.live.results import Decision, Window
+from models.predictor import Predictor
+from search.cli.main import dispatch
+from search.live import network
+from search.live.display import Display
+from tests.models.live.trained import markers_of, trained, unseen, wanted_text
+from tests.search.live.lab import amplifier, heard, keep_to_loopback, listen, send, stimulus, unique
+from tests.signals import as_raw
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _loopback(tmp_path_factory):
+    keep_to_loopback(tmp_path_factory.mktemp("lsl"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(network, "_LOOK_SECONDS", 0.3)
+        yield
+
+
+def until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+class Run:
+    """The command in a thread, with an application that listens to it. It ends when the block does."""
+
+    def __init__(self, folder, monkeypatch, *flags):
+        self.out, name, self._over = folder / "live.csv", unique("out"), False
+        monkeypatch.setattr("search.cli.stream._end_of", lambda *_: lambda: self._over)
+        self._pool = ThreadPoolExecutor()
+        arguments = ["stream", str(folder), "--out", str(self.out), "--name", name, "--seconds", "90", *flags]
+        self._status = self._pool.submit(dispatch, arguments)
+        self.decisions, self.probabilities = self._pool.map(listen, [f"{name}-decisions", f"{name}-probabilities"])
+        until(lambda: self.out.exists() or self._status.done())
+        assert not self._status.done()
+
+    def table(self):
+        return pd.read_csv(self.out, dtype={"predicted": str})
+
+    def wait_for(self, onset):
+        until(lambda: (self.table()["onset"] >= onset).any() or self._status.done())
+        time.sleep(0.2)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._over = True
+        assert self._status.result() == 0
+        self._pool.shutdown()
+
+
+@pytest.mark.parametrize(("paradigm", "size", "delay"), [("ssvep", 1, -300), ("mi", 500, 900), ("p300", 13, 150)])
+def test_live_results_are_predicts_and_go_out_with_their_last_samples_time(
+    tmp_path, monkeypatch, capsys, paradigm, size, delay
+):
+    model, recording = trained(paradigm, tmp_path), unseen(paradigm)
+    expected, names = model.predict_windows(recording), (unique("eeg"), unique("markers"))
+    volts = 1e-6 * np.pad(recording.signal[::-1], ((0, 0), (0, 1000)), "reflect").astype(np.float64)
+    eeg = amplifier(names[0], [f"EEG {name.upper()}" for name in recording.channels[::-1]], 128)
+    cues, waiting = stimulus(names[1], "int32" if paradigm == "p300" else "string"), markers_of(recording)
+    # The stimulus program's machine is 40 s ahead, as LSL would measure.
+    measured = lsl.StreamInlet.time_correction
+    monkeypatch.setattr(
+        lsl.StreamInlet, "time_correction", lambda self, wait: measured(self, wait) - 40 * (self.name == names[1])
+    )
+    named = [] if paradigm == "ssvep" else ["--source", names[0]]
+    with Run(tmp_path, monkeypatch, *named, "--markers", names[1], "--max-delay", "30") as run:
+        stamps = lsl.local_clock() + np.arange(volts.shape[1]) / 128
+        for start in range(0, len(stamps), size):
+            while waiting and waiting[0][0] + delay < start + size:
+                sample, text = waiting.pop(0)
+                cues.push_sample(np.array([int(text)]) if paradigm == "p300" else [text], stamps[sample] + 40)
+                # No faster, since two streams keep no order between them.
+                time.sleep(0.01)
+            send(eeg, volts[:, start : start + size], stamps[start : start + size])
+        run.wait_for(expected["onset"].max())
+        (probabilities, times), (decisions, _) = heard(run.probabilities), heard(run.decisions)
+    pd.testing.assert_frame_equal(run.table(), expected, atol=1e-6)
+    np.testing.assert_allclose(probabilities, run.table().filter(like="p_"), rtol=0, atol=1e-15)
+    last_samples = np.rint(expected["onset"] * 128).astype(int) + model.n_times - 1
+    np.testing.assert_allclose(times, stamps[last_samples], rtol=0, atol=0.003)
+    if paradigm == "p300":
+        assert "".join(decisions[:, 0]) == wanted_text(recording)
+        assert f"Text: {wanted_text(recording)}\n" in capsys.readouterr().out
+    else:
+        assert decisions[:, 0].tolist() == expected["predicted"].tolist()
+
+
+def test_it_goes_on_through_a_gap_nan_a_flat_channel_and_a_lost_stream(tmp_path, monkeypatch, capsys):
+    model, recording, name = trained("ssvep", tmp_path), unseen("ssvep"), unique("eeg")
+    samples = recording.signal[:, : 20 * 128].copy()
+    samples[1, 800:810], samples[2, 1024:1280] = np.nan, 0
+    expected = model.predict_windows(replace(recording, signal=samples), slide=True, step=1)
+    eeg = amplifier(name, recording.channels, 128)
+    with Run(tmp_path, monkeypatch, "--source", name, "--step", "1", "--max-delay", "30") as run:
+        stamps = lsl.local_clock() + np.arange(samples.shape[1]) / 128
+        for part in (slice(0, 400), slice(420, 1300)):
+            send(eeg, samples[:, part], stamps[part])
+        run.wait_for(9)
+        del eeg
+        eeg = amplifier(name, recording.channels[::-1], 128)
+        assert eeg.wait_for_consumers(60)
+        send(eeg, samples[::-1, 1700:], stamps[1700:])
+        run.wait_for(19)
+    whole = ~expected["onset"].isin([3, 10, 11, 12, 13])
+    pd.testing.assert_frame_equal(run.table(), expected[whole].reset_index(drop=True))
+    messages = capsys.readouterr().err
+    for words in ("A gap of 0.156 s at 3.1 s", "NaN samples in O1", "O2 is flat", "is lost", "is back", "gap of 3.12"):
+        assert words in messages
+
+
+def test_a_model_that_is_too_slow_skips_windows_and_sends_none_that_is_stale(tmp_path, monkeypatch, capsys):
+    trained("ssvep", tmp_path)
+    recording, name, quick, ages = unseen("ssvep"), unique("eeg"), Predictor.probabilities_of, []
+    monkeypatch.setattr(Predictor, "probabilities_of", lambda *given: time.sleep(0.15) or quick(*given))
+    eeg = amplifier(name, recording.channels, 128)
+    with Run(tmp_path, monkeypatch, "--source", name, "--step", "0.03125", "--max-delay", "0.5") as run:
+        stamps = lsl.local_clock() - 1 + np.arange(640) / 128
+        for start in range(0, 640, 2):
+            time.sleep(max(0, stamps[start + 1] - lsl.local_clock()))
+            send(eeg, recording.signal[:, start : start + 2], stamps[start : start + 2])
+            ages += [(stamp - stamps[0], lsl.local_clock() - stamp) for stamp in heard(run.decisions)[1]]
+    assert "stale decisions are not sent" in capsys.readouterr().err
+    # Without skipping it would by the end be 3 s behind, and have reached 1.9 s of the signal.
+    assert max(age for _, age in ages) < 1
+    assert max(at for at, _ in ages) > 2.5
+
+
+def test_what_cannot_be_used_is_refused_with_what_is_there(tmp_path, monkeypatch, capsys):
+    channels, out = trained("ssvep", tmp_path).channels, tmp_path / "kept.csv"
+    monkeypatch.setattr(network, "_SEARCH_SECONDS", 0)
+    out.write_text("earlier")
+    gc.collect()
+
+    def refusal(*flags):
+        assert dispatch(["stream", str(tmp_path), "--out", str(out), "--seconds", "1", *flags]) == 2
+        return capsys.readouterr().err
+
+    names = unique("cues"), unique("whole"), unique("partial")
+    outlets = [stimulus(names[0])]
+    assert "no stream is of type EEG" in (message := refusal())
+    assert f"{names[0]}: type Markers" in message
+    outlets += [amplifier(names[1], channels, 128), amplifier(names[2], channels[1:], 250)]
+    assert "2 streams are of type EEG" in (message := refusal())
+    assert f"{names[2]}: type EEG, 7 ch, 250 Hz" in message
+    assert f"Stream {names[2]}: no channel Oz." in refusal("--source", names[2])
+    assert "no signal with a fixed rate" in refusal("--source", names[0])
+    assert "no stream is named absent" in refusal("--source", names[1], "--markers", "absent")
+    assert "such as 0.95, not 95" in refusal("--confidence", "95")
+    assert "--speed is for --replay" in refusal("--speed", "2")
+    assert "is the recording itself" in refusal("--replay", str(out))
+    assert out.read_text() == "earlier"
+
+
+def test_a_replayed_file_gives_the_file_that_predict_writes(tmp_path):
+    trained("mi", tmp_path)
+    file, live, whole = (str(tmp_path / name) for name in ("run_raw.fif", "live.csv", "whole.csv"))
+    as_raw(unseen("mi")).resample(200, verbose="error").save(file, verbose="error")
+    assert dispatch(["predict", str(tmp_path), file, "--out", whole]) == 0
+    flags = ["--replay", file, "--speed", "inf", "--max-delay", "30", "--name", unique("out"), "--out", live]
+    assert dispatch(["stream", str(tmp_path), *flags]) == 0
+    assert (tmp_path / "live.csv").read_text() == (tmp_path / "whole.csv").read_text()
+
+
+def test_ctrl_c_leaves_a_whole_file(tmp_path):
+    model, file, out = trained("ssvep", tmp_path), tmp_path / "run_raw.fif", tmp_path / "live.csv"
+    raw = as_raw(unseen("ssvep"))
+    raw.save(file, verbose="error")
+    program = (
+        "import signal, sys, bci_search_command\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "sys.exit(bci_search_command.main())"
+    )
+    flags = ["--replay", file, "--slide", "--name", unique("out"), "--out", out]
+    command = [sys.executable, "-c", program, "stream", tmp_path, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            until(lambda: process.poll() is not None or (out.exists() and out.read_text().count("\n") > 2), 120)
+        finally:
+            process.send_signal(signal.SIGINT)
+        said, errors = process.communicate()
+    assert (process.returncode, errors.splitlines()[-1]) == (130, "Interrupted.")
+    table = pd.read_csv(out, dtype={"predicted": str})
+    pd.testing.assert_frame_equal(table, model.predict_windows(raw, slide=True)[: len(table)], atol=1e-5)
+    assert f"to {out}." in said
+
+
+def test_without_the_extra_it_says_what_to_install(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "mne_lsl", None)
+    for name in ("search.cli.stream", "search.live.network"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    monkeypatch.delattr("search.live.network")
+    assert dispatch(["stream", str(tmp_path)]) == 2
+    assert "needs the live extra" in capsys.readouterr().err
+
+
+def test_the_terminal_shows_bars_latency_and_faults_and_keeps_names_as_text():
+    classes, console = ("[red]a", "b\x1b[2J"), Console(file=io.StringIO(), width=80)
+    display, window = Display(classes, console), Window(3.0, 99, classes[0], np.array([0.75, 0.25]))
+    display.show_window(window, 0.012, {})
+    display.show_decision(Decision(classes, window.probabilities, (window,)), True, spelled=False)
+    display.show_faults({"Oz": "is flat"})
+    console.print(display.frame())
+    lines = [" ".join(line.split()) for line in console.file.getvalue().splitlines()]
+    assert lines[1:] == [
+        f"[red]a 0.75 {'█' * 30}",
+        f"b?[2J 0.25 {'█' * 10}",
+        "Decision [red]a (p = 0.75)",
+        "Latency 12 ms; median 12 ms, 95th percentile 12 ms",
+        "Channels Oz is flat",
+    ]

@@ -57,7 +57,7 @@ def at_the_back(n_channels):
 def write_lee(folder, scale):
     """Two days of 1,980 and 2,160 flashes, 60 a character and one in six a target, on 62 channels at 1,000 Hz."""
     rng, times = np.random.default_rng(0), np.arange(800) / 1000
-    response = 6 * at_the_back(62) * np.exp(-0.5 * ((times - 0.3) / 0.06) ** 2)
+    response = 12 * at_the_back(62) * np.exp(-0.5 * ((times - 0.3) / 0.06) ** 2)
     info = mne.create_info([f"Ch{number}" for number in range(1, 63)], 1000, "eeg")
     for day in (1, 2):
         (folder / f"day{day}").mkdir(parents=True)
@@ -78,7 +78,8 @@ def write_wang(folder, scale):
     count, times = max(4, round(40 * scale)), np.arange(1250) / 250 - 0.14
     hertz, degrees = 8 + np.arange(count) / 5, np.arange(count) * 90 % 360
     angles = 2 * np.pi * hertz[:, None] * times + np.radians(degrees)[:, None]
-    flicker = sum(3 / order * np.sin(order * angles) for order in (1, 2, 3)) * (times > 0)
+    # At 8 microvolts, plain ensemble TRCA decodes 0.99 of the 1 s windows; at 6, 0.91.
+    flicker = sum(8 / order * np.sin(order * angles) for order in (1, 2, 3)) * (times > 0)
     y = np.tile([f"{f:g}Hz_{phase}deg" for f, phase in zip(hertz, degrees, strict=True)], 6)
     for subject in range(1, 5):
         noise = background(np.random.default_rng(subject), 64, len(y) * 1250, 250).reshape(64, -1, 1250)

@@ -9,6 +9,7 @@ from data.errors import InputError
 _PREFIX = re.compile(r"^eeg[\s_.:-]+(?=\S)", re.IGNORECASE)
 _REFERENCE_SUFFIX = re.compile(r"[\s_-]+(ref|le|avg|car)$", re.IGNORECASE)
 _UNIT_SUFFIX = re.compile(r"(\s*[(\[]\s*([uµμm]?v|(micro)?volts?)\s*[)\]]|[\s_][uµμ]v)$", re.IGNORECASE)
+_NAMED_REFERENCE = re.compile(r"(.*?\w) ?[-:] ?([a-z][\w+]*)", re.IGNORECASE)
 _ELECTRODE = re.compile(
     r"(n|fp|afp|aff|af|ffc|fft|fcc|ftt|fc|ft|f|ccp|cpp|cp|cb|c|ttp|tpp|tp|t|ppo|poo|po|p|oi|o|i|a|m)"
     r"(z|[0-9]{1,2}h?)"
@@ -38,6 +39,19 @@ def opposite_electrode(name: str) -> str | None:
     )
 
 
+def shared_reference(names: Sequence[str]) -> str | None:
+    """Returns the reference that every electrode is named with, as `Pz` in `EEG O1-Pz` and `EEG O2-Pz`."""
+    pairs = [pair for name in names if is_electrode((pair := split_reference(name))[0])]
+    references = {reference.casefold() for _, reference in pairs}
+    return pairs[0][1] if len(pairs) > 1 and len(references) == 1 and pairs[0][1] else None
+
+
+def split_reference(name: str) -> tuple[str, str]:
+    """`EEG O1-Pz` becomes `EEG O1` and `Pz`. The second is empty for a name without a reference."""
+    match = _NAMED_REFERENCE.fullmatch(standard_name(name))
+    return (match[1], match[2]) if match else (name, "")
+
+
 def channel_key(name: str) -> str:
     """Returns a key that is equal for two spellings of one channel."""
     return _PREFIX.sub("", standard_name(name)).casefold()
@@ -46,6 +60,11 @@ def channel_key(name: str) -> str:
 def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
     """Returns the position in `present` of each wanted channel. `where` names the input in the error."""
     position = {channel_key(name): index for index, name in enumerate(present)}
+    for name in wanted:
+        # Readers drop a reference that all channels name, but a user or a model may still give it.
+        electrode, reference = map(channel_key, split_reference(name))
+        if electrode in position and reference not in position:
+            position.setdefault(channel_key(name), position[electrode])
     if missing := [name for name in wanted if channel_key(name) not in position]:
         raise InputError(f"{where}: no channel {', '.join(missing)}. It has {', '.join(present)}.")
     return [position[channel_key(name)] for name in wanted]

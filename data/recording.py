@@ -3,8 +3,8 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -41,6 +41,14 @@ class Recording:
     """Where it is of a speller, and says which row or column flashed."""
     warnings: tuple[str, ...] = ()
     """What the reader had to assume or leave out. Each is a sentence, without the file's name."""
+    notes: tuple[str, ...] = ()
+    """More such sentences. Like the fields below they are not in the fingerprint, so they may be reworded."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """Why each of the file's other channels is not in `signal`."""
+    marker_sources: tuple[str, ...] = ()
+    """The columns, channels, variables, streams or tables that the markers came from."""
+    stamps: NDArray[np.float64] | None = None
+    """(n_samples,) a table's timestamps in seconds, on which markers from another table are placed."""
 
     def fingerprint(self) -> str:
         """Returns a hash of everything in the recording that can change a result."""

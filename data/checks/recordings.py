@@ -35,6 +35,8 @@ def require_markers(
     """Refuses a subject that has no marker for a class, or markers that do not name the paradigm's classes."""
     markers = [marker for recording in recordings for marker in recording.markers]
     where, has = f"Subject {subject} ({names(recordings)})", f"It has {describe_markers(markers)}."
+    hints = (note for one in recordings for note in (*one.warnings, *one.notes) if "--markers" in note)
+    has += f" {hint}" if (hint := next(hints, "")) else ""
     assigned = assign_classes(markers, events, paradigm)
     for pattern, label in (events or {}).items():
         named = class_named(label, paradigm) or label
@@ -70,14 +72,14 @@ def differences(recordings: Sequence[Recording], chosen: Preprocessing, channels
 
 
 def channel_faults(recording: Recording, rows: Sequence[int]) -> list[str]:
-    """Warns of missing samples, flat and duplicated channels, and amplitudes that cannot be EEG."""
+    """Gives the reader's notes, and warns of NaN, flat and duplicated channels, and amplitudes that cannot be EEG."""
     size = amplitude(recording.signal[list(rows)])
     if size == 0:
         raise InputError(
             f"{recording.name}: every channel in use is flat or NaN. "
             "Choose others with --channels, or leave the file out with --include."
         )
-    warnings, gaps, flat, live = [], [], [], []
+    warnings, gaps, flat, live = list(recording.notes), [], [], []
     for row in rows:
         values, name = recording.signal[row], recording.channels[row]
         finite = values[np.isfinite(values)]

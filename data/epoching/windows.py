@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat
 
 from data.errors import InputError
 from data.recording import Recording
+from data.sources.files.markers import SAME_EVENT_SAMPLES
 
 
 class Windowing(BaseModel):
@@ -44,10 +45,31 @@ class Windowing(BaseModel):
                     f"{self.interval[1]:g}. Narrow the interval."
                 )
         pairs = zip(recording.onsets.tolist(), recording.markers, strict=True)
-        # One event is often written twice, as an annotation and on a stimulus channel.
-        marked = list(dict.fromkeys((onset, classes[marker]) for onset, marker in pairs if marker in classes))
+        marked: list[tuple[int, str]] = []
+        previous = ""
+        for onset, marker in (pair for pair in pairs if pair[1] in classes):
+            if not marked or abs(onset - marked[-1][0]) > SAME_EVENT_SAMPLES:
+                marked.append((onset, classes[marker]))
+                previous = marker
+            # One event is often written twice, as an annotation and on a stimulus channel.
+            elif classes[marker] != marked[-1][1]:
+                raise InputError(_clash(recording, previous, marker, marked[-1][0], onset))
         whole = [pair for pair in marked if pair[0] + first >= 0 and pair[0] + end <= recording.signal.shape[1]]
         return [onset for onset, _ in whole], [label for _, label in whole], len(marked) - len(whole)
+
+
+def _clash(recording: Recording, first: str, second: str, at: int, then: int) -> str:
+    if len(recording.marker_sources) > 1:
+        cause = f"Its markers come from {' and '.join(recording.marker_sources)}: choose one with --markers, or"
+    elif at == then:
+        cause = "One event has two markers:"
+    else:
+        cause = "The trigger's bits may settle late, or one event has two markers:"
+    apart = "on the same sample" if at == then else f"{then - at} sample{'s' * (then - at > 1)} apart"
+    return (
+        f"{recording.name}: markers {first} and {second} are {apart}, at {at / recording.sfreq:.3f} s, which "
+        f"would put one trial into two classes. {cause} name only one of the two in --events."
+    )
 
 
 def cut(signal: NDArray[np.float32], rows: Sequence[int], starts: NDArray[np.int64], n_times: int) -> NDArray:

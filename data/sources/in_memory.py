@@ -1,19 +1,23 @@
 """MNE objects and arrays that a caller already holds, as subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from data.errors import InputError
 from data.recording import Recording, Subject, natural_key
-from data.sources.files.arrays import from_variables, is_known_variable
+from data.sources.files.arrays import from_variables
 from data.sources.files.blame import blaming
+from data.sources.files.choices import Choices
 from data.sources.files.ordering import with_days
+from data.sources.files.variables import is_known_variable
 from data.sources.mne_objects import from_epochs, from_raw
 
 
-def subjects_in_memory(data: Any, *, sfreq: float | None = None) -> list[Subject]:
+def subjects_in_memory(
+    data: Any, *, sfreq: float | None = None, markers: str | None = None, channels: Sequence[str] = ()
+) -> list[Subject]:
     """`data` is a recording, a list of one subject's recordings, or a dict of either by subject name.
 
     A recording is an MNE Raw or Epochs, an `(X, y)` tuple, or a dict with the keys of an .npz file.
@@ -32,7 +36,7 @@ def subjects_in_memory(data: Any, *, sfreq: float | None = None) -> list[Subject
                 f"subject {name}: got {kinds}. Give an MNE Raw or Epochs, an (X, y) tuple, "
                 "a dict with X, y and sfreq, or a list of those."
             )
-        subjects.append(Subject(str(name), partial(_load, str(name), items, sfreq)))
+        subjects.append(Subject(str(name), partial(_load, str(name), items, Choices(sfreq, markers, tuple(channels)))))
     return subjects
 
 
@@ -59,18 +63,18 @@ def _is_recording(value: Any) -> bool:
     return isinstance(value, mne.io.BaseRaw | mne.BaseEpochs) or _is_pair(value) or _is_variables(value)
 
 
-def _load(subject: str, items: list[Any], sfreq: float | None) -> list[Recording]:
+def _load(subject: str, items: list[Any], choices: Choices) -> list[Recording]:
     with blaming(f"subject {subject}"):
-        return with_days([_convert(item, f"recording{n}", sfreq) for n, item in enumerate(items, 1)])
+        return with_days([_convert(item, f"recording{n}", choices) for n, item in enumerate(items, 1)])
 
 
-def _convert(item: Any, name: str, sfreq: float | None) -> Recording:
+def _convert(item: Any, name: str, choices: Choices) -> Recording:
     import mne
 
     if isinstance(item, mne.io.BaseRaw):
-        return from_raw(item, name)
+        return from_raw(item, name, choices)
     if isinstance(item, mne.BaseEpochs):
-        return from_epochs(item, name)
+        return from_epochs(item, name, choices)
     with blaming(name):
         variables = {"X": item[0], "y": item[1]} if isinstance(item, tuple) else item
-        return replace(from_variables(variables, sfreq), name=name)
+        return replace(from_variables(variables, choices), name=name)

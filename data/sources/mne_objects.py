@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from data.errors import InputError
 from data.flashes import Flashes, Grid
 from data.recording import Recording
 from data.sources import limits
 from data.sources.files.assembly import continuous, epoched
 from data.sources.files.blame import blaming
+from data.sources.files.choices import NO_CHOICES, Choices, NotARecording
+from data.sources.files.inventory import ANNOTATIONS, Inventory, Track
 from data.sources.files.markers import (
     FLASH_STATES,
     Event,
     bci2000_events,
     bci2000_flashes,
-    code_events,
     marker_text,
-    merge_sources,
     without_spans,
 )
 from data.sources.files.roles import Role, roles, state_key
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 _KEY_CHANNEL = re.compile(r"(.+)_([0-9]{1,2})_([0-9]{1,2})")
 # Neuromag systems record each trigger line, and their sum under one of these names.
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
+# The types that a trigger may be filed under.
+_OPEN_TYPES = ("misc", "bio", "syst", "resp")
 
 
 def eeg_picks(info: mne.Info) -> list[int]:
@@ -42,36 +45,53 @@ def eeg_picks(info: mne.Info) -> list[int]:
     return [index for index, (kind, role) in enumerate(kinds) if kind == "eeg" and role is Role.EEG]
 
 
-def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
+def from_raw(
+    raw: mne.io.BaseRaw, name: str, choices: Choices = NO_CHOICES, other_rates: Sequence[mne.io.BaseRaw] = ()
+) -> Recording:
+    """`other_rates` holds the same file's channels that are not sampled at the rate of `raw`."""
     with blaming(name):
-        picks, channels, warnings = _eeg(raw.info)
+        picks = eeg_picks(raw.info)
         limits.check_shape(len(picks), raw.n_times)
+        signal = raw.get_data(picks, verbose="error") if picks else np.empty((0, 0))
+        tracks = _tracks(raw, other_rates, dict(zip(picks, signal, strict=True)))
         annotated, annotation_warnings = _annotation_events(raw)
-        states = _flash_states(raw)
-        triggers, trigger_warnings = ({"states": bci2000_events(states)}, []) if states else _channel_events(raw)
+        states = _flash_states(tracks, raw.n_times)
+        flashed = bci2000_events(states) if states else []
+        trigger_warnings = _set_triggers_aside(tracks, choices, flashes=bool(states))
+        inventory = Inventory(tracks, choices)
+        warnings = _channel_warnings(inventory, raw.info)
         # Beside BCI2000's flashes, annotations only say when recording began.
-        sources = triggers if triggers.get("states") else {**triggers, "annotations": annotated}
-        events, merge_warnings = merge_sources(sources)
+        sources = {"states": flashed} if flashed else {}
+        events, merge_warnings = inventory.events(
+            before=sources, after={ANNOTATIONS: annotated} if choices.markers or not flashed else {}
+        )
+        if inventory.eeg != picks:
+            signal = np.stack([_resampled(tracks[index], raw.n_times) for index in inventory.eeg])
         date = raw.info["meas_date"]
         recording = continuous(
-            raw.get_data(picks, verbose="error"),
+            signal,
             raw.info["sfreq"],
-            channels,
+            inventory.channels,
             events,
             date=date and date + timedelta(seconds=raw.first_time),
             warnings=warnings + annotation_warnings + trigger_warnings + merge_warnings,
         )
         flashes = bci2000_flashes(states) if states else None
-        return replace(recording, name=name, flashes=flashes and replace(flashes, grid=_grid(raw, flashes)))
+        flashes = flashes and replace(flashes, grid=_grid(raw, flashes))
+        return inventory.described(replace(recording, name=name, flashes=flashes))
 
 
-def from_epochs(epochs: mne.BaseEpochs, name: str) -> Recording:
+def from_epochs(epochs: mne.BaseEpochs, name: str, choices: Choices = NO_CHOICES) -> Recording:
     with blaming(name):
-        picks, channels, warnings = _eeg(epochs.info)
-        limits.check_shape(len(picks), len(epochs.events) * len(epochs.times))
+        limits.check_shape(len(eeg_picks(epochs.info)), len(epochs.events) * len(epochs.times))
         # Reading lazy epochs drops the rejected ones from the object itself.
         loaded = epochs if epochs.preload else epochs.copy()
-        signal = loaded.get_data(picks, verbose="error")
+        everything = loaded.get_data(np.arange(len(loaded.ch_names)), verbose="error")
+        kinds = zip(loaded.ch_names, loaded.get_channel_types(), roles(loaded.ch_names), strict=True)
+        tracks = [_track(*kind, everything[:, index].ravel) for index, kind in enumerate(kinds)]
+        inventory = Inventory(tracks, choices)
+        inventory.used = [choices.markers or "events"]
+        warnings = _channel_warnings(inventory, loaded.info)
         steps = np.diff(np.sort(loaded.events[:, 0]))
         # Steps of one are the placeholders that EpochsArray makes up.
         if overlaps := int(np.sum((steps > 1) & (steps < len(loaded.times) - 1))):
@@ -79,31 +99,77 @@ def from_epochs(epochs: mne.BaseEpochs, name: str) -> Recording:
                 f"{overlaps} of its epochs overlapped the next before they were cut, so a split can share "
                 "samples. Give the continuous recording to rule that out."
             )
-        labels = {code: label for label, code in loaded.event_id.items()}
         recording = epoched(
-            signal,
+            everything[:, inventory.eeg],
             loaded.info["sfreq"],
-            channels,
-            [marker_text(labels.get(code, code)) for code in loaded.events[:, 2]],
+            inventory.channels,
+            _epoch_labels(loaded, choices),
             tmin=loaded.tmin,
             date=loaded.info["meas_date"],
             warnings=warnings,
         )
-    return replace(recording, name=name)
+    return inventory.described(replace(recording, name=name))
 
 
-def _eeg(info: mne.Info) -> tuple[list[int], list[str], list[str]]:
-    """Returns the EEG channels' positions and names, and warnings about them."""
-    picks = eeg_picks(info)
-    if not picks:
-        raise InputError(
+def _epoch_labels(epochs: mne.BaseEpochs, choices: Choices) -> list[str]:
+    """Returns the epochs' event names, or the column of their metadata that --markers gives."""
+    if choices.markers:
+        columns = {} if epochs.metadata is None else {str(name): values for name, values in epochs.metadata.items()}
+        for name, values in columns.items():
+            if choices.marks(name):
+                return list(map(marker_text, values))
+        raise choices.missing_markers(list(columns))
+    labels = {code: label for label, code in epochs.event_id.items()}
+    return [marker_text(labels.get(code, code)) for code in epochs.events[:, 2]]
+
+
+def _track(name: str, kind: str, role: Role, values: Callable[[], NDArray[np.float64]]) -> Track:
+    track = Track(name, role, values, analogue=True, maybe_volts=kind != "stim")
+    if kind == "stim":
+        track.role = Role.MARKER
+    elif kind != "eeg" and role is Role.EEG:
+        track.role, track.why = Role.OTHER if kind in _OPEN_TYPES else Role.IGNORED, f"its type is {kind}"
+    return track
+
+
+def _tracks(
+    raw: mne.io.BaseRaw, other_rates: Sequence[mne.io.BaseRaw], loaded: Mapping[int, NDArray[np.float64]]
+) -> list[Track]:
+    """`loaded` has the channels of `raw` that are read already."""
+    tracks = []
+    for part in (raw, *other_rates):
+        kinds = zip(part.ch_names, part.get_channel_types(), roles(part.ch_names), strict=True)
+        for index, kind in enumerate(kinds):
+            track = _track(*kind, loaded[index].view if part is raw and index in loaded else partial(_row, part, index))
+            track.stride = raw.info["sfreq"] / part.info["sfreq"]
+            if part is not raw and track.role is Role.EEG:
+                track.role = Role.OTHER
+                track.why = f"its rate is {part.info['sfreq']:g} Hz, and the EEG's is {raw.info['sfreq']:g} Hz"
+            tracks.append(track)
+    return tracks
+
+
+def _row(raw: mne.io.BaseRaw, index: int) -> NDArray[np.float64]:
+    return raw.get_data([index], verbose="error")[0]
+
+
+def _resampled(track: Track, n_samples: int) -> NDArray[np.float64]:
+    from mne.filter import resample
+
+    values = track.values()
+    return values if track.stride == 1 else resample(values, n_samples, values.size, verbose="error")
+
+
+def _channel_warnings(inventory: Inventory, info: mne.Info) -> list[str]:
+    channels = inventory.channels
+    if not channels:
+        raise NotARecording(
             f"none of its channels is EEG ({', '.join(info['ch_names'][:12])}). "
             "Give the EEG channels the type eeg and their electrodes' names."
         )
-    channels = [info["ch_names"][pick] for pick in picks]
     bad = [channel for channel in channels if channel in info["bads"]]
     warning = f"Channels marked bad are kept: {', '.join(bad)}. Leave them out with --channels."
-    return picks, channels, [warning] if bad else []
+    return [warning] if bad else []
 
 
 def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
@@ -112,10 +178,13 @@ def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
     return without_spans(zip(map(int, samples), map(marker_text, raw.annotations.description), strict=True))
 
 
-def _flash_states(raw: mne.io.BaseRaw) -> dict[str, NDArray[np.float64]]:
-    """Returns BCI2000's states, if the recording has them."""
-    states = {state_key(name): index for index, name in enumerate(raw.ch_names) if state_key(name) in FLASH_STATES}
-    return {key: _codes(raw, index) for key, index in states.items()} if "stimuluscode" in states else {}
+def _flash_states(tracks: Sequence[Track], n_samples: int) -> dict[str, NDArray[np.float64]]:
+    """Returns BCI2000's states at each sample of the EEG, if the recording has them."""
+    states = {state_key(track.name): track for track in tracks if state_key(track.name) in FLASH_STATES}
+    if "stimuluscode" not in states:
+        return {}
+    samples = np.arange(n_samples)
+    return {key: t.codes().take((samples / t.stride).astype(int), mode="clip") for key, t in states.items()}
 
 
 def _grid(raw: mne.io.BaseRaw, flashes: Flashes) -> Grid | None:
@@ -132,31 +201,15 @@ def _grid(raw: mne.io.BaseRaw, flashes: Flashes) -> Grid | None:
     return next((grid for grid in orders if (grid.lit(flashes.codes[:1])[0] == (levels > levels.mean())).all()), None)
 
 
-def _channel_events(raw: mne.io.BaseRaw) -> tuple[dict[str, list[Event]], list[str]]:
-    names = raw.ch_names
-    kinds = zip(raw.get_channel_types(), roles(names), strict=True)
-    triggers = [index for index, (kind, role) in enumerate(kinds) if kind == "stim" or role is Role.MARKER]
-    sources, warnings = {}, []
-    for index in [index for index in triggers if names[index] in _SUMMED_TRIGGERS][:1] or triggers:
-        codes = _codes(raw, index)
-        if np.mean(np.abs(np.diff(codes, prepend=0)) > 0) > 0.5:
-            warnings.append(f"Channel {names[index]} changes at most samples, so it is not read as markers.")
-        else:
-            sources[names[index]] = code_events(codes)
-    return sources, warnings
-
-
-def _codes(raw: mne.io.BaseRaw, index: int) -> NDArray[np.float64]:
-    """Returns a trigger channel's values as the codes that were sent."""
-    values = np.nan_to_num(raw.get_data([index], verbose="error")[0], posinf=0, neginf=0)
-    # A trigger channel that is labelled in microvolts has been scaled to volts with the EEG.
-    if np.abs(values).max() < 0.1 and raw.get_channel_types([index]) != ["stim"]:
-        values = values * 1e6
-    whole = np.rint(values)
-    if np.abs(values - whole).max() > 0.05:
-        return np.round(values, 2)
-    if raw.ch_names[index].casefold() != "status":
-        return whole
-    # BioSemi keeps the amplifier's state above bit 16, and unconnected trigger lines read high.
-    codes = whole.astype(np.int64) & 0xFFFF
-    return (codes & 0xFF if np.all(codes >= 0xFF00) else codes).astype(np.float64)
+def _set_triggers_aside(tracks: Sequence[Track], choices: Choices, *, flashes: bool) -> list[str]:
+    """Takes the role of markers from the trigger channels that are not to be read, and returns warnings."""
+    triggers = [track for track in tracks if track.role is Role.MARKER and not choices.markers]
+    used = [] if flashes else [track for track in triggers if track.name in _SUMMED_TRIGGERS][:1] or triggers
+    warnings = []
+    for track in triggers:
+        if track not in used:
+            track.role, track.why = Role.IGNORED, "the markers are read from another channel"
+        elif np.mean(np.abs(np.diff(track.codes(), prepend=0)) > 0) > 0.5:
+            track.role, track.why = Role.IGNORED, "it changes at most samples"
+            warnings.append(f"Channel {track.name} changes at most samples, so it is not read as markers.")
+    return warnings

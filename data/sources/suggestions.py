@@ -1,38 +1,95 @@
-"""Guesses --events and --interval, for a user to check. A search never relies on these."""
+"""Guesses the paradigm, --events and --interval, for a user to check. A search never relies on these."""
 
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
+from data.errors import InputError
 from data.flashes import NON_TARGET, TARGET
-from data.labels import class_named, frequency_of, is_flicker_class
+from data.labels import REST, assign_classes, class_named, frequency_of, is_flicker_class, matches
 from data.recording import Recording, natural_key
+from data.sources import known_codes
+from data.sources.files.markers import coincide, spellings
+from data.sources.files.named_classes import name_forms
+from data.sources.files.roles import words
+from data.sources.flicker import FLICKER_HZ, flicker_frequencies
+from data.sources.training_side import signals, training_side
 
 PLACEHOLDER = "FREQUENCY"
-_FLICKER_HZ = (4.0, 60.0)
-_NUMBER_IN_NAME = re.compile(r"(?<![0-9])([0-9]{1,2})(?:[.p]([0-9]+))?\s*(?:hz)?$", re.IGNORECASE)
-_MOST_MARKERS = 12
-_FEWEST_EPOCHS = 3
+_NUMBER_IN_NAME = re.compile(r"(?<![0-9])([0-9]{1,2})(?:[.p]([0-9]+))?\s*(hz)?$", re.IGNORECASE)
+_HERTZ_IN_FILE = re.compile(r"(?<![0-9])([0-9]{1,2})(?:[.,p]([0-9]+))?[ _-]?hz", re.IGNORECASE)
+_TASK_IN_FILE = re.compile(r"(?<![a-z])(left|right|feet|foot|tongue|rest)(?![a-z])", re.IGNORECASE)
+_IMAGERY = re.compile(r"hand|feet|foot|tongue|^(left|right)$", re.IGNORECASE)
+_ENDING = re.compile(r"\b(off|offset|end|stop)\b")
+_MOST_MARKERS = 40
+_MOST_EPOCHS = 40
 _SLOWEST_FLASHES = 1.5
-_CLEAR_PEAK = 3.0
-_RESOLUTION_HZ = 0.25
 
 
-def suggest_events(recordings: Sequence[Recording]) -> dict[str, str]:
-    """Returns a suggestion, which is empty where the markers already name their classes."""
+@dataclass
+class Suggestion:
+    paradigm: str
+    events: dict[str, str]
+    """Empty where the markers already name their classes."""
+    notes: list[str] = field(default_factory=list)
+    """What the user must check."""
+
+
+def suggest(recordings: Sequence[Recording], test: Sequence[str] | None = None) -> Suggestion | None:
+    """Returns None where neither markers nor the files' names tell classes apart."""
     counts = Counter(marker for recording in recordings for marker in recording.markers)
-    named = [frequency_of(marker) for marker in counts if is_flicker_class(marker)]
-    if len(named) > 1 and all(f is None or _FLICKER_HZ[0] <= f <= _FLICKER_HZ[1] for f in named):
+    if len(counts) < 2:
+        return _from_file_names([name_forms(one)[0] for one in recordings]) or _from_file_names(
+            [one.name for one in recordings]
+        )
+    sources = {source for recording in recordings for source in recording.marker_sources}
+    if known := known_codes.known_classes(counts, sources):
+        return Suggestion(known[0], known[1], [known[2]])
+    if (events := suggest_flash_events(recordings)) is not None:
+        notes = ["--events is a guess: the rarer marker is taken for the target."]
+        return Suggestion("p300", events, notes if events else [])
+    if any(recording.flashes for recording in recordings):
+        return None
+    if any(map(_IMAGERY.search, counts)):
+        kept = [marker for marker in counts if _IMAGERY.search(marker) or marker.casefold() == REST]
+        if 1 < len(kept) < len(counts):
+            events = {_typeable(marker): "" for marker in sorted(kept, key=natural_key)}
+            return Suggestion("mi", events, ["--events keeps the markers that are named like movements."])
+        return Suggestion("mi", {}, ["Every marker is taken for a class. --events keeps and names some."])
+    events = suggest_events(recordings, test)
+    if PLACEHOLDER in events.values():
+        advice = f"Replace each {PLACEHOLDER} by that marker's flicker in Hz or by rest, and drop other markers."
+        imagery = "For motor imagery, write mi for ssvep, and give the classes any names."
+        return Suggestion("ssvep", events, [advice, imagery])
+    advice = "--events is a guess, from the markers' names or the spectra. Check it, and add MARKER=rest."
+    return Suggestion("ssvep", events, [advice if events else "Each marker is taken for its flicker's frequency."])
+
+
+def suggest_events(recordings: Sequence[Recording], test: Sequence[str] | None = None) -> dict[str, str]:
+    """Returns SSVEP's events, with `PLACEHOLDER` for each frequency that nothing shows."""
+    counts = Counter(marker for recording in recordings for marker in recording.markers)
+    named = [marker for marker in counts if is_flicker_class(marker)]
+    stated = [hertz for marker in named if (hertz := frequency_of(marker)) is not None]
+    plausible = len(named) > 1 and all(FLICKER_HZ[0] <= hertz <= FLICKER_HZ[1] for hertz in stated)
+    if plausible and not all(marker.isdecimal() for marker in named):
         return {}
-    markers = sorted((marker for marker, _ in counts.most_common(_MOST_MARKERS)), key=natural_key)
-    for guess in (_from_names(markers), _from_spectra(recordings, markers)):
-        if len(set(guess.values())) > 1:
-            return {_typeable(marker): label for marker, label in guess.items()}
-    return {_typeable(marker): PLACEHOLDER for marker in markers}
+    markers = _candidates(recordings, counts)
+    if len(set((guess := _from_names(markers)).values())) > 1:
+        return {_typeable(marker): label for marker, label in guess.items()}
+    found = _from_spectra(recordings, markers, test)
+    confirmed = [marker.isdecimal() and abs(int(marker) - hertz) < 0.5 for marker, hertz in found.items()]
+    # Whole numbers such as 13, 17 and 21 name frequencies, but 11, 12 and 13 are likelier to be codes.
+    if plausible and (any(confirmed) or not (found or _count_up(stated))):
+        return {}
+    labels = {marker: f"{found[marker]:g}" for marker in markers if marker in found}
+    if len(set(labels.values())) < len(labels):
+        labels = {}
+    labels |= {marker: REST for marker in markers if known_codes.is_openvibe_rest(marker) and marker not in labels}
+    enough = len(set(labels.values()) - {REST}) > 1 and not all(map(known_codes.is_openvibe_label, markers))
+    return {_typeable(m): labels.get(m, PLACEHOLDER) for m in markers if m in labels or not enough}
 
 
 def suggest_flash_events(recordings: Sequence[Recording]) -> dict[str, str] | None:
@@ -43,22 +100,42 @@ def suggest_flash_events(recordings: Sequence[Recording]) -> dict[str, str] | No
     if {class_named(marker, "p300") for marker in counts} >= {NON_TARGET, TARGET}:
         return {}
     gaps = np.concatenate([np.diff(recording.onsets) / recording.sfreq for recording in recordings])
-    if len(counts) != 2 or not len(gaps) or np.median(gaps) > _SLOWEST_FLASHES:
+    if len(counts) < 2 or not len(gaps) or np.median(gaps) > _SLOWEST_FLASHES:
         return None
-    (common, many), (rare, few) = counts.most_common()
-    return {_typeable(common): NON_TARGET, _typeable(rare): TARGET} if many > 2 * few else None
+    (common, many), (rare, few), *others = counts.most_common()
+    alone = sum(count for _, count in others) < few / 2
+    return {_typeable(common): NON_TARGET, _typeable(rare): TARGET} if many > 2 * few and alone else None
 
 
-def suggest_interval(recordings: Sequence[Recording], markers: Collection[str] = ()) -> tuple[float, float]:
+def suggest_interval(recordings: Sequence[Recording], patterns: Collection[str] = ()) -> tuple[float, float]:
     """Leaves half a second for the response to build up, and ends before the next marker."""
-    gaps = [
-        np.diff([onset for onset, marker in zip(r.onsets, r.markers, strict=True) if marker in markers or not markers])
-        / r.sfreq
-        for r in recordings
-    ]
-    spacing = np.concatenate(gaps)
+    present = {marker for recording in recordings for marker in recording.markers}
+    used = {marker for marker in present if not patterns or any(matches(marker, p) for p in patterns)}
+    spacing = np.concatenate([np.diff(_onsets(r, used)) / r.sfreq for r in recordings])
     end = min(4.0, np.floor(2 * np.median(spacing[spacing > 0]) - 0.5) / 2) if spacing.any() else 3.0
     return (0.5, float(end)) if end >= 1.5 else (0.0, max(0.5, float(end)))
+
+
+def _onsets(recording: Recording, markers: Collection[str]) -> list[int]:
+    return [
+        onset for onset, marker in zip(recording.onsets.tolist(), recording.markers, strict=True) if marker in markers
+    ]
+
+
+def _candidates(recordings: Sequence[Recording], counts: Counter[str]) -> list[str]:
+    """Returns the markers that may be classes: no bookkeeping, no end of a trial, and no second name of another."""
+    common = [marker for marker, _ in counts.most_common(_MOST_MARKERS)]
+    labels = [marker for marker in common if known_codes.is_openvibe_label(marker)]
+    useful = labels if len(labels) > 1 else [marker for marker in common if not _is_incidental(marker)]
+    onsets = {marker: _onsets(recordings[0], [marker]) for marker in useful}
+    kept: list[str] = []
+    for marker in sorted(useful or common, key=natural_key, reverse=True):
+        kept += [] if any(coincide(onsets.get(marker, []), onsets.get(other, [])) for other in kept) else [marker]
+    return kept[::-1]
+
+
+def _is_incidental(marker: str) -> bool:
+    return known_codes.is_bookkeeping(marker) or bool(_ENDING.search(words(marker)))
 
 
 def _typeable(marker: str) -> str:
@@ -66,43 +143,58 @@ def _typeable(marker: str) -> str:
     return re.sub(r"[,*\[\]]", "?", marker)
 
 
+def _count_up(numbers: Collection[float]) -> bool:
+    """Says whether they look like codes: whole, and at least half of them next to another."""
+    beside = sum(number + 1 in numbers or number - 1 in numbers for number in numbers)
+    return all(number.is_integer() for number in numbers) and 2 * beside > len(numbers)
+
+
 def _from_names(markers: Sequence[str]) -> dict[str, str]:
-    found = {marker: _NUMBER_IN_NAME.search(marker) for marker in markers if not is_flicker_class(marker)}
-    labels = {marker: f"{float(f'{match[1]}.{match[2] or 0}'):g}" for marker, match in found.items() if match}
-    return labels if all(float(label) >= _FLICKER_HZ[0] for label in labels.values()) else {}
+    # BrainVision's markers are numbers too, however they are spelt.
+    worded = [m for m in markers if not is_flicker_class(m) and not re.fullmatch(r"[SR]? ?[0-9]+", spellings(m)[-1])]
+    found = {marker: match for marker in worded if (match := _NUMBER_IN_NAME.search(marker))}
+    hertz = {marker: float(f"{match[1]}.{match[2] or 0}") for marker, match in found.items()}
+    coded = _count_up(list(hertz.values())) and not all(match[3] for match in found.values())
+    if coded or not all(FLICKER_HZ[0] <= number <= FLICKER_HZ[1] for number in hertz.values()):
+        return {}
+    return {marker: f"{number:g}" for marker, number in hertz.items()}
 
 
-def _from_spectra(recordings: Sequence[Recording], markers: Sequence[str]) -> dict[str, str]:
-    """A marker's flicker is where its spectrum has a sharp peak that the other markers' lack.
+def _from_spectra(
+    recordings: Sequence[Recording], markers: Sequence[str], test: Sequence[str] | None
+) -> dict[str, float]:
+    """Looks only at the training epochs of the first recording that has any, since the classes may yet change."""
+    interval = recordings[0].interval or suggest_interval(recordings, list(map(_typeable, markers)))
+    try:
+        rows = training_side(recordings, assign_classes(markers, None, "mi"), interval, test=test)
+    except InputError:
+        return {}
+    if rows.empty:
+        return {}
+    rows = rows[rows["recording"] == rows["recording"].min()]
+    recording = recordings[rows["recording"].min()]
+    # Epochs that overlap are not independent evidence.
+    rows = rows[~(rows["start"] < rows["stop"].shift())]
+    epochs = {str(m): signals(recording, own[:_MOST_EPOCHS], recording.channels) for m, own in rows.groupby("label")}
+    return flicker_frequencies(epochs, recording.sfreq)
 
-    Only the first recording is looked at, since the last will be the test data.
-    """
-    recording = recordings[0]
-    spectra = {marker: s for marker in markers if (s := _peakedness(recording, marker)) is not None}
-    guess = {}
-    for marker, own in spectra.items() if len(spectra) > 1 else ():
-        others = np.median([spectrum for other, spectrum in spectra.items() if other != marker], axis=0)
-        hertz = np.arange(own.shape[1]) * recording.sfreq / round(recording.sfreq / _RESOLUTION_HZ)
-        contrast = (own / np.maximum(others, 1)).max(0) * ((hertz >= _FLICKER_HZ[0]) & (hertz <= _FLICKER_HZ[1]))
-        if contrast.max() > _CLEAR_PEAK:
-            peak = int(contrast.argmax())
-            # The strongest peak may be the second harmonic.
-            fundamental = peak // 2 if contrast[peak // 2] > _CLEAR_PEAK else peak
-            guess[marker] = f"{round(hertz[fundamental], 2):g}"
-    return guess
 
-
-def _peakedness(recording: Recording, marker: str) -> NDArray[np.float64] | None:
-    """Returns (n_channels, n_bins): mean power after the marker, over that of the neighbouring frequencies."""
-    first, end = (round(s * recording.sfreq) for s in recording.interval or suggest_interval([recording], [marker]))
-    onsets = [onset for onset, name in zip(recording.onsets, recording.markers, strict=True) if name == marker]
-    epochs = [
-        recording.signal[:, o + first : o + end]
-        for o in onsets[:40]
-        if 0 <= o + first <= recording.signal.shape[1] - end + first
-    ]
-    if len(epochs) < _FEWEST_EPOCHS or end - first < 16:
+def _from_file_names(names: Sequence[str]) -> Suggestion | None:
+    flickers = {
+        name: (match[0], f"{hertz:g}")
+        for name in names
+        if (match := _HERTZ_IN_FILE.search(name))
+        and FLICKER_HZ[0] <= (hertz := float(f"{match[1]}.{match[2] or 0}")) <= FLICKER_HZ[1]
+    }
+    tasks = {name: (match[0], match[0].lower()) for name in names if (match := _TASK_IN_FILE.search(name))}
+    resting = {name: found for name, found in tasks.items() if found[1] == REST}
+    paradigm, classes = ("ssvep", resting | flickers) if flickers else ("mi", tasks)
+    if len({label for _, label in classes.values()}) < 2:
         return None
-    changes = np.nan_to_num(np.diff(np.array(epochs, np.float64)), posinf=0, neginf=0)
-    power = (np.abs(np.fft.rfft(changes, round(recording.sfreq / _RESOLUTION_HZ))) ** 2).mean(0)
-    return power / np.maximum(ndimage.median_filter(power, (1, 17)), np.finfo(float).tiny)
+    events = {}
+    for name, (text, label) in classes.items():
+        # *5hz* would also match 15hz and 7.5hz.
+        tries = (f"*{_typeable(text.lower())}*", _typeable(name[: name.index(text) + len(text)]) + "*", _typeable(name))
+        others = [other for other in names if classes.get(other, ("", ""))[1] != label]
+        events[next((p for p in tries if not any(matches(other, p) for other in others)), tries[-1])] = label
+    return Suggestion(paradigm, events, ["There are no markers, so --events takes each file's class from its name."])

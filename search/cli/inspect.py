@@ -1,94 +1,108 @@
 """`bci-search inspect`: what is in a file or folder, and the search command to run next."""
 
-import re
+import json
 import shlex
+import sys
 import time
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 from data.errors import InputError
-from data.labels import describe_markers
+from data.labels import class_named
 from data.paradigms import PARADIGMS
 from data.recording import Recording
-from data.sources.files import find_subjects
+from data.sources.files.named_classes import USUAL_EPOCH_SECONDS
 from data.sources.selection import select
-from data.sources.suggestions import PLACEHOLDER, suggest_events, suggest_flash_events, suggest_interval
+from data.sources.suggestions import Suggestion, suggest, suggest_interval
+from search.cli.inspect_summary import Summary, as_json
 from search.config.schema import StudyConfig
+from search.problems.own_files import subjects_in_files
 
-# After this long, the remaining subjects are named but not read.
+# After this long, the plain output names the remaining subjects without reading them.
 _PATIENCE_SECONDS = 5.0
-# Limbs, and the cues of PhysioNet and of the Graz protocol.
-_IMAGERY = re.compile(r"hand|feet|foot|tongue|^(left|right|T[12]|769|770)$", re.IGNORECASE)
+_NOTHING_TO_LEARN = (
+    "No markers tell classes apart, so there is nothing to learn from. A model can still predict on these files.\n"
+    "If each file holds one class, --events can match its name, as in --events '*10hz*=10,*12hz*=12'."
+)
 
 
-def inspect(config: StudyConfig) -> int:
-    found = find_subjects(config.data, include=config.include or (), sfreq=config.sfreq)
-    subjects, began = select(found, config.subjects), time.monotonic()
-    print(f"{config.data}: {len(subjects)} subject{'s' * (len(subjects) > 1)}")
+def inspect(config: StudyConfig, *, to_json: bool = False, plot: Path | None = None) -> int:
+    subjects, began = select(subjects_in_files(config), config.subjects), time.monotonic()
+    if not to_json:
+        print(f"{config.data}: {len(subjects)} subject{'s' * (len(subjects) > 1)}")
+    summary = Summary()
+    described: list[dict[str, Any]] = []
     example: list[Recording] = []
-    faults = []
+    faults, owner = [], ""
     for place, subject in enumerate(subjects):
-        if place and time.monotonic() - began > _PATIENCE_SECONDS:
-            print(
-                f"\nNot read, to save time (--subjects shows them): {', '.join(one.name for one in subjects[place:])}"
-            )
+        if place and not to_json and time.monotonic() - began > _PATIENCE_SECONDS:
+            skipped = ", ".join(one.name for one in subjects[place:])
+            print(f"\nNot read, to save time (--subjects shows them): {skipped}")
             break
         try:
             recordings = subject.load()
         except InputError as error:
             faults.append(str(error))
+            described.append({"name": subject.name, "recordings": [], "error": str(error)})
             continue
-        _show(subject.name, recordings)
-        example = example or recordings
-    if example:
-        _advise(config, example)
+        if to_json:
+            described.append({"name": subject.name, "recordings": list(map(as_json, recordings))})
+        else:
+            print("", *summary.lines(subject.name, recordings), sep="\n")
+        if not example or (_has_markers(recordings) and not _has_markers(example)):
+            owner, example = subject.name, recordings
+
+    advice = _advice(config, example) if example else None
+    interval = _interval(config, example, advice) if advice else None
+    command = _command(config, advice, interval) if advice else None
+    if to_json:
+        print(json.dumps({"subjects": described, "command": command, "advice": advice.notes if advice else []}))
+    elif advice:
+        print(f"\nNext:\n  {command}", *advice.notes, sep="\n")
+    elif example:
+        print(f"\n{_NOTHING_TO_LEARN}")
+    if plot and example:
+        from search.cli.inspect_plot import draw
+
+        draw(plot, owner, example, advice, interval, config)
+        print(f"Drew subject {owner} in {plot}.", file=sys.stderr if to_json else sys.stdout)
     if faults:
         raise InputError("\n".join(faults))
     return 0
 
 
-def _show(subject: str, recordings: Sequence[Recording]) -> None:
-    print(f"\nSubject {subject}: {len(recordings)} recording{'s' * (len(recordings) > 1)}")
-    channels = None
-    for recording in recordings:
-        if recording.channels != channels:
-            channels = recording.channels
-            print(f"  {len(channels)} channels: {', '.join(channels)}")
-        if recording.interval is None:
-            extent = f"{recording.signal.shape[1] / recording.sfreq:.0f} s"
-        else:
-            extent = f"{len(recording.onsets)} epochs from {recording.interval[0]:g} to {recording.interval[1]:g} s"
-        day = f", day {recording.day}" if recording.day else ""
-        print(f"  {recording.name}: {recording.sfreq:g} Hz, {extent}{day}")
-        print(f"    markers: {describe_markers(recording.markers, most=40)}")
-        for warning in recording.warnings:
-            print(f"    note: {warning}")
+def _has_markers(recordings: Sequence[Recording]) -> bool:
+    return any(recording.markers for recording in recordings)
 
 
-def _advise(config: StudyConfig, recordings: Sequence[Recording]) -> None:
-    if not any(recording.markers for recording in recordings):
-        print("\nThere are no markers, so there is nothing to learn from. A model can still predict on these files.")
-        return
-    paradigm, events, notes = _guess(recordings)
-    command = ["bci-search", paradigm, "--data", str(config.data)]
-    for name in ("include", "subjects"):
+def _advice(config: StudyConfig, recordings: Sequence[Recording]) -> Suggestion | None:
+    """Where --events is given, only the paradigm is left to tell, from its classes."""
+    if not config.events:
+        return suggest(recordings, config.test)
+    classes = [label or marker for marker, label in config.events.items()]
+    paradigm = next(name for name in ("p300", "ssvep", "mi") if all(class_named(label, name) for label in classes))
+    return Suggestion(paradigm, dict(config.events))
+
+
+def _interval(config: StudyConfig, recordings: Sequence[Recording], advice: Suggestion) -> tuple[float, float] | None:
+    """Returns the --interval of the command, or None where it needs none. A guess is noted in `advice`."""
+    if config.interval or recordings[0].interval is not None or PARADIGMS[advice.paradigm].evoked:
+        return config.interval
+    if len({marker for recording in recordings for marker in recording.markers}) < 2:
+        advice.notes.append("--interval is the length of the epochs that each file is cut into.")
+        return 0.0, USUAL_EPOCH_SECONDS
+    advice.notes.append("--interval is a guess from the markers' spacing. Set it to the seconds that the task lasts.")
+    return suggest_interval(recordings, advice.events)
+
+
+def _command(config: StudyConfig, advice: Suggestion, interval: tuple[float, float] | None) -> str:
+    command = ["bci-search", advice.paradigm, "--data", str(config.data)]
+    for name in ("include", "subjects", "channels", "test"):
         command += [f"--{name}", ",".join(getattr(config, name))] if getattr(config, name) else []
     command += ["--sfreq", f"{config.sfreq:g}"] if config.sfreq else []
-    command += ["--events", ",".join(f"{marker}={label}" for marker, label in events.items())] if events else []
-    if recordings[0].interval is None and not PARADIGMS[paradigm].evoked:
-        command += ["--interval", "{:g},{:g}".format(*suggest_interval(recordings, events))]
-        notes.append("--interval is a guess from the markers' spacing. Set it to the seconds that the task lasts.")
-    print(f"\nNext:\n  {shlex.join(command)}", *notes, sep="\n")
-
-
-def _guess(recordings: Sequence[Recording]) -> tuple[str, dict[str, str], list[str]]:
-    """Returns the paradigm, its events, and what the user must check."""
-    if (events := suggest_flash_events(recordings)) is not None:
-        return "p300", events, ["--events is a guess: the rarer marker is taken for the target."] if events else []
-    if any(_IMAGERY.search(marker) for recording in recordings for marker in recording.markers):
-        return "mi", {}, ["Every marker is taken for a class. --events keeps and names some, as in T1=left,T2=right."]
-    events = suggest_events(recordings)
-    if PLACEHOLDER in events.values():
-        advice = f"Replace each {PLACEHOLDER} by that marker's flicker in Hz or by rest, and drop other markers."
-        return "ssvep", events, [advice, "For motor imagery, write mi for ssvep, and give the classes any names."]
-    advice = "--events is a guess, from the markers' names or the spectra. Check it, and add MARKER=rest."
-    return "ssvep", events, [advice] if events else []
+    command += ["--markers", config.markers] if config.markers else []
+    events = ",".join(f"{marker}={label}" if label else marker for marker, label in advice.events.items())
+    command += ["--events", events] if events else []
+    command += ["--interval", "{:g},{:g}".format(*interval)] if interval else []
+    return shlex.join(command)

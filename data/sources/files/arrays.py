@@ -1,8 +1,8 @@
 """Named arrays, as an .npz file, a MATLAB file or a Python dict holds them."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,127 +12,185 @@ from data.errors import InputError
 from data.flashes import Flashes
 from data.recording import Recording
 from data.sources import limits
+from data.sources.files import timestamps
 from data.sources.files.assembly import choose_rate, continuous, epoched, numbered_channels
-from data.sources.files.markers import Event, code_events, marker_text, text_events
-from data.sources.files.roles import Role, roles, state_key
+from data.sources.files.choices import Choices, NotARecording
+from data.sources.files.content import looks_like_labels
+from data.sources.files.inventory import Inventory, Track
+from data.sources.files.markers import FLASH_STATES, Event, bci2000_events, bci2000_flashes, marker_text
+from data.sources.files.roles import Role, roles, state_key, why_not_eeg, words
+from data.sources.files.variables import as_scalar, as_signal, as_vector, axes_of, four_axes, known_names, vectors_of
 
-_SYNONYMS = {
-    "X": ("x", "data", "eeg", "signal", "epochs"),
-    "y": ("y", "labels", "label", "markers", "marker", "trig", "trigger"),
-    "sfreq": ("sfreq", "fs", "srate", "samplingrate", "samplerate"),
-    "tmin": ("tmin",),
-    "ch_names": ("chnames", "channels", "channelnames"),
-    "onsets": ("onsets",),
-    "codes": ("codes", "ystim"),
-}
-_MOST_CHANNELS_WITHOUT_NAMES = 256
 _LONGEST_TMIN_SECONDS = 3600
+# Where MATLAB toolboxes keep the markers' samples, counted from 1.
+_POSITIONS = ("pos", "trial")
 
 
-def is_known_variable(name: str) -> bool:
-    return any(state_key(name) in synonyms for synonyms in _SYNONYMS.values())
-
-
-def from_variables(variables: Mapping[str, Any], sfreq: float | None) -> Recording:
-    """`X` is (n_epochs, n_channels, n_times) with a label per epoch, or (n_channels, n_samples)."""
-    by_key = {state_key(str(name)): value for name, value in variables.items() if value is not None}
-    found = {
-        name: next(by_key[synonym] for synonym in synonyms if synonym in by_key)
-        for name, synonyms in _SYNONYMS.items()
-        if by_key.keys() & synonyms
-    }
-    if "X" not in found:
-        raise InputError(
-            f"it has no array X, only {', '.join(map(str, variables)) or 'nothing'}. "
-            "Save X as (n_epochs, n_channels, n_times), with its labels y and its rate sfreq."
-        )
-    signal = _signal(found["X"])
-    labels = _vector(found["y"], "y") if "y" in found else None
-    names = [marker_text(name) for name in _vector(found.get("ch_names", []), "ch_names")]
-    rate, warnings = choose_rate(_scalar(found["sfreq"], "sfreq") if "sfreq" in found else None, sfreq)
-    # MATLAB drops the first axis of a single epoch.
-    if signal.ndim == 2 and labels is not None and labels.size == 1 and "onsets" not in found:
-        signal = signal[np.newaxis]
-    axes = _axes(signal.shape, labels, len(names))
-    if signal.ndim == 3 and axes != (0, 1, 2):
-        warnings.append(f"X of shape {signal.shape} is read with epochs, channels and time on axes {axes}.")
-    signal = signal.transpose(axes)
+def from_variables(given: Mapping[str, Any], choices: Choices, warnings: Sequence[str] = ()) -> Recording:
+    """`X` is (n_epochs, n_channels, n_times) with a label per epoch, (n_channels, n_samples), or has four axes."""
+    variables = {str(name): value for name, value in given.items()}
+    called, guessed = known_names(variables)
+    if chosen := [name for name in variables if choices.marks(name) and name != called["X"]]:
+        if np.ndim(variables[called["X"]]) > 2 or "onsets" in called:
+            called["y"] = chosen[0]
+        else:
+            called.pop("y", None)
+    found = {name: variables[own] for name, own in called.items()}
+    rest = {name: value for name, value in variables.items() if name != called["X"] and value is not None}
+    signal = as_signal(found["X"])
+    labels = as_vector(found["y"], "y") if "y" in found else None
+    names = [marker_text(name) for name in as_vector(found.get("ch_names", []), "ch_names")]
+    notes = [f"Its largest array, {called['X']}, is taken for the signal."] if guessed else []
+    layout: list[str] = []
+    if signal.ndim == 4:
+        signal, labels, layout = _unfolded(signal, labels, len(names), rest)
+    else:
+        # MATLAB drops the first axis of a single epoch.
+        if signal.ndim == 2 and labels is not None and labels.size == 1 and "onsets" not in found:
+            signal = signal[np.newaxis]
+        if signal.ndim == 3 and labels is None and not choices.markers:
+            labels = _labels_by_content(rest, signal.shape, called, notes)
+        axes = axes_of(signal.shape, labels, len(names))
+        if signal.ndim == 3 and axes != (0, 1, 2):
+            layout.append(f"X of shape {signal.shape} is read with epochs, channels and time on axes {axes}.")
+        signal = signal.transpose(axes)
     limits.check_shape(signal.shape[-2])
-    names = names or numbered_channels(signal.shape[-2])
-    kinds = roles(names)
-    eeg = [index for index, kind in enumerate(kinds) if kind is Role.EEG]
-    if not eeg:
-        raise InputError(f"none of ch_names is EEG ({', '.join(names[:12])}). Name them after electrodes.")
-    channels = [names[index] for index in eeg]
-
+    inventory = _inventory(signal, names, rest, called.get("y"), choices)
+    if not inventory.eeg:
+        raise InputError(
+            f"none of its channels is EEG ({', '.join(names[:12])}). Name them after electrodes in ch_names."
+        )
+    inventory.notes += notes
+    own = as_scalar(found["sfreq"], "sfreq") if "sfreq" in found else None
+    if own is None and choices.sfreq is None:
+        own = _measured_rate(inventory)
+        if own is None and guessed:
+            raise NotARecording(f"it has no array X and no rate. If {called['X']} is EEG, give its rate with --sfreq.")
+    rate, rate_warnings = choose_rate(own, choices.sfreq)
+    warnings = [*warnings, *rate_warnings, *layout]
     if signal.ndim == 2:
-        if labels is None and Role.MARKER in kinds:
-            labels = signal[kinds.index(Role.MARKER)]
-        events = _events(labels, found.get("onsets"), signal.shape[1])
-        flashes = _flashes(events, found["codes"], signal.shape[1]) if "codes" in found else None
-        return replace(continuous(signal[eeg], rate, channels, events, warnings=warnings), flashes=flashes)
+        return _continuous(signal, rate, inventory, rest, called, warnings)
+
+    if choices.markers and not chosen:
+        raise choices.missing_markers(list(vectors_of(rest, len(signal))))
+    inventory.used = [called["y"]] if "y" in called else []
     if labels is None:
         labels = np.full(len(signal), "unlabelled")
         warnings.append("It has no labels y, so each epoch has the marker unlabelled.")
-    tmin = _scalar(found.get("tmin", 0), "tmin")
+    tmin = as_scalar(found.get("tmin", 0), "tmin")
     if abs(tmin) > _LONGEST_TMIN_SECONDS:
         raise InputError(f"tmin is {tmin:g}. Give the start of an epoch in seconds after its marker.")
-    kept = signal if len(eeg) == len(names) else signal[:, eeg]
-    return epoched(kept, rate, channels, _markers(labels), tmin=tmin, warnings=warnings)
+    kept = signal if len(inventory.eeg) == signal.shape[1] else signal[:, inventory.eeg]
+    return inventory.described(epoched(kept, rate, inventory.channels, _markers(labels), tmin=tmin, warnings=warnings))
 
 
-def _signal(value: Any) -> NDArray[Any]:
-    try:
-        signal = np.asarray(value)
-    except ValueError:
-        raise InputError("the epochs in X differ in shape. Cut them to one length.") from None
-    if signal.dtype.kind not in "fiu" or signal.ndim not in (2, 3) or not signal.size:
-        raise InputError(
-            f"X has shape {signal.shape} and type {signal.dtype}. "
-            "It must be real numbers of shape (n_epochs, n_channels, n_times) or (n_channels, n_samples)."
-        )
-    return signal
+def _unfolded(
+    signal: NDArray[Any], labels: NDArray[Any] | None, n_names: int, rest: Mapping[str, Any]
+) -> tuple[NDArray[Any], NDArray[Any], list[str]]:
+    """Returns the epochs of an SSVEP dataset's array block by block, their labels, and warnings."""
+    stated = next((np.ravel(rest[name]) for name in rest if state_key(name) in ("freqs", "frequencies")), np.empty(0))
+    axes = four_axes(signal.shape, n_names, stated.size if labels is None else labels.size)
+    meanings = dict(zip(axes, ("blocks", "targets", "channels", "time"), strict=True))
+    n_blocks, n_targets, *epoch = (signal.shape[axis] for axis in axes)
+    if n_names not in (0, epoch[0]) or (labels is not None and labels.size != n_targets):
+        raise InputError(f"X has shape {signal.shape}. Give a name per channel and a label per target, or none.")
+    warnings = [
+        f"X of shape {signal.shape} is read as {' x '.join(meanings[axis] for axis in range(4))}. "
+        "Such epochs often start before the flicker; --interval can skip that."
+    ]
+    if labels is None:
+        labels = np.arange(1, n_targets + 1)
+        pairs = ",".join(f"{number}={marker_text(hertz)}" for number, hertz in enumerate(stated, 1))
+        known = f" Its frequencies give --events {pairs}." if stated.size == n_targets else ""
+        warnings.append(f"A marker is the target's number.{known}")
+    return signal.transpose(axes).reshape(-1, *epoch), np.tile(labels, n_blocks), warnings
 
 
-def _vector(value: Any, name: str) -> NDArray[Any]:
-    array = np.asarray(value)
-    plain = array.dtype.kind in "biufSU" or all(isinstance(v, str | int | float) for v in array.flat)
-    if not plain or sum(length > 1 for length in array.shape) > 1:
-        raise InputError(
-            f"{name} has shape {array.shape} and type {array.dtype}. It must be one row of numbers or text "
-            "(in MATLAB, a cell array of char)."
-        )
-    return array.ravel().astype(int) if array.dtype.kind == "b" else array.ravel()
+def _labels_by_content(
+    rest: Mapping[str, Any], shape: tuple[int, ...], called: dict[str, str], notes: list[str]
+) -> NDArray[Any] | None:
+    """Returns the first variable with a class per epoch, and records its name in `called` and `notes`."""
+    unknown = {name: value for name, value in rest.items() if name not in called.values()}
+    vectors = {name: v for size in shape for name, v in vectors_of(unknown, size).items() if looks_like_labels(v)}
+    if not vectors:
+        return None
+    called["y"], *others = vectors
+    choice = f" --markers can choose {', '.join(others)} instead." if others else ""
+    notes.append(f"The labels are read from {called['y']} because of its content.{choice}")
+    return vectors[called["y"]]
 
 
-def _scalar(value: Any, name: str) -> float:
-    try:
-        number = float(np.asarray(value).item())
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} is {str(value)[:40]}. It must be one number.")
-    return number
+def _inventory(
+    signal: NDArray[Any], names: list[str], rest: Mapping[str, Any], labels: str | None, choices: Choices
+) -> Inventory:
+    """Lists the signal's rows and, beside a continuous one, the variables with a value per sample."""
+    spelt = names or numbered_channels(signal.shape[-2])
+    beside = vectors_of(rest, signal.shape[1]) if signal.ndim == 2 else {}
+    tracks = [
+        Track(name, role, partial(_floats, signal[..., row, :]), named=bool(names))
+        for row, (name, role) in enumerate(zip(spelt, roles(spelt), strict=True))
+    ]
+    for (name, values), role in zip(beside.items(), roles(list(beside)), strict=True):
+        marks = name == labels or (role is Role.MARKER and labels is None)
+        kind = Role.MARKER if marks else Role.TIME if role is Role.TIME else Role.OTHER
+        why = why_not_eeg(name) if role is Role.OTHER else "it is not in the signal's array"
+        tracks.append(Track(name, kind, partial(_floats, values), why=why))
+    if labels is not None:
+        for track in tracks[: len(spelt)]:
+            track.role = Role.OTHER if track.role is Role.MARKER else track.role
+    kept = tuple(name for name in spelt if choices.keeps(name))
+    return Inventory(tracks, replace(choices, channels=kept), by_content=signal.ndim == 2 or bool(names))
 
 
-def _axes(shape: tuple[int, ...], labels: NDArray[Any] | None, n_names: int) -> tuple[int, ...]:
-    """Returns the axes of epochs (if there are three), channels and time."""
-    epochs: list[int] = []
-    if len(shape) == 3:
-        epochs = [axis for axis in (0, 2, 1) if labels is None or shape[axis] == labels.size][:1]
-        if not epochs:
-            count = 0 if labels is None else labels.size
-            raise InputError(f"y has {count} labels but X has shape {shape}. Give one label per epoch.")
-    first, second = (axis for axis in range(len(shape)) if axis not in epochs)
-    if n_names:
-        if n_names not in (shape[first], shape[second]):
-            raise InputError(f"ch_names has {n_names} names but X has shape {shape}. Give one per channel.")
-        swapped = shape[first] != n_names
-    else:
-        # In the stated layout a short epoch may well have more channels than samples.
-        dense = epochs == [0] and shape[first] < _MOST_CHANNELS_WITHOUT_NAMES and shape[second] > 16
-        swapped = shape[first] > shape[second] and not dense
-    return (*epochs, second, first) if swapped else (*epochs, first, second)
+def _floats(values: NDArray[Any]) -> NDArray[Any]:
+    return values.astype(np.float64, copy=False).ravel() if values.dtype.kind in "iuf" else values
+
+
+def _measured_rate(inventory: Inventory) -> float | None:
+    for track in inventory.tracks:
+        if track.role is Role.TIME and track.values().dtype.kind == "f":
+            seconds = timestamps.in_seconds(track.values(), words(track.name))
+            if seconds is not None and (rate := timestamps.settled_rate(seconds)):
+                return rate
+    return None
+
+
+def _continuous(
+    signal: NDArray[Any],
+    sfreq: float,
+    inventory: Inventory,
+    rest: Mapping[str, Any],
+    called: Mapping[str, str],
+    warnings: list[str],
+) -> Recording:
+    n_samples = signal.shape[1]
+    states = {state_key(t.name): t.values() for t in inventory.tracks if state_key(t.name) in FLASH_STATES}
+    sources, flashes = {}, None
+    if "y" in called:
+        labels = as_vector(rest[called["y"]], "y")
+        if "onsets" in called or labels.size != n_samples:
+            sources[called["y"]] = _listed_events(labels, rest, called.get("onsets"), n_samples)
+    elif "stimuluscode" in states:
+        sources["states"], flashes = bci2000_events(states), bci2000_flashes(states)
+    tables = {name: events for name, value in rest.items() if (events := _event_rows(value, n_samples))}
+    events, marker_warnings = inventory.events(before=sources, spare=tables)
+    if "codes" in called:
+        flashes = _flashes(events, rest[called["codes"]], n_samples)
+    recording = continuous(
+        signal[inventory.eeg], sfreq, inventory.channels, events, warnings=warnings + marker_warnings
+    )
+    return inventory.described(replace(recording, flashes=flashes))
+
+
+def _event_rows(value: Any, n_samples: int) -> list[Event]:
+    """Reads a table with a row per event, as MNE has: its sample first and its code last."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iuf" or value.shape[1:] not in ((2,), (3,)):
+        return []
+    samples = value[:, 0].astype(np.float64)
+    ordered = 2 < len(value) < n_samples / 4 and np.all(np.diff(samples) > 1) and np.all(samples % 1 == 0)
+    if not ordered or samples[0] < 0 or samples[-1] >= n_samples:
+        return []
+    return [(int(sample), marker_text(code)) for sample, code in zip(samples, value[:, -1], strict=True)]
 
 
 def _markers(labels: NDArray[Any]) -> list[str]:
@@ -142,24 +200,21 @@ def _markers(labels: NDArray[Any]) -> list[str]:
     return markers
 
 
-def _events(labels: NDArray[Any] | None, onsets: Any, n_samples: int) -> list[Event]:
-    if labels is None:
-        return []
-    if onsets is not None:
-        samples = _vector(onsets, "onsets")
-        if samples.size != labels.size or samples.dtype.kind not in "iuf" or np.any(samples % 1 != 0):
-            raise InputError("onsets must hold one whole sample number, counted from 0, per label in y.")
-        return list(zip(map(int, samples), _markers(labels), strict=True))
-    if labels.size != n_samples:
+def _listed_events(labels: NDArray[Any], rest: Mapping[str, Any], onsets: str | None, n_samples: int) -> list[Event]:
+    name = onsets or next((name for name in vectors_of(rest, labels.size) if name in _POSITIONS), None)
+    if name is None:
         raise InputError(
             f"y has {labels.size} labels but X is one stretch of {n_samples} samples. Give X the shape "
             "(n_epochs, n_channels, n_times), or give y a value per sample, or add onsets in samples."
         )
-    return code_events(labels.astype(np.float64)) if labels.dtype.kind in "iuf" else text_events(labels)
+    samples = as_vector(rest[name], "onsets")
+    if samples.size != labels.size or samples.dtype.kind not in "iuf" or np.any(samples % 1 != 0):
+        raise InputError("onsets must hold one whole sample number, counted from 0, per label in y.")
+    return [(int(sample) - (onsets is None), marker) for sample, marker in zip(samples, _markers(labels), strict=True)]
 
 
 def _flashes(events: list[Event], given: Any, n_samples: int) -> Flashes | None:
-    codes, onsets = _vector(given, "codes"), [sample for sample, _ in events]
+    codes, onsets = as_vector(given, "codes"), [sample for sample, _ in events]
     if codes.dtype.kind not in "iuf" or codes.size not in (len(events), n_samples):
         raise InputError(f"codes has {codes.size} values. Give a row or column number per marker, or per sample.")
     return Flashes.of(onsets, codes if codes.size == len(events) else codes.take(onsets, mode="clip"))

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from data.channels import channel_key, standard_name
+from data.channels import channel_key, shared_reference, split_reference, standard_name
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
@@ -38,6 +38,9 @@ def continuous(
     if not signal.size:
         raise InputError("it holds no samples. Export it again, or leave it out with --include.")
     names = [standard_name(channel) for channel in channels]
+    if reference := shared_reference(names):
+        pairs = zip(names, map(split_reference, names), strict=True)
+        names = [standard_name(bare) if own.casefold() == reference.casefold() else name for name, (bare, own) in pairs]
     counts = Counter(map(channel_key, names))
     if repeated := [name for name in names if counts[channel_key(name)] > 1]:
         raise InputError(f"more than one channel is named {repeated[0]}. Give each its own name.")
@@ -52,6 +55,7 @@ def continuous(
         markers=tuple(marker for _, marker in ordered),
         date=real_date(date),
         warnings=tuple(warnings),
+        notes=(f"Its channels are named without {reference}, the reference that they share.",) if reference else (),
     )
 
 

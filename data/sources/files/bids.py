@@ -21,7 +21,9 @@ from data.errors import InputError
 from data.recording import Recording
 from data.sources.files import mne_formats
 from data.sources.files.assembly import real_date
+from data.sources.files.choices import Choices
 from data.sources.files.compression import read_bytes
+from data.sources.files.content import looks_like_labels
 from data.sources.files.dialect import content_rows
 from data.sources.files.markers import Event, marker_text, without_spans
 from data.sources.files.text import code_page_warnings, decode
@@ -30,18 +32,24 @@ Rows = list[dict[str, str]]
 _ABSENT = ("", "n/a", "na", "nan", "#n/a", "null")
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
-    with mne_formats.opened(path) as (loaded, notes):
+def read(path: Path, choices: Choices) -> Recording:
+    sidecar = _sidecar(path, "events")
+    columns = {name for row in _rows(sidecar, "onset")[0] for name in row} if sidecar and choices.markers else set()
+    column = next((name for name in columns if choices.marks(name) or choices.marks(name.replace("_", " "))), None)
+    with mne_formats.opened(path) as (parts, notes):
         if channels := _sidecar(path, "channels"):
-            _describe_channels(loaded, _rows(channels, "name")[0])
-        recording = mne_formats.converted(loaded, notes, sfreq)
-    if (sidecar := _sidecar(path, "events")) and recording.interval is None:
-        events, warnings = _events(sidecar, recording.sfreq)
+            for part in parts:
+                _describe_channels(part, _rows(channels, "name")[0])
+        recording = mne_formats.converted(parts, notes, replace(choices, markers=None) if column else choices)
+    if sidecar and recording.interval is None and (column or not choices.markers):
+        events, warnings = _events(sidecar, recording.sfreq, column)
         events, span_warnings = without_spans(sorted(events, key=lambda event: event[0]))
         recording = replace(recording, warnings=tuple(dict.fromkeys([*recording.warnings, *warnings, *span_warnings])))
         if events:
             onsets, markers = zip(*events, strict=True)
-            recording = replace(recording, onsets=np.array(onsets, dtype=np.int64), markers=markers)
+            recording = replace(
+                recording, onsets=np.array(onsets, dtype=np.int64), markers=markers, marker_sources=(sidecar.name,)
+            )
     return replace(recording, date=_acquired(path) or recording.date)
 
 
@@ -92,14 +100,26 @@ def _describe_channels(loaded: mne_formats.Loaded, rows: Rows) -> None:
     loaded.set_channel_types(kinds, on_unit_change="ignore")
 
 
-def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
+def _events(path: Path, sfreq: float, column: str | None) -> tuple[list[Event], list[str]]:
     rows, guessed = _rows(path, "onset")
     untimed = sum("onset" not in row for row in rows)
     warnings = [f"Rows of {path.name} that have no onset are left out ({untimed})."] if untimed else []
     rows = [row for row in rows if "onset" in row]
+    if column is None and not any("trial_type" in row or "value" in row for row in rows):
+        others = dict.fromkeys(name for row in rows for name in row if name not in ("onset", "duration", "sample"))
+        likely = [name for name in others if looks_like_labels(np.array([row.get(name, "") for row in rows]))]
+        if len(likely) != 1:
+            choice = [f"--markers can choose its column {' or '.join(likely)}."] if likely else []
+            return [], [f"{path.name} has no trial_type or value, so it is not used.", *choice] if rows else warnings
+        column = likely[0]
+        warnings.append(f"{path.name} has no trial_type or value, so the markers are its column {column}.")
+    if column:
+        rows = [{"onset": row["onset"], "trial_type": row[column]} for row in rows if column in row]
     labels = [name for name in ("trial_type", "value") if any(name in row for row in rows)]
     if not labels:
-        return [], [f"{path.name} has no trial_type or value, so it is not used."] if rows else warnings
+        return [], warnings
+    if len(labels) == 2 and (untyped := _complete(rows)):
+        warnings.append(f"Rows of {path.name} whose trial_type is n/a are named from their value ({untyped}).")
     with tempfile.TemporaryDirectory() as folder:
         tidy = Path(folder, "events.tsv")
         with tidy.open("w", encoding="utf-8", newline="") as file:
@@ -115,6 +135,21 @@ def _events(path: Path, sfreq: float) -> tuple[list[Event], list[str]]:
         for onset, description in zip(named["onset"], named["description"], strict=True)
     ]
     return events, warnings + (code_page_warnings(marker for _, marker in events) if guessed else [])
+
+
+def _complete(rows: Rows) -> int:
+    """Fills in half-typed rows, which mne-bids would drop or make a class of. Returns how many had no trial_type."""
+    pairs = {(row["trial_type"], marker_text(row["value"])) for row in rows if {"trial_type", "value"} <= row.keys()}
+    untyped = 0
+    for row in rows:
+        if "value" in row and "trial_type" not in row:
+            kinds = [kind for kind, value in pairs if value == marker_text(row["value"])]
+            row["trial_type"] = kinds[0] if len(kinds) == 1 else row["value"]
+            untyped += 1
+        elif "trial_type" in row and "value" not in row:
+            values = [value for kind, value in pairs if kind == row["trial_type"]]
+            row |= {"value": values[0]} if len(values) == 1 else {}
+    return untyped
 
 
 def _onset(cell: str, path: Path) -> float:

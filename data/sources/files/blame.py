@@ -20,7 +20,7 @@ def blaming(name: str) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(f"{name}: "):
             raise
-        raise InputError(f"{name}: {error}") from error.__cause__
+        raise type(error)(f"{name}: {error}") from error.__cause__
     except PermissionError as error:
         raise InputError(f"{name}: no permission to read {error.filename}. Change its permissions.") from error
     except MemoryError as error:

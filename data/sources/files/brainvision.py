@@ -52,7 +52,9 @@ def open_raw(path: Path) -> tuple[mne.io.BaseRaw, list[str]]:
 
 def _sections(path: Path) -> tuple[dict[str, dict[str, str]], bool]:
     """Returns the settings of each known section by lower-case key, and whether the code page was guessed."""
-    text, guessed = decode(read_bytes(path))
+    text, guessed = decode(read_bytes(path), controls=True)
+    # The format writes a comma inside a field as \1, which some programs take for the character of that number.
+    text = re.sub(r"[\x00\x02-\x08\x0b-\x1f]", " ", text.replace("\x01", r"\1"))
     known = {f"[{name.lower()}]": name for name in _SECTIONS}
     sections: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}

@@ -1,8 +1,11 @@
 """CSV, TSV and text tables with one row per sample."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,79 +18,134 @@ from data.recording import Recording
 from data.sources import limits
 from data.sources.files import devices, timestamps
 from data.sources.files.assembly import choose_rate, continuous, numbered_channels
+from data.sources.files.choices import Choices, NotARecording
 from data.sources.files.compression import read_bytes
-from data.sources.files.dialect import sniff
+from data.sources.files.content import role_by_content
+from data.sources.files.dialect import sniff, upright
+from data.sources.files.inventory import Inventory, Track
 from data.sources.files.markers import (
     FLASH_STATES,
     Event,
     bci2000_events,
     bci2000_flashes,
-    code_events,
     marker_text,
-    merge_sources,
-    text_events,
 )
-from data.sources.files.roles import Role, roles, state_key, words
+from data.sources.files.roles import Role, names_eeg, roles, state_key, words
 from data.sources.files.table import Table, is_numeric, parse, to_numbers, to_texts
 from data.sources.files.text import code_page_warnings, decode
 
-_FEWEST_ROWS_TO_JUDGE = 32
+_MOST_ROWS_OF_A_LIST = 500
+_NO_NAME = re.compile(r"|Unnamed: [0-9]+")
+_UNLIKE_EEG = "The content of {} is not like EEG, so it is {}."
 _RATE_COLUMNS = ("sampling rate", "sample rate", "sfreq", "srate", "fs")
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
-    text, guessed = decode(read_bytes(path))
-    dialect = sniff(text)
+def read(path: Path, choices: Choices) -> Recording:
+    return from_text(*decode(read_bytes(path)), choices)
+
+
+def from_text(text: str, guessed: bool, choices: Choices) -> Recording:
+    """`guessed` says whether the text's code page was."""
+    turned = upright(text)
+    dialect = sniff(turned or text)
     limits.check_shape(roles(dialect.header or []).count(Role.EEG))
-    table = parse(text, dialect)
+    table = parse(turned or text, dialect)
     del text
+    table.warnings += ["It has a row per channel, and is transposed to a row per sample."] if turned else []
     given_names = devices.column_names(dialect, table)
     names = given_names or [f"column {number}" for number in range(1, dialect.width + 1)]
     kinds = roles(names) if given_names else [Role.EEG] * len(names)
     _drop_summary_row(table, kinds)
-    element_events = _take_element_rows(table, names, kinds)
-    eeg, warnings = _eeg_columns(table, names, kinds, named=given_names is not None)
-
+    sources = _take_element_rows(table, names, kinds)
+    eeg, warnings = _eeg_columns(table, names, kinds, choices, named=given_names is not None)
     seconds = _seconds(table, names, kinds)
+    states = _take_states(table, names, kinds, sources)
+    inventory = Inventory(_tracks(table, names, kinds, eeg, named=given_names is not None), choices)
     measured = None if seconds is None else timestamps.settled_rate(seconds)
     stated = devices.stated_rate(dialect) or _rate_column(table, names)
-    rate, rate_warnings = choose_rate(stated or measured, sfreq)
+    _require_eeg(inventory, table, stated or measured, named=given_names is not None)
+
+    rate, rate_warnings = choose_rate(stated or measured, choices.sfreq)
     limits.check_sfreq(rate)
     if measured and abs(measured / rate - 1) > 0.01:
         rate_warnings.append(f"It states {rate:g} Hz, which is used, but its timestamps show {measured:g} Hz.")
     elif seconds is not None:
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 
-    states = _flash_states(table, names)
-    sources = {"states": bci2000_events(states)} if states else _events(table, names, kinds, seconds, rate)
-    events, marker_warnings = merge_sources(element_events | sources)
-    channels = [names[index] for index in eeg] if given_names else numbered_channels(len(eeg))
+    columns = dict(zip(map(state_key, names), table.columns, strict=True))
+    if not states and "eventid" in columns and "eventdate" in columns and seconds is not None:
+        for track in inventory.tracks:
+            if track.role is Role.MARKER and (state_key(track.name) == "eventid" or not choices.markers):
+                track.role, track.why = Role.IGNORED, "it lists OpenViBE's events"
+        sources["Event Id"] = _openvibe_events(columns["eventid"], columns["eventdate"], seconds, rate)
+    events, marker_warnings = inventory.events(before=sources)
+    warnings = [text for text in warnings if text not in (_UNLIKE_EEG.format(n, "left out") for n in inventory.used)]
     if guessed:
-        warnings += code_page_warnings([*map(standard_name, channels), *(marker for _, marker in events)])
+        warnings += code_page_warnings([*map(standard_name, inventory.channels), *(marker for _, marker in events)])
     recording = continuous(
-        np.stack(list(eeg.values())),
+        np.stack([eeg[i] if i in eeg else to_numbers(table.columns[i], names[i]) for i in inventory.eeg]),
         rate,
-        channels,
+        inventory.channels,
         events,
         date=None if seconds is None else timestamps.start_date(seconds),
         warnings=table.warnings + warnings + rate_warnings + marker_warnings,
     )
-    return replace(recording, flashes=bci2000_flashes(states)) if states else recording
+    return inventory.described(replace(recording, flashes=bci2000_flashes(states) if states else None, stamps=seconds))
+
+
+def _tracks(
+    table: Table, names: list[str], kinds: list[Role], eeg: dict[int, NDArray[np.float64]], *, named: bool
+) -> list[Track]:
+    numbered = dict(zip(eeg, numbered_channels(len(eeg)), strict=True))
+    tracks = []
+    for index, (name, kind, cells) in enumerate(zip(names, kinds, table.columns, strict=True)):
+        own = named and not _NO_NAME.fullmatch(name)
+        called = name if own else numbered.get(index, f"column {index + 1}")
+        values = partial(eeg.__getitem__, index) if index in eeg else cache(partial(_values, cells, called))
+        tracks.append(Track(called, kind, values, why="" if own else "it has no name", named=own))
+    return tracks
+
+
+def _values(cells: pa.ChunkedArray, name: str) -> NDArray[Any]:
+    try:
+        return to_numbers(cells, name)
+    except InputError:
+        return to_texts(cells)
+
+
+def _require_eeg(inventory: Inventory, table: Table, rate: float | None, *, named: bool) -> None:
+    """Tells a recording from the other tables that an experiment leaves, such as logs and scores."""
+    n_rows = len(table.columns[0])
+    listed = ", ".join(track.name for track in inventory.tracks[:12])
+    if not inventory.eeg:
+        raise NotARecording(f"none of its columns is EEG ({listed}). Name the EEG columns after their electrodes.")
+    if not named and len(inventory.eeg) > max(100, 4 * n_rows):
+        raise InputError(f"it has {n_rows} rows of {len(table.columns)} numbers. Transpose it to one row per sample.")
+    if any(map(names_eeg, inventory.channels)) if named else n_rows > _MOST_ROWS_OF_A_LIST:
+        return
+    if rate is not None and rate < limits.MIN_SFREQ:
+        raise NotARecording(f"its sampling rate of {rate:g} Hz is too low for EEG. Save the raw signal.")
+    if rate is None and inventory.choices.sfreq is None:
+        raise NotARecording(f"it has no rate, and no column named like EEG ({listed}). If it is EEG, give --sfreq.")
 
 
 def _eeg_columns(
-    table: Table, names: list[str], kinds: list[Role], *, named: bool
+    table: Table, names: list[str], kinds: list[Role], choices: Choices, *, named: bool
 ) -> tuple[dict[int, NDArray[np.float64]], list[str]]:
     """Returns the numbers of each EEG column, and warnings. Corrects `kinds` where content belies a name."""
     eeg = {}
     warnings = [] if named else ["It has no header, so its columns were told apart by their content."]
     marked = Role.MARKER in kinds
     for index, (name, cells) in enumerate(zip(names, table.columns, strict=True)):
-        if kinds[index] is not Role.EEG:
+        if kinds[index] is not Role.EEG or (choices.marks(name) and not named):
             continue
         if is_electrode(name) or is_numeric(cells):
             values = to_numbers(cells, name)
-            kind = Role.EEG if is_electrode(name) or "exg" in words(name) else _role_by_content(values)
+            kind = (
+                Role.EEG
+                if is_electrode(name) or "exg" in words(name) or choices.keeps(name)
+                else role_by_content(values)
+            )
         else:
             kind = Role.MARKER if timestamps.clock_seconds(to_texts(cells[:100])) is None else Role.TIME
         kinds[index] = Role.OTHER if kind is Role.MARKER and marked else kind
@@ -95,35 +153,11 @@ def _eeg_columns(
             eeg[index] = values
         else:
             fate = {Role.MARKER: "read as markers", Role.TIME: "read as time"}.get(kinds[index], "left out")
-            warnings.append(f"The content of {name} is not like EEG, so it is {fate}.")
-    if not eeg:
-        raise InputError(
-            f"none of its columns is EEG ({', '.join(names[:12])}). Name the EEG columns after their "
-            "electrodes; if this is not a recording, leave it out with --include."
-        )
-    if table.narrowest and table.narrowest[0] <= max(eeg):
+            warnings.append(_UNLIKE_EEG.format(name, fate))
+    if table.narrowest and table.narrowest[0] <= max(eeg, default=-1):
         count, line = table.narrowest
         raise InputError(f"line {line} has {count} of the {len(names)} columns. Correct or remove that line.")
     return eeg, warnings
-
-
-def _role_by_content(column: NDArray[np.float64]) -> Role:
-    values = column[np.isfinite(column)]
-    if column.size < _FEWEST_ROWS_TO_JUDGE or not values.size:
-        return Role.EEG
-    if values.size < column.size / 10:
-        return Role.MARKER if np.unique(values).size <= max(8, values.size / 2) else Role.EEG
-    steps = np.diff(values)
-    if not steps.any():
-        return Role.EEG
-    if np.mean(steps == 1) > 0.9 or (np.mean(steps == 2) > 0.9 and steps.min() < 0):
-        return Role.OTHER
-    # A clock rises in a straight line. Electrodes drift too, but not with every step.
-    if np.mean(steps > 0) > 0.9 and np.corrcoef(values, np.arange(values.size))[0, 1] > 0.99:
-        return Role.TIME
-    if np.mean(steps == 0) > 0.8 and np.unique(values).size <= 256:
-        return Role.MARKER
-    return Role.TIME if values.min() > 9e8 and values[-1] > values[0] else Role.EEG
 
 
 def _drop_summary_row(table: Table, kinds: Sequence[Role]) -> None:
@@ -177,29 +211,20 @@ def _rate_column(table: Table, names: Sequence[str]) -> float | None:
     return None
 
 
-def _flash_states(table: Table, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
-    """Returns BCI2000's states, if the table has them."""
-    columns = dict(zip(map(state_key, names), table.columns, strict=True))
-    if "stimuluscode" in columns and columns.keys() & {"stimulustype", "stimulusbegin"}:
-        return {key: to_numbers(columns[key], key) for key in FLASH_STATES if key in columns}
-    return {}
-
-
-def _events(
-    table: Table, names: Sequence[str], kinds: Sequence[Role], seconds: timestamps.Times | None, sfreq: float
-) -> dict[str, list[Event]]:
-    columns = dict(zip(map(state_key, names), table.columns, strict=True))
-    if "eventid" in columns and "eventdate" in columns and seconds is not None:
-        return {"Event Id": _openvibe_events(columns["eventid"], columns["eventdate"], seconds, sfreq)}
-    sources: dict[str, list[Event]] = {}
-    for index, (name, cells) in enumerate(zip(names, table.columns, strict=True)):
-        if kinds[index] is Role.MARKER or state_key(name) == "stimuluscode":
-            try:
-                events = code_events(to_numbers(cells, name))
-            except InputError:
-                events = text_events(to_texts(cells))
-            sources[f"{name} {index + 1}" if name in sources else name] = events
-    return sources
+def _take_states(
+    table: Table, names: list[str], kinds: list[Role], sources: dict[str, list[Event]]
+) -> dict[str, NDArray[np.float64]]:
+    """Returns BCI2000's states, if the table has them. Their flashes go into `sources`, in place of any column's."""
+    keys = list(map(state_key, names))
+    if "stimuluscode" not in keys:
+        return {}
+    if not {"stimulustype", "stimulusbegin"} & set(keys):
+        kinds[keys.index("stimuluscode")] = Role.MARKER
+        return {}
+    states = {key: to_numbers(table.columns[keys.index(key)], key) for key in FLASH_STATES if key in keys}
+    sources["states"] = bci2000_events(states)
+    kinds[:] = [Role.OTHER if kind is Role.MARKER else kind for kind in kinds]
+    return states
 
 
 def _openvibe_events(

@@ -24,6 +24,7 @@ def _exg(count: int) -> list[str]:
 
 # BrainFlow's leading columns by the table's width: Muse, Ganglion, Cyton, and Cyton with Daisy.
 _BRAINFLOW = {7: _MUSE, 8: [*_MUSE, "Right AUX"], 15: _exg(4), 24: _exg(8), 32: _exg(16)}
+_BRAINFLOW_WITHOUT_MARKERS = (14, 23, 31)
 
 
 def stated_rate(dialect: Dialect) -> float | None:
@@ -44,6 +45,8 @@ def column_names(dialect: Dialect, table: Table) -> list[str] | None:
         known = _old_openbci(dialect.preamble, table, width)
     elif width > 6 and _is_unix_time(table, width - 2) and _is_counter(table):
         known = _brainflow(width)
+    elif width in _BRAINFLOW_WITHOUT_MARKERS and _is_unix_time(table, width - 1) and _is_counter(table):
+        known = _brainflow(width + 1)[:-1]
     else:
         return None
     return known + [""] * (dialect.width - width)
@@ -62,14 +65,12 @@ def _clarify(names: list[str]) -> list[str]:
 
 def _old_openbci(preamble: str, table: Table, width: int) -> list[str]:
     stated = _OPENBCI_CHANNELS.search(preamble)
-    count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if n < width), 0)
+    timed = [_is_unix_time(table, index) or not is_numeric(table.columns[index]) for index in range(width)]
+    count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if n < timed.count(False)), 0)
     if not 0 < count < width:
         raise InputError(f"its {width} columns do not fit its OpenBCI header. Export it again.")
-    names = ["Sample Index", *_exg(count)]
-    for index in range(len(names), width):
-        timed = _is_unix_time(table, index) or not is_numeric(table.columns[index])
-        names.append("Timestamp" if timed else "Other")
-    return names
+    others = ["Timestamp" if timed[index] else f"Aux {index - count}" for index in range(count + 1, width)]
+    return ["Sample Index", *_exg(count), *others]
 
 
 def _brainflow(width: int) -> list[str]:

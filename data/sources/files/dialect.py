@@ -8,14 +8,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from data.channels import is_electrode
 from data.errors import InputError
 from data.sources import limits
+from data.sources.files.choices import NotARecording
 
 COMMENT_MARKS = ("#", "%", "//")
 SPACES = " "
 # The comma comes late because it is also a decimal sign.
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _LINES_LOOKED_AT = 400
+_MOST_CHANNEL_ROWS = 300
+_UNIX_TIME = re.compile(r"[12]([0-9]{9}(?![0-9])|[.,][0-9]+e\+?0?9)", re.I)
 _HEAD_CHARACTERS = 2**21
 _NUMBER = re.compile(r"[+\-−]?([0-9][0-9.,'\u00a0\u202f]*|[.,][0-9]+)(e[+-]?[0-9]+)?|[+-]?(nan|inf)", re.I)
 _UNIT = re.compile(r"[(\[]?([uµμmn]?[vs]|(micro)?volts?|sec|seconds|hz|g|a\.?u\.?|n/?a|-|)[)\]]?", re.I)
@@ -50,6 +54,26 @@ def content_rows(lines: Iterable[str], delimiter: str, start: int = 0) -> Iterat
             yield index, cells
 
 
+def upright(text: str) -> str | None:
+    """Returns a table that has a row per channel with a row per sample instead; None for any other table.
+
+    Such a table is known by its rows' names, or by a row of Unix times as in BrainFlow's array.
+    """
+    if text.count("\n") > _MOST_CHANNEL_ROWS:
+        return None
+    delimiter = next((mark for mark in _DELIMITERS if text.count(mark) > _MOST_CHANNEL_ROWS), "\t")
+    rows = [cells for _, cells in content_rows(io.StringIO(text), delimiter)]
+    rows = [row[:-1] if not row[-1] else row for row in rows]
+    if len(rows) < 2 or len(set(map(len, rows))) > 1 or len(rows[0]) < max(4 * len(rows), 100):
+        return None
+    if not all(_is_number(row[1]) for row in rows):
+        return None
+    timed = any(all(_UNIX_TIME.match(cell) for cell in row[1:]) for row in rows)
+    if not timed and not any(is_electrode(row[0]) for row in rows):
+        return None
+    return "\n".join(map("\t".join, zip(*rows, strict=True))) + "\n"
+
+
 def sniff(text: str) -> Dialect:
     lines = list(islice(io.StringIO(text[:_HEAD_CHARACTERS], newline="\n"), _LINES_LOOKED_AT))
     if max(line.count(mark) for line in lines or [""] for mark in ",;\t") >= limits.MAX_COLUMNS:
@@ -64,7 +88,7 @@ def sniff(text: str) -> Dialect:
             numbers = statistics.median_high(sum(map(_is_number, cells)) for cells in body)
             if numbers:
                 return _locate(lines, rows, delimiter, width, numbers)
-    raise InputError(
+    raise NotARecording(
         "it has no rows of numbers. A table needs one row per sample and one column per channel; "
         "if this is not a recording, leave it out with --include."
     )

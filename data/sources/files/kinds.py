@@ -9,6 +9,7 @@ from data.errors import InputError
 from data.sources.files.dialect import sniff
 from data.sources.files.text import decode
 from data.sources.files.unicamp import parse_name
+from data.sources.files.vendors import is_companion, vendor_of
 
 _READERS = {
     **dict.fromkeys((".edf", ".bdf", ".gdf", ".fif", ".vhdr", ".set"), "mne_formats"),
@@ -49,8 +50,10 @@ def is_bids(path: Path) -> bool:
 
 
 def reader_name(path: Path) -> str:
-    """Returns the module of this package whose `read(path, sfreq)` reads the file."""
+    """Returns the module of this package whose `read(path, choices)` reads the file."""
     kind = extension(path)
+    if vendor_of(path):
+        return "bids" if is_bids(path) else "mne_formats"
     if kind not in _READERS:
         if kind in _HEADER_OF and kind != ".dat":
             raise InputError(f"it is one part of a recording. Give the {_HEADER_OF[kind]} file beside it.")
@@ -65,7 +68,9 @@ def is_incidental(path: Path, beside: set[str]) -> bool:
     name, kind = path.name.lower(), extension(path)
     if name.startswith((".", "~$")) or _NEVER_EEG.fullmatch(kind) or _NOT_A_RECORDING.fullmatch(name):
         return True
-    if kind in _HEADER_OF:
+    if is_companion(name, beside):
+        return True
+    if kind in _HEADER_OF and not vendor_of(path):
         if kind == ".dat":
             return Path(name).with_suffix(".vhdr").name in beside
         return any(other.endswith(_HEADER_OF[kind]) for other in beside)
@@ -77,7 +82,7 @@ def is_incidental(path: Path, beside: set[str]) -> bool:
 
 
 def is_recording(path: Path) -> bool:
-    return extension(path) in _READERS and not _EVENT_TABLE.fullmatch(path.name.lower())
+    return (extension(path) in _READERS or bool(vendor_of(path))) and not _EVENT_TABLE.fullmatch(path.name.lower())
 
 
 def is_small_table(path: Path) -> bool:
@@ -85,7 +90,7 @@ def is_small_table(path: Path) -> bool:
     return _READERS.get(extension(path)) == "delimited" and not _starts_as_table(path, _FEWEST_SIGNAL_ROWS)
 
 
-def _head(path: Path) -> bytes:
+def head_of(path: Path) -> bytes:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head.startswith(b"\x1f\x8b"):
@@ -96,7 +101,7 @@ def _head(path: Path) -> bytes:
 
 def _starts_as_table(path: Path, fewest_rows: int) -> bool:
     try:
-        head = _head(path)
+        head = head_of(path)
         text, _ = decode(head)
         return "openbci raw" in text[:200].lower() or (
             sniff(text).width > 0 and (len(head) == _HEAD_BYTES or text.count("\n") >= fewest_rows)

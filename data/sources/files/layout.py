@@ -14,8 +14,12 @@ from data.errors import InputError
 from data.recording import Recording, Subject, natural_key
 from data.sources.files import kinds, unicamp
 from data.sources.files.blame import blaming
+from data.sources.files.choices import Choices, NotARecording
+from data.sources.files.marker_table import is_marker_table
 from data.sources.files.ordering import in_order
-from data.sources.files.reading import read_files
+from data.sources.files.reading import holds_no_eeg, read_files
+from data.sources.files.roles import names_eeg
+from data.sources.files.vendors import vendor_of
 
 _DAY_FOLDER = re.compile(
     r"ses-\w+|(ses|sess|session|sessão|sesión|séance|sitzung|day|tag|jour|d[ií]a|visit|week)"
@@ -24,32 +28,41 @@ _DAY_FOLDER = re.compile(
 )
 _PART_FOLDER = re.compile(
     r"(eeg|raw|data|recordings?|runs?|blocks?|train(ing)?|test(ing)?|calibration|evaluation|o(n|ff)line)"
-    r"[-_ ]*[0-9]*"
+    r"[-_ ]*[0-9]*|[0-9.,]+[-_ ]?hz|(left|right)([-_ ]?hand)?|feet|rest"
 )
 _SUBJECT_FOLDER = re.compile(r"sub-\w+|(sub|subj|subject|participant|patient)[-_ ]*[0-9]+|[sp][0-9]{2,}")
 _SUBJECT_IN_NAME = re.compile(r"(?<![a-z])sub(?:ject)?[-_ ]?0*([0-9]+)")
 _SKIPPED_FOLDERS = ("__macosx", "__pycache__", "$recycle.bin")
 
 
-def find_subjects(path: Path, *, include: Sequence[str] = (), sfreq: float | None = None) -> list[Subject]:
+def find_subjects(
+    path: Path,
+    *,
+    include: Sequence[str] = (),
+    sfreq: float | None = None,
+    markers: str | None = None,
+    channels: Sequence[str] = (),
+) -> list[Subject]:
     """Returns the subjects in a file, a subject's folder, a folder of subject folders or a BIDS root.
 
-    No signal is read until a subject's `load` is called.
+    No recording is loaded until a subject's `load` is called. The other arguments are those of `read_recording`.
     """
-    path = Path(path).expanduser()
+    path, choices = Path(path).expanduser(), Choices(sfreq, markers, tuple(channels))
     with blaming(str(path)):
         if not path.exists():
             raise InputError("there is no such file or folder. Check the path.")
-        root = path if path.is_dir() else path.parent
-        files, strays = _listing(path, include) if path.is_dir() else ([PurePosixPath(path.name)], [])
-        own_name = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
-        owned = _by_subject(root, files, own_name)
+        folder = path.is_dir() and not vendor_of(path)
+        root = path if folder else path.parent
+        files, strays = _listing(path, include) if folder else ([PurePosixPath(path.name)], [])
+        own_name = path.resolve().name if folder else Path(path.name.removesuffix(".gz")).stem
+        unowned = _without_an_owner(root, files, choices)
+        owned = _by_subject(root, [file for file in files if file not in unowned], own_name)
     subjects = []
     for name in sorted(owned, key=natural_key):
         others = {file.parent for other in owned if other != name for file in owned[other]}
         others -= {file.parent for file in owned[name]}
         own_strays = [stray for stray in strays if stray.parent not in others]
-        subjects.append(Subject(name, partial(_load, root, owned[name], own_strays, sfreq)))
+        subjects.append(Subject(name, partial(_load, root, owned[name], own_strays, unowned, choices)))
     return subjects
 
 
@@ -88,7 +101,9 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
     entries = list(folder.iterdir())
     beside = {entry.name.lower() for entry in entries}
     for entry in entries:
-        if not entry.is_dir():
+        if entry.suffix.lower() == ".mff" and vendor_of(entry):
+            yield entry
+        elif not entry.is_dir():
             if (entry.is_file() or entry.is_symlink()) and not kinds.is_incidental(entry, beside):
                 yield entry
         elif not (entry.name.startswith(".") or entry.name.lower() in _SKIPPED_FOLDERS or _is_study(entry)):
@@ -115,6 +130,20 @@ def _order(file: PurePosixPath) -> tuple[list[str | int], str]:
 def _some(files: Sequence[PurePosixPath]) -> str:
     more = f" and {len(files) - 3} more" if len(files) > 3 else ""
     return ", ".join(map(str, files[:3])) + more
+
+
+def _without_an_owner(root: Path, files: list[PurePosixPath], choices: Choices) -> list[PurePosixPath]:
+    """Returns the files that hold no EEG and lie beside the subjects' folders, or would make a subject of their own."""
+    folders = defaultdict(list)
+    for file in files:
+        named = unicamp.parse_name(root / file) or kinds.is_bids(root / file)
+        folders[None if named else _subject_folders(file)].append(file)
+    if len(folders) < 2:
+        return []
+    found = [file for file in folders.pop((), []) if holds_no_eeg(root / file, choices)]
+    for group in folders.values():
+        found += group if all(holds_no_eeg(root / file, choices) for file in group) else []
+    return found if len(found) < len(files) else []
 
 
 def _by_subject(root: Path, files: list[PurePosixPath], own_name: str) -> dict[str, list[PurePosixPath]]:
@@ -157,21 +186,48 @@ def _subject_folders(file: PurePosixPath) -> tuple[str, ...]:
     return tuple(parts[: depth + 1])
 
 
-def _load(root: Path, files: list[PurePosixPath], strays: list[PurePosixPath], sfreq: float | None) -> list[Recording]:
+def _load(
+    root: Path, files: list[PurePosixPath], strays: list[PurePosixPath], unowned: list[PurePosixPath], choices: Choices
+) -> list[Recording]:
     groups = defaultdict(list)
     for file in files:
         named = unicamp.parse_name(root / file)
         groups[(file.parent, named.session) if named else file].append(file)
-    recordings = []
+    recordings, refusals = [], {}
     for group in groups.values():
         first = group[0]
         named = unicamp.parse_name(root / first) if len(group) > 1 else None
         name = str(first.with_name(named.pattern) if named else first)
-        recording = read_files(name, {str(file): root / file for file in group}, sfreq)
+        try:
+            if len(groups) > 1 and is_marker_table(root / first):
+                raise NotARecording(f"{name}: it is a table of markers. Name it like its recording, or in --markers.")
+            recording = read_files(name, {str(file): root / file for file in group}, choices)
+        except NotARecording as error:
+            refusals[first] = error
+            continue
         day = "/".join(part for part in first.parent.parts if _DAY_FOLDER.fullmatch(_folded(part)))
         recordings.append(replace(recording, day=day or None))
-    earliest, *rest = in_order(recordings)
-    return [replace(earliest, warnings=(*earliest.warnings, *_folder_warnings(files, strays))), *rest]
+    if not recordings:
+        raise InputError("\n".join(map(str, list(refusals.values())[:3])))
+    odd = _odd_tables(recordings)
+    used = {PurePosixPath(one.name).parent / source for one in recordings for source in one.marker_sources}
+    notes = [f"Left out, as no recording: {error}" for file, error in refusals.items() if file not in used]
+    notes += [f"Left out, as no recording: {one.name}: it has none of the others' channels." for one in odd]
+    notes += [f"Left out, as no recordings: {_some(unowned)}."] if unowned else []
+    earliest, *rest = in_order([one for one in recordings if one not in odd])
+    warnings = _folder_warnings([f for f in files if f not in refusals], [f for f in strays if f not in used])
+    return [replace(earliest, warnings=(*earliest.warnings, *warnings), notes=(*earliest.notes, *notes)), *rest]
+
+
+def _odd_tables(recordings: list[Recording]) -> list[Recording]:
+    """Given a rate, any table of numbers reads as a recording. These have nothing in common with the real ones."""
+    doubtful = [
+        one
+        for one in recordings
+        if not any(map(names_eeg, one.channels)) or (one.signal.shape[1] < one.sfreq and one.channels[0] == "Ch1")
+    ]
+    known = {channel for one in recordings if one not in doubtful for channel in one.channels}
+    return [one for one in doubtful if known and not known & set(one.channels)]
 
 
 def _folder_warnings(files: list[PurePosixPath], strays: list[PurePosixPath]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ _BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 _BRAINVISION_CODE = re.compile(r"([SR]) *([0-9]+)")
 _SPAN = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
 _IDLE_SHARE = 0.1
+SAME_EVENT_SAMPLES = 2
 
 
 def marker_text(value: object) -> str:
@@ -63,17 +64,21 @@ def code_events(codes: NDArray[np.floating]) -> list[Event]:
 
     Zero means no marker, unless the column idles at blank or -1, which leaves zero free to be a class.
     """
+    if not codes.size:
+        return []
     blank = ~np.isfinite(codes)
     if np.mean(codes == -1) > 0.5 and np.any(codes == 0):
         blank |= codes == -1
-    idle = blank if blank.mean() > _IDLE_SHARE else blank | (codes == 0)
+    # A column that begins late, or ends early, is not blank between its markers.
+    between = blank[blank.argmin() : blank.size - blank[::-1].argmin()]
+    idle = blank if blank.mean() > _IDLE_SHARE and (between.any() or between.size < 32) else blank | (codes == 0)
     starts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]] & ~idle)
     return [(int(start), marker_text(codes[start])) for start in starts]
 
 
 def text_events(texts: NDArray[np.generic]) -> list[Event]:
     """Does the same as `code_events`, for a column of words."""
-    starts = np.flatnonzero(np.r_[True, texts[1:] != texts[:-1]])
+    starts = np.flatnonzero(np.r_[texts.size > 0, texts[1:] != texts[:-1]])
     events = [(int(start), marker_text(texts[start])) for start in starts]
     return [event for event in events if event[1] not in ("", "0")]
 
@@ -99,6 +104,41 @@ def bci2000_flashes(states: Mapping[str, NDArray[np.floating]]) -> Flashes | Non
     onsets = [sample for sample, _ in bci2000_events(states)]
     at_onsets = {name: np.rint(np.nan_to_num(values[onsets], posinf=0, neginf=0)) for name, values in states.items()}
     return Flashes.of(onsets, at_onsets["stimuluscode"], keys=at_onsets.get("currenttarget"))
+
+
+def coincide(first: Sequence[int], second: Sequence[int]) -> bool:
+    """Says whether nearly every onset of each lies within a sample or two of one of the other."""
+
+    def share(own: Sequence[int], other: Sequence[int]) -> float:
+        near = np.add.outer(other, np.arange(-SAME_EVENT_SAMPLES, SAME_EVENT_SAMPLES + 1))
+        return float(np.isin(own, near).mean())
+
+    return bool(len(first) and len(second)) and min(share(first, second), share(second, first)) >= 0.9
+
+
+def without_echoes(sources: Mapping[str, list[Event]]) -> tuple[list[str], list[str]]:
+    """Returns the sources to use, and notes. Of those that mark the same moments, the one that tells most is used."""
+
+    def telling(name: str) -> tuple[bool, int, bool]:
+        markers = [marker for _, marker in sources[name]]
+        counts_up = len(markers) > 4 and markers == [str(n + (markers[0] == "1")) for n in range(len(markers))]
+        return not counts_up, len(set(markers)), "value" in name.lower()
+
+    onsets = {name: [sample for sample, _ in events] for name, events in sources.items()}
+    kept: list[str] = []
+    notes = []
+    for name in sorted(sources, key=telling, reverse=True):
+        twin = next((other for other in kept if coincide(onsets[name], onsets[other])), None)
+        if twin is None or _copies(sources[name], sources[twin]):
+            kept.append(name)
+        else:
+            notes.append(f"{name} marks the same moments as {twin}, which is used. --markers NAME chooses either.")
+    return kept, notes
+
+
+def _copies(events: list[Event], others: list[Event]) -> bool:
+    """`merge_sources` drops such copies itself, and nothing is lost with them."""
+    return set(events) <= {(sample + shift, marker) for sample, marker in others for shift in (-1, 0, 1)}
 
 
 def merge_sources(sources: Mapping[str, list[Event]]) -> tuple[list[Event], list[str]]:

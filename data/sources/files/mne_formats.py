@@ -1,4 +1,4 @@
-"""EDF, BDF, GDF, FIF, BrainVision and EEGLAB, through MNE."""
+"""EDF, BDF, GDF, FIF, BrainVision, EEGLAB and the makers' own formats, through MNE."""
 
 import re
 import shutil
@@ -17,12 +17,17 @@ import numpy as np
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files import brainvision
+from data.sources.files import brainvision, vendor_formats
 from data.sources.files.assembly import choose_rate
+from data.sources.files.choices import Choices, NotARecording
 from data.sources.files.compression import gunzipped_pieces, is_gzipped, read_bytes
 from data.sources.files.kinds import extension
+from data.sources.files.markers import marker_text
 from data.sources.files.mat_structure import check_structure
-from data.sources.mne_objects import from_epochs, from_raw
+from data.sources.files.matlab import load_variables
+from data.sources.files.roles import names_eeg
+from data.sources.files.vendors import vendor_of
+from data.sources.mne_objects import eeg_picks, from_epochs, from_raw
 
 Loaded: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
@@ -36,30 +41,39 @@ _LOSSES = {
 _FIF_STEM = re.compile(r"(.*?)([-_]?(raw|eeg))?\.fif(\.gz)?", re.IGNORECASE)
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
-    with opened(path) as (loaded, notes):
-        return converted(loaded, notes, sfreq)
+def read(path: Path, choices: Choices) -> Recording:
+    with opened(path) as (parts, notes):
+        return converted(parts, notes, choices)
 
 
-def converted(loaded: Loaded, notes: list[str], sfreq: float | None) -> Recording:
-    recording = from_epochs(loaded, "") if isinstance(loaded, mne.BaseEpochs) else from_raw(loaded, "")
-    _, rate_warnings = choose_rate(recording.sfreq, sfreq)
+def converted(parts: list[Loaded], notes: list[str], choices: Choices) -> Recording:
+    loaded, *others = parts
+    recording = (
+        from_epochs(loaded, "", choices)
+        if isinstance(loaded, mne.BaseEpochs)
+        else from_raw(loaded, "", choices, others)
+    )
+    _, rate_warnings = choose_rate(recording.sfreq, choices.sfreq)
     return replace(recording, warnings=(*notes, *recording.warnings, *rate_warnings))
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[Loaded, list[str]]]:
-    """Returns the file as an MNE object whose signal may be read inside the block, and warnings about it."""
-    kind = extension(path)
+def opened(path: Path) -> Iterator[tuple[list[Loaded], list[str]]]:
+    """Returns the file as an MNE object for each rate in it, the EEG's first, and warnings about it.
+
+    Their signals may be read inside the block.
+    """
+    kind, vendor = extension(path), vendor_of(path)
     with tempfile.TemporaryDirectory() as folder, mne.use_log_level("warning"):
-        plain = _plainly_named(path, Path(folder))
+        plain = path if vendor else _plainly_named(path, Path(folder))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            loaded, notes = _OPENERS[kind](plain)
+            loaded, notes = vendor_formats.open_raw(path, vendor) if vendor else _OPENERS[kind](plain)
+            parts = _by_rate(loaded, plain) if kind in (".edf", ".bdf", ".gdf") else [loaded]
             if kind == ".fif" and isinstance(loaded, mne.io.BaseRaw):
                 notes += _add_event_file(loaded, path)
         said = [note for phrase, note in _LOSSES.items() if any(phrase in str(w.message) for w in caught)]
-        yield loaded, [*notes, *dict.fromkeys(said)]
+        yield parts, [*notes, *dict.fromkeys(said)]
 
 
 def _plainly_named(path: Path, scratch: Path) -> Path:
@@ -88,16 +102,39 @@ def _edf(path: Path) -> tuple[Loaded, list[str]]:
     is_bdf = extension(path) == ".bdf"
     if is_bdf != header.startswith(b"\xff"):
         raise InputError(f"its content is {'EDF' if is_bdf else 'BDF'}. Give it that extension.")
+    raw = _open_channels(path)
+    pauses = ["It is marked as discontinuous (EDF+D); markers after a pause may be misplaced."]
+    return raw, pauses if header[195:197] == b"+D" else []
+
+
+def _open_channels(path: Path, include: list[str] | None = None) -> mne.io.BaseRaw:
+    if extension(path) == ".gdf":
+        return mne.io.read_raw_gdf(path, include=include)
     # MNE truncates the codes of a stimulus channel, which turns EDF's 1.9999 into 1.
-    reader, stim = (mne.io.read_raw_bdf, "auto") if is_bdf else (mne.io.read_raw_edf, False)
+    reader, stim = (mne.io.read_raw_bdf, "auto") if extension(path) == ".bdf" else (mne.io.read_raw_edf, False)
+    options = {"stim_channel": stim, "include": include, "exclude_after_unique": bool(include)}
     try:
-        raw = reader(path, stim_channel=stim)
+        return reader(path, **options)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-        raw = reader(path, stim_channel=stim, encoding="latin1")
-    pauses = ["It is marked as discontinuous (EDF+D); markers after a pause may be misplaced."]
-    return raw, pauses if header[195:197] == b"+D" else []
+        return reader(path, **options, encoding="latin1")
+
+
+def _by_rate(raw: Loaded, path: Path) -> list[Loaded]:
+    """Opens the channels of each rate apart, since MNE would interpolate all of them to the highest."""
+    # MNE has no public way to tell a channel's own rate.
+    header = raw._raw_extras[0]
+    counts = header["n_samps"][header["sel"]].tolist()
+    if len(set(counts)) < 2:
+        return [raw]
+    picks = eeg_picks(raw.info)
+    eeg = [counts[i] for i in [i for i in picks if names_eeg(raw.ch_names[i])] or picks]
+    return [
+        _open_channels(path, [name for name, own in zip(raw.ch_names, counts, strict=True) if own == count])
+        for count in sorted(set(counts), key=lambda count: (eeg.count(count), count), reverse=True)
+        if count
+    ]
 
 
 def _gdf(path: Path) -> tuple[Loaded, list[str]]:
@@ -106,7 +143,7 @@ def _gdf(path: Path) -> tuple[Loaded, list[str]]:
     if len(header) < 256 or not header.startswith(b"GDF"):
         raise InputError("it has no GDF header. Export it again, or correct its extension.")
     limits.check_shape(*struct.unpack_from("<I" if header[4:7] < b"1.9" else "<H", header, 252))
-    return mne.io.read_raw_gdf(path), []
+    return _open_channels(path), []
 
 
 def _fif(path: Path) -> tuple[Loaded, list[str]]:
@@ -116,7 +153,12 @@ def _fif(path: Path) -> tuple[Loaded, list[str]]:
     except ValueError as error:
         if "No raw data" not in str(error):
             raise
-    return mne.read_epochs(path, preload=False), []
+    try:
+        return mne.read_epochs(path, preload=False), []
+    except ValueError as error:
+        if "Could not find" not in str(error):
+            raise
+        raise NotARecording("it is a FIF file with neither raw data nor epochs. Give the recording.") from None
 
 
 def _check_tags(path: Path) -> None:
@@ -165,7 +207,26 @@ def _eeglab(path: Path) -> tuple[Loaded, list[str]]:
     except TypeError as error:
         if "trials" not in str(error):
             raise
-    return mne.read_epochs_eeglab(path), []
+    epochs = mne.read_epochs_eeglab(path)
+    return epochs, _label_at_zero(epochs, path) if any("/" in name for name in epochs.event_id) else []
+
+
+def _label_at_zero(epochs: mne.BaseEpochs, path: Path) -> list[str]:
+    """MNE names an epoch after all of its events. Its class is the one that it was cut round."""
+    variables = load_variables(path)
+    table = variables.get("EEG", variables)["epoch"]
+    labels, others = [], set()
+    for kinds, latencies in zip(table["eventtype"], table["eventlatency"], strict=True):
+        names, distances = [marker_text(kind) for kind in np.ravel(kinds)], np.abs(np.ravel(latencies).astype(float))
+        nearest = [name for name, distance in zip(names, distances, strict=True) if distance == distances.min()]
+        labels.append("/".join(dict.fromkeys(nearest)))
+        others |= set(names) - set(nearest)
+    if others:
+        epochs.event_id = {label: code for code, label in enumerate(dict.fromkeys(labels), 1)}
+        epochs.events[:, 0] = np.arange(len(labels))
+        epochs.events[:, 2] = [epochs.event_id[label] for label in labels]
+    listed = ", ".join(sorted(others)[:12])
+    return [f"Each epoch is named after its event at 0 s, not after others in it ({listed})."] if others else []
 
 
 _OPENERS = {

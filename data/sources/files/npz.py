@@ -10,17 +10,24 @@ from numpy.lib import format as npy
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files.arrays import from_variables, is_known_variable
+from data.sources.files.arrays import from_variables
+from data.sources.files.choices import Choices
+from data.sources.files.variables import is_known_variable
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
+def read(path: Path, choices: Choices) -> Recording:
     variables: dict[str, object] = {}
     with zipfile.ZipFile(path) as archive:
         limits.check_decompressed_size(sum(m.file_size for m in archive.infolist()), path.stat().st_size)
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
-            variables[name] = _array(archive, member, name) if is_known_variable(name) else None
-    return from_variables(variables, sfreq)
+            try:
+                variables[name] = _array(archive, member, name)
+            except ValueError:
+                if is_known_variable(name) or choices.marks(name):
+                    raise
+                variables[name] = None
+    return from_variables(variables, choices)
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> np.ndarray:

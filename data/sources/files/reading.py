@@ -3,7 +3,7 @@
 import importlib
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,40 +11,85 @@ from pathlib import Path
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files import unicamp
+from data.sources.files import marker_table, unicamp
 from data.sources.files.blame import blaming
-from data.sources.files.kinds import reader_name
+from data.sources.files.choices import Choices, NoSuchMarkers, NotARecording
+from data.sources.files.kinds import head_of, reader_name
+from data.sources.files.text import decode
+from data.sources.files.vendors import vendor_of
+
+_SMALL_BYTES = 2**20
+_LIST_BYTES = 2**16
 
 
-def read_recording(path: Path, *, sfreq: float | None = None) -> Recording:
-    """Reads one file, with or without markers. `sfreq` is the rate to use if the file does not settle it."""
-    return read_files(Path(path).name, {Path(path).name: Path(path)}, sfreq)
+def read_recording(
+    path: Path, *, sfreq: float | None = None, markers: str | None = None, channels: Sequence[str] = ()
+) -> Recording:
+    """Reads one file, with or without markers.
+
+    `sfreq` is the rate to use if the file does not settle it, `markers` names what holds the markers, and
+    `channels` are kept even if they do not seem to be EEG.
+    """
+    return read_files(Path(path).name, {Path(path).name: Path(path)}, Choices(sfreq, markers, tuple(channels)))
 
 
-def read_files(name: str, files: Mapping[str, Path], sfreq: float | None) -> Recording:
+def holds_no_eeg(path: Path, choices: Choices) -> bool:
+    """Says whether a table's first rows, or a small file of arrays, show that it is not a recording."""
+    try:
+        module = reader_name(path)
+        with _silence(), blaming(path.name):
+            _check_file(path)
+            if module == "delimited":
+                # Given a rate, any list of numbers would pass for a recording.
+                choices = replace(choices, sfreq=None) if path.stat().st_size < _LIST_BYTES else choices
+                text, guessed = decode(head_of(path))
+                whole_rows = text[: text.rfind("\n") + 1] or text
+                importlib.import_module("data.sources.files.delimited").from_text(whole_rows, guessed, choices)
+            elif module in ("matlab", "npz") and path.stat().st_size < _SMALL_BYTES:
+                read_files(path.name, {path.name: path}, choices)
+    except InputError as error:
+        return isinstance(error, NotARecording)
+    return False
+
+
+def read_files(name: str, files: Mapping[str, Path], choices: Choices) -> Recording:
     """Returns the recording `name` from its files by their names: one file, or those of a Unicamp session."""
     for file_name, path in files.items():
         with blaming(file_name):
             _check_file(path)
     with _silence():
         if len(files) > 1:
-            return replace(unicamp.read_session(files, sfreq), name=name)
+            return replace(unicamp.read_session(files, choices), name=name)
         ((file_name, path),) = files.items()
         with blaming(file_name):
             module = reader_name(path)
         # Imported on use, so that reading a CSV file does not wait for MNE.
         reader = importlib.import_module(f"data.sources.files.{module}")
         with blaming(file_name):
-            return replace(reader.read(path, sfreq), name=name)
+            table = None if module == "bids" else marker_table.table_beside(path, choices)
+            if table and choices.markers and not marker_table.is_chosen(table, choices):
+                table = None
+            try:
+                recording = reader.read(path, choices)
+            except NoSuchMarkers:
+                if table is None:
+                    raise
+                recording = reader.read(path, replace(choices, markers=None))
+            else:
+                table = None if choices.markers else table
+            recording = marker_table.with_table(recording, table, choices) if table else recording
+            return replace(recording, name=name, stamps=None)
 
 
 def _check_file(path: Path) -> None:
     if path.is_dir():
+        if vendor_of(path):
+            return
         raise InputError("it is a folder. Give one recording's file.")
     if not path.is_file():
         raise InputError(f"there is no such file in {path.parent}. Check the path.")
     if not path.stat().st_size:
-        raise InputError("it is empty. Export it again, or leave it out with --include.")
+        raise NotARecording("it is empty. Export it again, or leave it out with --include.")
     limits.check_file_size(path.stat().st_size)
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from data.channels import is_electrode
+from data.channels import is_electrode, split_reference
 
 
 class Role(Enum):
@@ -13,6 +13,8 @@ class Role(Enum):
     TIME = auto()
     MARKER = auto()
     OTHER = auto()
+    IGNORED = auto()
+    """Not EEG, and not worth a look for markers."""
 
 
 _TIME = re.compile(
@@ -25,14 +27,27 @@ _MARKER = re.compile(
     r"condition|target|annotations?|status|code|cue|elements|marqueur|marcador|classe|clase|klasse)"
     r"( ?(id|code|value|value int|name|type|channel|ch))?( ?[0-9]+)?"
 )
-_OTHER_WORDS = re.compile(
-    r"\b(acc|accel\w*|acc[xyz]|gyr\w*|mag|magn\w*|mag[xyz]|imu|quat\w*|mot|motion|roll|pitch|yaw|"
-    r"\w*counter|count|cnt|\w*index|idx|samples?|seq|sequence|packet|package|frame|row|unnamed|"
-    r"battery|batt|validation|interpolated|quality|impedance|cq|eq|hsi|pow|rssi|head ?band ?on|"
-    r"delta|theta|alpha|beta|gamma|[hv]?eog\w*|ecg|ekg|emg|gsr|eda|ppg|optics|erg|plet|pulse|heart|spo|"
-    r"resp|respiration|temp|temperature|photo\w*|analog|digital|other|not used|misc|aux|"
-    r"epoch|trial|block|run|session|subject|participant|date|duration|rate|sfreq|srate|fs|id|notes?|comments?)\b"
-)
+_SENSORS = {
+    "it records the eyes": r"\w*eog\w*|[hv]eo[lrud]?|eye\w*|"
+    r"\w*ocul\w*|blinks?|gaze\w*|pupil\w*|[lr]oc|[ils]o [12]|canthus",
+    "it records a muscle or force": r"\w*emg\w*|musc\w*|chin|masseter|(bi|tri)ceps|flexor|extensor|ergo?|force|grip",
+    "it records motion": r"[a-z]{0,4}acc[xyz]?|\w*accel\w*|gyr\w*|\w*gyro\w*|[a-z]?mag[xyz]?|\w*magn\w*|imu|quat\w*|"
+    r"mot|motion|roll|pitch|yaw|orientation",
+    "it records the heart, breath or skin": r"\w*e[ck]g\w*|gsr|eda|ppg|optics|plet|pleth|pulse|heart|spo|resp|"
+    r"respiration|breath\w*|airflow|temp|temperature",
+    "it is the device's state": r"battery|batt|validation|interpolated|quality|impedance|cq|eq|hsi|rssi|head ?band ?on",
+    "it is a band's power": r"pow|delta|theta|alpha|beta|gamma",
+}
+_SPARE_INPUTS = r"photo\w*|analog|digital|misc|aux|unnamed|ttl|din|dio"
+_OTHERS = {
+    **_SENSORS,
+    "it is a counter": r"\w*counter|count|cnt|\w*index|idx|samples?|seq|sequence|packet|package|frame|row",
+    "it is an auxiliary input": rf"{_SPARE_INPUTS}|other|not used|cm",
+    "it describes the recording": r"epoch|trial|block|run|session|subject|participant|date|duration|"
+    r"rate|sfreq|srate|fs|id|notes?|comments?|status|(marker|event|trigger)\w*",
+}
+_OTHER_WORDS = {why: re.compile(rf"\b({pattern})\b") for why, pattern in _OTHERS.items()}
+_NUMBERED = re.compile(r"(ch|chan|channel|e|el|electrode|exg|canal|kanal)? ?[0-9]+( [um]?v)?")
 _AXIS = re.compile(r"[agm]? ?[xyz]|n|i|no|nr|")
 _MUSE_AUX = re.compile(r"(eeg )?((right|left) aux|aux (right|left|r|l)|aux)")
 _SAYS_EEG = re.compile(r"eeg(?![a-z])|exg channel")
@@ -56,7 +71,7 @@ def state_key(name: str) -> str:
 
 def roles(names: Sequence[str]) -> list[Role]:
     """Returns the role of each name, given the company that it keeps."""
-    bci2000 = "stimuluscode" in map(state_key, names)
+    bci2000 = bool({"stimuluscode", "targetcode"} & set(map(state_key, names)))
     found = [Role.OTHER if bci2000 and _is_state(name) else _role(name) for name in names]
     eeg = [name for name, role in zip(names, found, strict=True) if role is Role.EEG]
     labelled = sum(bool(_SAYS_EEG.match(words(name))) for name in eeg) > 1
@@ -71,6 +86,39 @@ def roles(names: Sequence[str]) -> list[Role]:
     if "y" in (spelt := [words(name) for name in names]) and "x" not in spelt:
         found[spelt.index("y")] = Role.MARKER
     return found
+
+
+def names_eeg(name: str) -> bool:
+    """Says whether the name is an electrode's, or a numbered channel's, rather than just not something else's."""
+    text = words(name)
+    numbered = _NUMBERED.fullmatch(text) or _SAYS_EEG.match(text) or _MUSE_AUX.fullmatch(text)
+    return is_electrode(split_reference(name)[0]) or bool(numbered and _role(name) is Role.EEG)
+
+
+def why_not_eeg(name: str) -> str:
+    if _BCI2000_STATE.fullmatch(state_key(name)):
+        return "it is a state of BCI2000"
+    if _SPELLER_KEY.fullmatch(name):
+        return "it is a speller's key"
+    if _AXIS.fullmatch(words(name)):
+        return "it is a counter or an axis of motion"
+    return _other_kind(name) or "it is not named like the EEG channels"
+
+
+def is_sensor(name: str) -> bool:
+    return _other_kind(name) in _SENSORS or bool(_AXIS.fullmatch(words(name)))
+
+
+def may_hold_markers(name: str) -> bool:
+    """Says whether a name that is not EEG leaves open that the channel holds markers."""
+    if _is_state(name):
+        return state_key(name) == "targetcode"
+    return not is_sensor(name) and (not _other_kind(name) or bool(re.search(rf"\b({_SPARE_INPUTS})\b", words(name))))
+
+
+def _other_kind(name: str) -> str | None:
+    text = words(name)
+    return next((why for why, pattern in _OTHER_WORDS.items() if pattern.search(text)), None)
 
 
 def _is_state(name: str) -> bool:
@@ -88,6 +136,4 @@ def _role(name: str) -> Role:
         return Role.MARKER
     if _TIME.fullmatch(text):
         return Role.TIME
-    if _OTHER_WORDS.search(text) or re.search(r"\b(marker|event|trigger)", text):
-        return Role.OTHER
-    return Role.EEG
+    return Role.OTHER if _other_kind(name) else Role.EEG

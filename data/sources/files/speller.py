@@ -11,6 +11,7 @@ from data.errors import InputError
 from data.flashes import NON_TARGET, STANDARD_ROWS, TARGET, Flashes, Grid
 from data.recording import Recording
 from data.sources.files.arrays import from_variables
+from data.sources.files.choices import Choices
 
 _CLASSES = {1: NON_TARGET, 2: TARGET}
 
@@ -19,8 +20,8 @@ def is_speller(variables: Mapping[str, Any]) -> bool:
     return "X" in variables and ("flash" in variables or {"y", "y_stim"} <= variables.keys())
 
 
-def from_speller(variables: Mapping[str, Any], sfreq: float | None) -> Recording:
-    unmarked = from_variables({**variables, "y": None, "y_stim": None}, sfreq)
+def from_speller(variables: Mapping[str, Any], choices: Choices) -> Recording:
+    unmarked = from_variables({**variables, "y": None, "y_stim": None, "flash": None}, choices)
     if unmarked.interval is not None:
         raise InputError("X has three axes. In a speller file it is samples x channels.")
     n_samples = unmarked.signal.shape[1]

@@ -16,8 +16,11 @@ _MARKS = (
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def decode(content: bytes) -> tuple[str, bool]:
-    """Returns the text, with plain newlines, and whether its code page had to be guessed."""
+def decode(content: bytes, *, controls: bool = False) -> tuple[str, bool]:
+    """Returns the text, with plain newlines, and whether its code page had to be guessed.
+
+    Control characters are a sign of a binary file, unless `controls` allows them.
+    """
     guessed = False
     if wide := _wide_encoding(content):
         text = content.decode(wide, errors="replace")
@@ -32,7 +35,7 @@ def decode(content: bytes) -> tuple[str, bool]:
                 text = content.decode("cp1252", errors="replace")
     # A recorder that crashes leaves zeros at the end, and DOS tools an end-of-file character.
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if _CONTROL.search(text, 0, 2**16):
+    if not controls and _CONTROL.search(text, 0, 2**16):
         raise InputError("it is not a text file. Give it the extension of its real format.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 

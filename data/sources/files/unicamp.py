@@ -12,6 +12,7 @@ from data.errors import InputError
 from data.recording import Recording
 from data.sources.files.assembly import choose_rate, epoched
 from data.sources.files.blame import blaming
+from data.sources.files.choices import Choices
 from data.sources.files.markers import marker_text
 from data.sources.files.matlab import load_variables
 
@@ -54,11 +55,11 @@ def parse_name(path: Path) -> UnicampName | None:
     return UnicampName(frequency, match[2], int(match[3]), f"ssvep_*{path.name[match.end(1) :]}")
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
-    return read_session({path.name: path}, sfreq)
+def read(path: Path, choices: Choices) -> Recording:
+    return read_session({path.name: path}, choices)
 
 
-def read_session(files: Mapping[str, Path], sfreq: float | None) -> Recording:
+def read_session(files: Mapping[str, Path], choices: Choices) -> Recording:
     """Returns one recording from the files of one session number, which are keyed by their names for errors."""
     found = []
     for name, path in files.items():
@@ -68,7 +69,7 @@ def read_session(files: Mapping[str, Path], sfreq: float | None) -> Recording:
     frequencies, names, epochs = zip(*sorted(found, key=lambda item: item[:2]), strict=True)
     lengths = [epoch.shape[1] for epoch in epochs]
     shortest, longest = min(lengths), max(lengths)
-    rate, warnings = choose_rate(_SFREQ, sfreq)
+    rate, warnings = choose_rate(_SFREQ, choices.sfreq)
     if shortest < longest:
         culprit = names[lengths.index(shortest)]
         warnings.append(f"Epochs of up to {longest} samples are cut to the {shortest} of {culprit}.")

@@ -4,7 +4,10 @@ import io
 import json
 import re
 import struct
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +16,26 @@ import numpy as np
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files import timestamps
+from data.sources.files import clock, timestamps
 from data.sources.files.assembly import choose_rate, continuous, numbered_channels
+from data.sources.files.choices import Choices
 from data.sources.files.compression import read_bytes
-from data.sources.files.markers import Event, code_events, marker_text, merge_sources
-from data.sources.files.roles import Role, roles
+from data.sources.files.content import looks_like_codes, looks_like_labels
+from data.sources.files.inventory import Inventory, Track
+from data.sources.files.markers import Event, marker_text, text_events
+from data.sources.files.roles import Role, is_sensor, roles
+from data.sources.files.triggers import trigger_events
 
 Stream = dict[str, Any]
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*([0-9]+)")
 _LABEL_KEYS = ("label", "marker", "event", "name", "class", "code", "value")
-_PAUSE_SECONDS = 2.0
+_SLOWEST_DENSE_SECONDS = 0.04
 _DAMAGED = "it is a damaged XDF file: a chunk does not match its declared size. Export it again."
 
 
-def read(path: Path, sfreq: float | None) -> Recording:
+def read(path: Path, choices: Choices) -> Recording:
     import pyxdf
 
     content = read_bytes(path)
@@ -39,26 +46,43 @@ def read(path: Path, sfreq: float | None) -> Recording:
     eeg = _eeg_stream(streams, warnings)
     signal, stamps = np.asarray(eeg["time_series"]).T, eeg["time_stamps"]
     names, kinds = _channels(eeg, len(signal))
-    picks = [index for index, kind in enumerate(kinds) if kind is Role.EEG]
-    if not picks:
+    tracks = [
+        Track(name, kind, partial(row.astype, np.float64)) for name, kind, row in zip(names, kinds, signal, strict=True)
+    ]
+    inventory = Inventory(tracks, choices)
+    if not inventory.eeg:
         raise InputError(f"no channel of its stream is EEG ({', '.join(names[:12])}). Record the EEG too.")
-    rate, rate_warnings = choose_rate(_nominal_rate(eeg) or timestamps.settled_rate(stamps), sfreq)
+    rate, rate_warnings = choose_rate(_nominal_rate(eeg) or timestamps.settled_rate(stamps), choices.sfreq)
     limits.check_sfreq(rate)
 
-    sources = {
-        names[index]: code_events(signal[index].astype(np.float64))
-        for index, kind in enumerate(kinds)
-        if kind is Role.MARKER
-    }
-    times = _without_jitter(stamps)
+    times, notes = clock.steady_times(stamps, rate)
+    inventory.notes += notes
+    sources: dict[str, list[Event]] = {}
+    spare: dict[str, list[Event]] = {}
+    others, lost = {}, {}
     for number, stream in enumerate(streams, 1):
-        if stream is not eeg and _holds_markers(stream):
-            name = _field(stream["info"], "name")
-            sources[f"{name} {number}" if name in sources else name] = _events(stream, times, rate, warnings)
-    events, merge_warnings = merge_sources(sources)
+        if stream is eeg:
+            continue
+        name = _field(stream["info"], "name")
+        name = f"{name} {number}" if name in others or name in names else name
+        others[name] = "it is a stream beside the EEG"
+        for label, found, sure in _marker_channels(stream, name, choices):
+            rows, markers = [row for row, _ in found], [marker for _, marker in found]
+            events, lost[label] = clock.placed(stream["time_stamps"][rows], markers, times, rate)
+            (sources if sure else spare)[label] = events
+    events, merge_warnings = inventory.events(after=sources, spare=spare)
+    warnings += [
+        f"Markers of {name} that fall where there is no EEG are left out ({count})."
+        for name, count in lost.items()
+        if count and (name in inventory.used or (name in sources and not choices.markers))
+    ]
     warnings += rate_warnings + merge_warnings + timestamps.gap_warnings(times, rate)
-    channels = [names[index] for index in picks]
-    return continuous(signal[picks], rate, channels, events, date=_date(header), warnings=warnings)
+    recording = continuous(
+        signal[inventory.eeg], rate, inventory.channels, events, date=_date(header), warnings=warnings
+    )
+    recording = inventory.described(recording)
+    unused = {name: why for name, why in others.items() if name not in inventory.used}
+    return replace(recording, left_out={**recording.left_out, **unused}, stamps=times)
 
 
 def _end_of_whole_chunks(content: bytes) -> int:
@@ -142,32 +166,28 @@ def _channels(stream: Stream, count: int) -> tuple[list[str], list[Role]]:
     return names, [own if own is not Role.EEG else said for own, said in zip(roles(names), declared, strict=True)]
 
 
-def _without_jitter(stamps: timestamps.Times) -> timestamps.Times:
-    """Even timestamps are kept, since a fitted line would smear lost samples over every marker."""
-    if timestamps.even_rate(stamps) is None:
-        pieces = np.split(stamps, np.flatnonzero(np.abs(np.diff(stamps)) > _PAUSE_SECONDS) + 1)
-        stamps = np.concatenate([_straightened(piece) for piece in pieces])
-    return np.maximum.accumulate(stamps)
-
-
-def _straightened(stamps: timestamps.Times) -> timestamps.Times:
-    rows = np.arange(stamps.size)
-    return stamps[0] + np.polyval(np.polyfit(rows, stamps - stamps[0], 1), rows) if rows.size > 2 else stamps
-
-
-def _events(stream: Stream, times: timestamps.Times, sfreq: float, warnings: list[str]) -> list[Event]:
-    if _nominal_rate(stream) and not _is_text(stream):
-        found = code_events(np.asarray(stream["time_series"], dtype=np.float64)[:, 0])
-    else:
-        found = [(row, _label(values[0])) for row, values in enumerate(stream["time_series"])]
-    found = [(row, marker) for row, marker in found if marker]
-    stamps = stream["time_stamps"][[row for row, _ in found]]
-    samples = np.searchsorted((times[1:] + times[:-1]) / 2, stamps)
-    recorded = np.abs(times[samples] - stamps) <= max(2 / sfreq, 0.02)
-    if lost := int(np.sum(~recorded)):
-        name = _field(stream["info"], "name")
-        warnings.append(f"Markers of {name} that fall where there is no EEG are left out ({lost}).")
-    return [(int(samples[index]), found[index][1]) for index in np.flatnonzero(recorded)]
+def _marker_channels(stream: Stream, name: str, choices: Choices) -> Iterator[tuple[str, list[Event], bool]]:
+    """Yields each channel that may hold markers: its name, its events by row, and whether the stream says so."""
+    values = np.asarray(stream["time_series"], object if _is_text(stream) else np.float64)
+    steps = np.diff(stream["time_stamps"])
+    # A declared rate means little. A stream with a value at every moment sends them far faster than any cue.
+    pace = float(np.median(steps)) if steps.size else np.inf
+    declared = not _is_text(stream) and 0 < pace * _nominal_rate(stream) < 1.5 and np.ptp(steps) < 0.5
+    held = np.mean(values[1:, 0] == values[:-1, 0]) if steps.size else 0.0
+    fast = pace < _SLOWEST_DENSE_SECONDS
+    dense = (declared and (fast or held > 0.75 or 0 in values[:, 0])) or (fast and steps.size > 100 and held > 0.9)
+    for index, channel in enumerate(_channels(stream, values.shape[1])[0]):
+        label, column = f"{name}/{channel}" if index else name, values[:, index]
+        sure = index == 0 and _holds_markers(stream)
+        sensor = is_sensor(channel) or is_sensor(_field(stream["info"], "type") or "stream")
+        likely = not sensor and (looks_like_codes(column) if dense else looks_like_labels(column))
+        if not (sure or likely or choices.marks(label)):
+            continue
+        if not dense:
+            found = [(row, _label(value)) for row, value in enumerate(column)]
+        else:
+            found = text_events(column) if _is_text(stream) else trigger_events(column, channel)[0]
+        yield label, [(row, marker) for row, marker in found if marker], sure
 
 
 def _label(value: object) -> str:

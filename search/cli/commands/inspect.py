@@ -4,19 +4,28 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from data.errors import InputError
 from search.cli.flags import add_option
 from search.config.schema import configure
 
 SUMMARY = "Show what is in a file or folder, and the command to search it."
+_FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, metavar="PATH")
-    for option in ("include", "subjects", "sfreq"):
+    parser.add_argument("--json", action="store_true", help="print one JSON object, with every subject and marker")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the first subject's classes, from the training data alone"
+    )
+    for option in ("include", "subjects", "sfreq", "markers", "channels", "events", "interval", "test"):
         add_option(parser, option)
 
 
 def run(options: dict[str, Any]) -> int:
     from search.cli.inspect import inspect
 
-    return inspect(configure(options))
+    to_json, plot = options.pop("json"), options.pop("plot")
+    if plot is not None and plot.suffix.lower() not in _FIGURE_FORMATS:
+        raise InputError(f"--plot {plot}: its name must end in one of {', '.join(_FIGURE_FORMATS)}.")
+    return inspect(configure(options), to_json=to_json, plot=plot)

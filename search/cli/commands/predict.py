@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="default standard output")
     parser.add_argument("--slide", action="store_true", help="slide along the recording, whatever its markers")
     parser.add_argument("--trust", default="", metavar="CLASSES", help="your own classes that the model may import")
-    for option in ("events", "step", "sfreq", "grid", "flash_order"):
+    for option in ("events", "markers", "step", "sfreq", "grid", "flash_order"):
         add_option(parser, option)
 
 

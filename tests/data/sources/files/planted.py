@@ -2,6 +2,7 @@
 
 import struct
 
+import edfio
 import mne
 import numpy as np
 
@@ -91,3 +92,19 @@ def xdf(markers=MARKERS, kept=slice(None)):
         + xdf_stream(3, "Markers", stamps[ONSETS] + 0.001, list(markers))
         + xdf_stream(4, "EEG", stamps[kept], SIGNAL.T[kept], rate=SFREQ, labels=CHANNELS)
     )
+
+
+def columns(**extra):
+    """The planted table, with these columns in place of its marker column."""
+    cells = zip(rows("{t},{eeg}"), *extra.values(), strict=True)
+    return "\n".join([",".join(["time", *CHANNELS, *extra]), *(",".join(map(str, row)) for row in cells)]) + "\n"
+
+
+def edf(path, channels, *, eeg=CHANNELS):
+    """Adds `channels`, which may have other rates, to the planted EEG. A BDF keeps whole numbers exactly."""
+    file, signal = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
+    exact = {"physical_range": (-(2**23), 2**23 - 1)} if path.suffix == ".bdf" else {}
+    signals = [signal(row, SFREQ, label=name, physical_dimension="uV") for name, row in zip(eeg, SIGNAL, strict=True)]
+    others = [signal(values * 1.0, len(values) / 2, label=name, **exact) for name, values in channels.items()]
+    file([*signals, *others]).write(path)
+    return path

@@ -1,0 +1,187 @@
+"""Markers in a table of their own, beside the recording."""
+
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from data.errors import InputError
+from data.recording import Recording
+from data.sources.files import clock
+from data.sources.files.choices import Choices
+from data.sources.files.compression import read_bytes
+from data.sources.files.dialect import content_rows
+from data.sources.files.kinds import extension, is_recording
+from data.sources.files.markers import Event, marker_text
+from data.sources.files.roles import Role, names_eeg, roles, words
+from data.sources.files.text import decode
+from data.sources.files.timestamps import Times
+
+Columns = dict[str, list[str]]
+
+_MARKER_WORD = re.compile(
+    r"markers?|mrk|events?|eve|triggers?|trig|stim(uli|ulus|ulations)?|annotations?|labels?|cues?"
+)
+_SIGNAL_WORD = re.compile(r"eeg|exg|ex|g|raw|data|signals?|samples|recording")
+_SAMPLE = re.compile(r"(onset |start )?(samples?( (index|idx|number|no))?|latency|pos|position)")
+_ONSET = re.compile(r"(onset|start|begin)( .*)?")
+_LARGEST_BYTES = 2**22
+_LARGEST_WIDTH = 64
+_ABSENT = ("", "n/a", "na", "nan", "null", "none")
+
+
+def table_beside(path: Path, choices: Choices) -> Path | None:
+    """Returns the table that --markers names, else the one named like the recording but for a word such as events."""
+    beside = [file for file in sorted(path.parent.iterdir()) if file != path and not file.name.startswith(".")]
+    if choices.markers and (named := [file for file in beside if choices.marks(file.name)]):
+        return named[0]
+    marked = [file for file in beside if _MARKER_WORD.search(file.name.lower()) and _is_named_for_markers(file)]
+    paired = [file for file in marked if _stem(file) == _stem(path)]
+    if not paired and len(marked) == 1 and not _stem(marked[0]):
+        paired = [] if any(is_recording(file) for file in beside if file not in marked) else marked
+    return next((file for file in paired if _columns(file)), None)
+
+
+def with_table(recording: Recording, table: Path, choices: Choices) -> Recording:
+    """Takes the markers from the table if --markers says so or the recording has none, and else names it."""
+    columns = _columns(table)
+    if not columns:
+        raise InputError(f"{table.name} is not a table of markers. It needs a column of times and one of markers.")
+    if recording.interval is not None or (len(recording.markers) > 1 and not choices.markers):
+        note = f"The markers in {table.name} are not used, since it has its own. --markers {table.name} chooses them."
+        return replace(recording, notes=(*recording.notes, note))
+    timed = _time_columns(columns)
+    label, others = _label_column(columns, timed, choices)
+    rows = [row for row, cell in enumerate(columns[label]) if cell.lower() not in _ABSENT]
+    markers = [marker_text(columns[label][row]) for row in rows]
+    readings = [
+        (*_placed(_numbers(columns[name])[rows] * unit, markers, times, recording.sfreq), f"{name} {meaning}")
+        for name in timed
+        for unit, times, meaning in _clocks(name, _numbers(columns[name]), recording)
+    ]
+    events, lost, meaning = max(readings, key=lambda reading: len(reading[0]))
+    if len(events) < len(markers) / 2:
+        note = f"The times in {table.name} do not fall within it, so those markers are not used. Put both on one clock."
+        if choices.markers:
+            raise InputError(note[0].lower() + note[1:])
+        return replace(recording, notes=(*recording.notes, note))
+    warnings = [f"Its markers are the column {label} of {table.name}, with {meaning}."]
+    warnings += [f"{table.name} also has {', '.join(others)}. --markers NAME chooses one."] if others else []
+    warnings += [f"Markers of {table.name} that fall where there is no EEG are left out ({lost})."] if lost else []
+    events.sort(key=lambda event: event[0])
+    return replace(
+        recording,
+        onsets=np.array([sample for sample, _ in events], np.int64),
+        markers=tuple(marker for _, marker in events),
+        marker_sources=(table.name,),
+        warnings=(*recording.warnings, *warnings),
+    )
+
+
+def is_chosen(table: Path, choices: Choices) -> bool:
+    return any(map(choices.marks, [table.name, *_words(table), *_columns(table)]))
+
+
+def is_marker_table(path: Path) -> bool:
+    return _is_named_for_markers(path) and bool(_columns(path))
+
+
+def _is_named_for_markers(path: Path) -> bool:
+    return extension(path) in (".csv", ".tsv", ".txt") and any(map(_MARKER_WORD.fullmatch, _words(path)))
+
+
+def _words(path: Path) -> list[str]:
+    return words(path.name[: path.name.lower().rfind(extension(path))]).split()
+
+
+def _stem(path: Path) -> list[str]:
+    return [word for word in _words(path) if not (_MARKER_WORD.fullmatch(word) or _SIGNAL_WORD.fullmatch(word))]
+
+
+def _columns(path: Path) -> Columns:
+    """Returns the cells by column name; nothing unless the file is a list of timed events."""
+    try:
+        text = decode(read_bytes(path))[0] if path.stat().st_size < _LARGEST_BYTES else ""
+    except (InputError, OSError, EOFError):
+        return {}
+    for delimiter in "\t;|, ":
+        rows = [cells for _, cells in content_rows(io.StringIO(text), delimiter)]
+        width = len(rows[len(rows) // 2]) if rows else 0
+        rows = [row for row in rows if len(row) > 1]
+        first = next((i for i, row in enumerate(rows) if np.isfinite(_numbers(row)).any() and len(row) == width), None)
+        if first is None or not 2 <= width <= _LARGEST_WIDTH:
+            continue
+        above = [row for row in rows[:first] if len(row) == width and _time_columns({name: ["0"] for name in row})]
+        header = above[-1] if above else ["time", *(f"column {n}" for n in range(2, width + 1))]
+        columns = {name: [(row + [""] * width)[i] for row in rows[first:]] for i, name in enumerate(header) if name}
+        signal = sum(map(names_eeg, columns)) > 1 or (not above and width > 3)
+        if not signal and 0 < len(_time_columns(columns)) < len(columns):
+            return columns
+    return {}
+
+
+def _numbers(cells: Sequence[str]) -> Times:
+    numbers = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        try:
+            numbers[row] = float(cell.replace(",", ".").replace("−", "-"))
+        except ValueError:
+            continue
+    return numbers
+
+
+def _time_columns(columns: Columns) -> list[str]:
+    """Returns those that count samples first, since they need no clock."""
+    kinds = dict(zip(columns, roles(list(columns)), strict=True))
+    counted = [name for name in columns if _SAMPLE.fullmatch(words(name))]
+    timed = [name for name in columns if kinds[name] is Role.TIME or _ONSET.fullmatch(words(name))]
+    return [name for name in dict.fromkeys([*counted, *timed]) if np.isfinite(_numbers(columns[name])).mean() > 0.5]
+
+
+def _label_column(columns: Columns, timed: list[str], choices: Choices) -> tuple[str, list[str]]:
+    """Returns the column of markers, and the others that could be it."""
+    rest = [name for name in columns if name not in timed]
+    if chosen := [name for name in rest if choices.marks(name)]:
+        return chosen[0], []
+    kinds = dict(zip(rest, roles(rest), strict=True))
+    rest = [name for name in rest if kinds[name] is not Role.OTHER or _may_be_label(name)] or rest
+
+    def rank(name: str) -> tuple[bool, bool]:
+        distinct = len(set(columns[name]))
+        return not 1 < distinct < len(columns[name]), kinds[name] is not Role.MARKER
+
+    first, *others = sorted(rest, key=rank)
+    return first, [name for name in others if not rank(name)[0]]
+
+
+def _may_be_label(name: str) -> bool:
+    return bool(re.search("type|value|name|marker|event|trigger|freq", words(name)))
+
+
+def _clocks(name: str, values: Times, recording: Recording) -> list[tuple[float, Times, str]]:
+    """Returns the ways to read a time column, likeliest first: its unit in seconds, each sample's time, and words."""
+    elapsed = np.arange(recording.signal.shape[1]) / recording.sfreq
+    counted = (1 / recording.sfreq, elapsed, "as samples, counted from 0")
+    whole = bool(np.all(np.nan_to_num(values, posinf=0, neginf=0) % 1 == 0))
+    if _SAMPLE.fullmatch(words(name)) and whole:
+        return [counted]
+    milliseconds = bool(re.search(r"\b(ms|milli\w*)\b", words(name)))
+    unit, called = (1e-3, "milliseconds") if milliseconds else (1.0, "seconds")
+    clocks = []
+    if recording.stamps is not None:
+        times, _ = clock.steady_times(recording.stamps, recording.sfreq)
+        clocks += [
+            (scale, times, "on the clock of its timestamps")
+            for scale in (unit, 1e-3, 1e-6, 1e-9)[: 1 if times[0] < 1 else 4]
+        ]
+    clocks.append((unit, elapsed, f"as {called} from its first sample"))
+    if recording.stamps is None and recording.date is not None:
+        clocks.append((unit, elapsed + recording.date.timestamp(), "as Unix time, from the start in its header"))
+    return clocks + [counted] * whole
+
+
+def _placed(stamps: Times, markers: list[str], times: Times, sfreq: float) -> tuple[list[Event], int]:
+    return clock.placed(np.nan_to_num(stamps, nan=-np.inf), markers, times, sfreq)

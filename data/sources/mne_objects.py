@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from data.channels import is_electrode
 from data.flashes import Flashes, Grid
 from data.recording import Recording
 from data.sources import limits
@@ -60,6 +61,8 @@ def from_raw(
         trigger_warnings = _set_triggers_aside(tracks, choices, flashes=bool(states))
         inventory = Inventory(tracks, choices)
         warnings = _channel_warnings(inventory, raw.info)
+        if apart := [t.name for t in tracks if t.stride != 1 and t.role is Role.OTHER and is_electrode(t.name)]:
+            inventory.notes.append(f"Channels at another rate are left out: {', '.join(apart)}. --channels keeps them.")
         # Beside BCI2000's flashes, annotations only say when recording began.
         sources = {"states": flashed} if flashed else {}
         events, merge_warnings = inventory.events(

@@ -22,6 +22,7 @@ from data.sources.files.roles import Role, roles, state_key, why_not_eeg, words
 from data.sources.files.variables import as_scalar, as_signal, as_vector, axes_of, four_axes, known_names, vectors_of
 
 _LONGEST_TMIN_SECONDS = 3600
+_FEWEST_SAMPLES = 32
 # Where MATLAB toolboxes keep the markers' samples, counted from 1.
 _POSITIONS = ("pos", "trial")
 
@@ -64,8 +65,8 @@ def from_variables(given: Mapping[str, Any], choices: Choices, warnings: Sequenc
     own = as_scalar(found["sfreq"], "sfreq") if "sfreq" in found else None
     if own is None and choices.sfreq is None:
         own = _measured_rate(inventory)
-        if own is None and guessed:
-            raise NotARecording(f"it has no array X and no rate. If {called['X']} is EEG, give its rate with --sfreq.")
+        if own is None and (guessed or (labels is None and max(signal.shape) < _FEWEST_SAMPLES)):
+            raise NotARecording(f"it has no rate. If {called['X']} is EEG, give its rate with --sfreq.")
     rate, rate_warnings = choose_rate(own, choices.sfreq)
     warnings = [*warnings, *rate_warnings, *layout]
     if signal.ndim == 2:

@@ -55,6 +55,17 @@ def looks_like_codes(column: NDArray[np.generic]) -> bool:
     return levels.size <= _MOST_FRACTIONS and held.size < 0.02 * column.size and bool(np.all(np.abs(levels) < 1e4))
 
 
+def as_pulses(column: NDArray[np.floating]) -> NDArray[np.float64] | None:
+    """Returns 1 during each pulse of a trigger that was wired to an analogue input; None for any other signal."""
+    if column.size < _FEWEST_SAMPLES or not np.isfinite(span := np.ptp(column)) or is_stepped(column) or not span:
+        return None
+    height = (column - column.min()) / span
+    high = height > 0.5
+    if np.mean(np.abs(height - high) > 0.1) > 0.01 or not is_stepped(high) or np.sum(high[1:] != high[:-1]) < 4:
+        return None
+    return (high if high.mean() < 0.5 else ~high).astype(np.float64)
+
+
 def looks_like_labels(values: NDArray[np.generic]) -> bool:
     """Says whether a value per epoch takes a few values, each several times."""
     return 2 <= len(set(values.tolist())) <= max(2, values.size / 2)

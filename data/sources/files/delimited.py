@@ -49,7 +49,11 @@ def from_text(text: str, guessed: bool, choices: Choices) -> Recording:
     turned = upright(text)
     dialect = sniff(turned or text)
     limits.check_shape(roles(dialect.header or []).count(Role.EEG))
-    table = parse(turned or text, dialect)
+    try:
+        table = parse(turned or text, dialect)
+    except InputError as error:
+        is_list = text.count("\n") < _MOST_ROWS_OF_A_LIST and dialect.header and not any(map(names_eeg, dialect.header))
+        raise (NotARecording(error) if is_list else error) from None
     del text
     table.warnings += ["It has a row per channel, and is transposed to a row per sample."] if turned else []
     given_names = devices.column_names(dialect, table)
@@ -125,6 +129,8 @@ def _require_eeg(inventory: Inventory, table: Table, rate: float | None, *, name
         return
     if rate is not None and rate < limits.MIN_SFREQ:
         raise NotARecording(f"its sampling rate of {rate:g} Hz is too low for EEG. Save the raw signal.")
+    if named and rate is not None and n_rows < min(rate, _MOST_ROWS_OF_A_LIST):
+        raise NotARecording(f"it has only {n_rows} rows, and no column named like EEG ({listed}). Give the recording.")
     if rate is None and inventory.choices.sfreq is None:
         raise NotARecording(f"it has no rate, and no column named like EEG ({listed}). If it is EEG, give --sfreq.")
 
@@ -148,7 +154,8 @@ def _eeg_columns(
             )
         else:
             kind = Role.MARKER if timestamps.clock_seconds(to_texts(cells[:100])) is None else Role.TIME
-        kinds[index] = Role.OTHER if kind is Role.MARKER and marked else kind
+        constant = kind is Role.MARKER and not cells.null_count and len(pc.unique(cells)) == 1
+        kinds[index] = Role.OTHER if kind is Role.MARKER and (marked or constant) else kind
         if kind is Role.EEG:
             eeg[index] = values
         else:

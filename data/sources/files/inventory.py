@@ -15,7 +15,7 @@ from data.channels import is_electrode
 from data.recording import Recording
 from data.sources.files import content
 from data.sources.files.choices import Choices
-from data.sources.files.markers import Event, merge_sources, text_events, without_echoes
+from data.sources.files.markers import Event, merge_sources, text_events, with_flags_joined, without_echoes
 from data.sources.files.roles import Role, is_sensor, may_hold_markers, names_eeg, why_not_eeg
 from data.sources.files.triggers import rounded, trigger_events
 
@@ -43,10 +43,20 @@ class Track:
     """Samples of the EEG to one of its own."""
 
     def codes(self) -> NDArray[Any]:
-        return rounded(self.values(), maybe_volts=self.maybe_volts) if self.analogue else self.values()
+        values = self.values()
+        if (pulses := self._pulses(values)) is not None:
+            return pulses
+        return rounded(values, maybe_volts=self.maybe_volts) if self.analogue else values
 
     def looks_like_codes(self) -> bool:
-        return content.is_stepped(self.values()) and content.looks_like_codes(self.codes())
+        values = self.values()
+        if content.is_stepped(values):
+            return content.looks_like_codes(self.codes())
+        return self._pulses(values) is not None
+
+    def _pulses(self, values: NDArray[Any]) -> NDArray[np.float64] | None:
+        noisy = values.dtype.kind == "f" and not names_eeg(self.name) and np.mean(values[1:] != values[:-1]) > 0.9
+        return content.as_pulses(values) if noisy else None
 
 
 class Inventory:
@@ -93,9 +103,10 @@ class Inventory:
         # Annotations often name what a channel numbers, and --events may use either.
         distinct, notes = without_echoes({name: events for name, events in sources.items() if name != ANNOTATIONS})
         sources = {name: events for name, events in sources.items() if name in distinct or name == ANNOTATIONS}
-        self.notes += notes
         sources = sources | self._by_content(spare, needed=not sources)
         self.used = list(sources)
+        sources, flag_notes = with_flags_joined(sources, [name for name in sources if name in own])
+        self.notes += notes + flag_notes
         return merge_sources(sources)
 
     def _chosen(self, others: Sources) -> list[Event]:

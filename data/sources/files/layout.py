@@ -221,10 +221,12 @@ def _load(
 
 def _odd_tables(recordings: list[Recording]) -> list[Recording]:
     """Given a rate, any table of numbers reads as a recording. These have nothing in common with the real ones."""
+    marked = any(one.markers for one in recordings)
     doubtful = [
         one
         for one in recordings
-        if not any(map(names_eeg, one.channels)) or (one.signal.shape[1] < one.sfreq and one.channels[0] == "Ch1")
+        if not any(map(names_eeg, one.channels))
+        or (one.channels[0] == "Ch1" and (one.signal.shape[1] < one.sfreq or (marked and not one.markers)))
     ]
     known = {channel for one in recordings if one not in doubtful for channel in one.channels}
     return [one for one in doubtful if known and not known & set(one.channels)]

@@ -30,6 +30,7 @@ _SAMPLE = re.compile(r"(onset |start )?(samples?( (index|idx|number|no))?|latenc
 _ONSET = re.compile(r"(onset|start|begin)( .*)?")
 _LARGEST_BYTES = 2**22
 _LARGEST_WIDTH = 64
+_MOST_TITLE_ROWS = 20
 _ABSENT = ("", "n/a", "na", "nan", "null", "none")
 
 
@@ -62,15 +63,17 @@ def with_table(recording: Recording, table: Path, choices: Choices) -> Recording
         for name in timed
         for unit, times, meaning in _clocks(name, _numbers(columns[name]), recording)
     ]
-    events, lost, meaning = max(readings, key=lambda reading: len(reading[0]))
+    events, lost, meaning = max(readings, key=lambda reading: len({sample for sample, _ in reading[0]}))
     if len(events) < len(markers) / 2:
         note = f"The times in {table.name} do not fall within it, so those markers are not used. Put both on one clock."
         if choices.markers:
             raise InputError(note[0].lower() + note[1:])
         return replace(recording, notes=(*recording.notes, note))
-    warnings = [f"Its markers are the column {label} of {table.name}, with {meaning}."]
+    warnings = [f"Its markers are read from {label} of {table.name}, with {meaning}."]
     warnings += [f"{table.name} also has {', '.join(others)}. --markers NAME chooses one."] if others else []
-    warnings += [f"Markers of {table.name} that fall where there is no EEG are left out ({lost})."] if lost else []
+    warnings += (
+        [f"Markers of {table.name} that have no time, or fall outside the EEG, are left out ({lost})."] if lost else []
+    )
     events.sort(key=lambda event: event[0])
     return replace(
         recording,
@@ -110,24 +113,29 @@ def _columns(path: Path) -> Columns:
     for delimiter in "\t;|, ":
         rows = [cells for _, cells in content_rows(io.StringIO(text), delimiter)]
         width = len(rows[len(rows) // 2]) if rows else 0
-        rows = [row for row in rows if len(row) > 1]
-        first = next((i for i, row in enumerate(rows) if np.isfinite(_numbers(row)).any() and len(row) == width), None)
-        if first is None or not 2 <= width <= _LARGEST_WIDTH:
-            continue
-        above = [row for row in rows[:first] if len(row) == width and _time_columns({name: ["0"] for name in row})]
-        header = above[-1] if above else ["time", *(f"column {n}" for n in range(2, width + 1))]
-        columns = {name: [(row + [""] * width)[i] for row in rows[first:]] for i, name in enumerate(header) if name}
-        signal = sum(map(names_eeg, columns)) > 1 or (not above and width > 3)
-        if not signal and 0 < len(_time_columns(columns)) < len(columns):
-            return columns
+        if width > 1:
+            return _named([row for row in rows if len(row) > 1], width) if width <= _LARGEST_WIDTH else {}
     return {}
+
+
+def _named(rows: list[list[str]], width: int) -> Columns:
+    """The header is the first whole row that names a time. Without one, the times come first."""
+    whole = [(at, row) for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if len(row) == width]
+    at = next((at for at, row in whole if _time_columns({name: ["0"] for name in row if not name[:1].isdigit()})), -1)
+    header = rows[at] if at >= 0 else ["time", *(f"column {number}" for number in range(2, width + 1))]
+    columns = {name: [(row + [""] * width)[i] for row in rows[at + 1 :]] for i, name in enumerate(header) if name}
+    signal = sum(map(names_eeg, columns)) > 1 or (at < 0 and width > 3)
+    return columns if len(rows) > at + 1 and not signal and 0 < len(_time_columns(columns)) < len(columns) else {}
 
 
 def _numbers(cells: Sequence[str]) -> Times:
     numbers = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
+        plain = re.sub(r"[\s']", "", cell).replace("−", "-")
+        # Of a point and a comma, the earlier groups thousands.
+        plain = plain.replace(min(",.", key=plain.find), "") if "," in plain and "." in plain else plain
         try:
-            numbers[row] = float(cell.replace(",", ".").replace("−", "-"))
+            numbers[row] = float(plain.replace(",", "."))
         except ValueError:
             continue
     return numbers

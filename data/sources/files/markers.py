@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,6 +135,21 @@ def without_echoes(sources: Mapping[str, list[Event]]) -> tuple[list[str], list[
         else:
             notes.append(f"{name} marks the same moments as {twin}, which is used. --markers NAME chooses either.")
     return kept, notes
+
+
+def with_flags_joined(
+    sources: Mapping[str, list[Event]], names: Sequence[str]
+) -> tuple[dict[str, list[Event]], list[str]]:
+    """Of `names`, one that is 1 at some of another's events, as a column `target` is, becomes part of those markers."""
+    joined, notes = dict(sources), []
+    for flag, other in permutations(names, 2):
+        if flag in joined and other in joined and {marker for _, marker in joined[flag]} == {"1"}:
+            flagged = {sample for sample, _ in joined[flag]}
+            if flagged < {sample for sample, _ in joined[other]}:
+                joined[other] = [(at, f"{marker}/{flag}" if at in flagged else marker) for at, marker in joined[other]]
+                del joined[flag]
+                notes.append(f"{flag} is set at some markers of {other}, so those end in /{flag}.")
+    return joined, notes
 
 
 def _copies(events: list[Event], others: list[Event]) -> bool:

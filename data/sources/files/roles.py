@@ -25,7 +25,7 @@ _MARKER = re.compile(
     r"((eeg|event|stim|stimulus|trigger|marker|class|manual) ?)?"
     r"(markers?|marks?|mrk|triggers?|trig|trg|events?|stim|sti|stimulus|stimulations?|labels?|class|classes|"
     r"condition|target|annotations?|status|code|cue|elements|marqueur|marcador|classe|clase|klasse)"
-    r"( ?(id|code|value|value int|name|type|channel|ch))?( ?[0-9]+)?"
+    r"( ?(id|code|value|value ?int|name|type|channel|ch))?( ?[0-9]+)?"
 )
 _SENSORS = {
     "it records the eyes": r"\w*eog\w*|[hv]eo[lrud]?|eye\w*|"
@@ -35,7 +35,8 @@ _SENSORS = {
     r"mot|motion|roll|pitch|yaw|orientation",
     "it records the heart, breath or skin": r"\w*e[ck]g\w*|gsr|eda|ppg|optics|plet|pleth|pulse|heart|spo|resp|"
     r"respiration|breath\w*|airflow|temp|temperature",
-    "it is the device's state": r"battery|batt|validation|interpolated|quality|impedance|cq|eq|hsi|rssi|head ?band ?on",
+    "it is the device's state": r"battery|batt|validation|interpolated|quality|impedance|"
+    r"(raw)?cq|eq|hsi|rssi|head ?band ?on",
     "it is a band's power": r"pow|delta|theta|alpha|beta|gamma",
 }
 _SPARE_INPUTS = r"photo\w*|analog|digital|misc|aux|unnamed|ttl|din|dio"

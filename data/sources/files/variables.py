@@ -22,7 +22,7 @@ _SYNONYMS = {
     "codes": ("codes", "ystim"),
 }
 _MOST_CHANNELS_WITHOUT_NAMES = 256
-_FEWEST_SAMPLES_OF_A_SIGNAL = 200
+_FEWEST_SAMPLES_OF_A_SIGNAL = 100
 
 
 def is_known_variable(name: str) -> bool:

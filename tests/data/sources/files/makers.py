@@ -72,7 +72,16 @@ def curry(folder):
     device = "DEVICE_PARAMETERS START\nDataUnit = uV\nNumChanThisGroup = 3\nDEVICE_PARAMETERS END\n"
     impedances = listed("IMPEDANCE_VALUES", ["1 1 1"])
     sensors = listed("SENSORS", ["0 90 10", "-30 85 10", "30 85 10"])
-    header = "FileVersion = 804\n" + settings + device + listed("LABELS", CHANNELS) + sensors + impedances
+    start = {"Year": 2024, "Month": 3, "Day": 5, "Hour": 10, "Min": 0, "Sec": 0, "Millisec": 0}
+    settings += "".join(f"Start{part} = {value}\n" for part, value in start.items()) + "AmplifierInfo = a\n"
+    header = (
+        "FileVersion = 804\nDataByteOrder = INTEL\n"
+        + settings
+        + device
+        + listed("LABELS", CHANNELS)
+        + sensors
+        + impedances
+    )
     (folder / "run.cdt.dpa").write_text(header)
     rows = [f"{n} 0 {m} -1 {n} {n} 0 0 0 0 0" for n, m in zip(ONSETS, MARKERS, strict=True)]
     (folder / "run.cdt.cef").write_text(listed("NUMBER_LIST", rows) + listed("REMARK_LIST", MARKERS))

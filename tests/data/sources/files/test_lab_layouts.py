@@ -130,8 +130,9 @@ def marker_rows(header, template):
         ("run1.csv", "run1-triggers.tsv", marker_rows("sample\tvalue", "{n}\t{m}")),
         ("ana.csv", "markers.txt", marker_rows("", "{t} {m}")),
         ("run.edf", "run_events.tsv", marker_rows("onset\tduration\ttrial_type", "{s}\t1\t{m}")),
+        ("run.csv", "run_events.csv", marker_rows("time;code", "{t:_};{m}").replace(".", ",").replace("_", ".")),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_markers_in_a_second_table_are_put_on_their_samples(tmp_path, signal, markers, text):
     planted.edf(tmp_path / signal, {}) if signal.endswith(".edf") else (tmp_path / signal).write_text(UNMARKED)
@@ -162,10 +163,13 @@ def test_files_that_are_no_recordings_never_block_their_folder(tmp_path, folder,
         "run_Meta.csv": "Device,Unit\nExplore,uV\n",
         "weights.csv": "0.5,0.25\n0.75,0.125\n",
         "empty.csv": "",
+        "log.csv": "time,rt\n" + "".join(f"{3 * n},0.{n * 37 % 91}\n" for n in range(40)),
+        "ragged.csv": "key,rt\na,1,2,3\n" + "b,2\n" * 9,
     }
     for name, text in others.items():
         (tmp_path / folder / name).write_text(text)
     savemat(tmp_path / folder / "Freq_Phase.mat", {"freqs": np.arange(40), "phases": np.zeros(40)})
+    savemat(tmp_path / "ana/scores.mat", {"data": SIGNAL[:, :5]})
     ((recording,),) = [subject.load() for subject in find_subjects(tmp_path, sfreq=sfreq)]
     assert_planted(recording)
     assert "Freq_Phase.mat" in " ".join(recording.notes)

@@ -80,6 +80,21 @@ def test_of_columns_that_mark_the_same_moments_the_one_with_the_classes_is_used(
     assert read_recording(path, markers="markertype").markers == ("1", "1", "1")
 
 
+def test_headers_in_capitals_and_a_constant_remark_change_no_marker(read):
+    assert_planted(read(columns(MARKERTYPE=np.sign(CODES), MARKERVALUEINT=CODES, RAWCQ=SIGNAL[0])))
+    assert_planted(read(columns(Remarks=["checked"] * 512, Aux=CODES)))
+
+
+def test_a_flag_on_some_markers_neither_vanishes_nor_doubles_them(read):
+    assert_planted(read(columns(stim=np.sign(CODES), target=HELD // 2)), markers=("1", "1/target", "1"))
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".edf"])
+def test_pulses_on_a_noisy_input_are_markers(tmp_path, suffix):
+    path = saved(tmp_path, suffix, DC1=5 * np.sign(HELD) + SIGNAL[0] / 1000)
+    assert_planted(read_recording(path), atol=0.01, markers=("1", "1", "1"))
+
+
 def test_columns_that_mark_other_moments_are_both_used(read):
     assert read(columns(marker=HELD, trigger=OTHER)).markers == ("1", "7", "2", "14", "1", "7")
 

@@ -1,27 +1,22 @@
 """`bci-search predict`: a model's predictions for one recording, as CSV."""
 
 import sys
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import models
 from data.errors import InputError
 from data.labels import describe_markers
 from data.paradigms import PARADIGMS
-from data.recording import Recording
-from data.sources.files import read_recording
-from data.sources.files.choices import NoSuchMarkers
-from data.sources.files.named_classes import labelled_by_name
 from reports.text import csv_text
 from search.config.schema import StudyConfig
+from search.problems.own_files import read_as_trained
 
 
 def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str) -> int:
     if out is not None and out.exists() and recording.exists() and out.samefile(recording):
         raise InputError(f"--out {out} is the recording itself. Give another file.")
     predictor = models.load(model, trusted=[name.strip() for name in trust.split(",")])
-    loaded, notes = _read(recording, config, predictor.info)
+    loaded, notes = read_as_trained(recording, config, predictor.info)
     notes += [f"{loaded.name}: {warning}" for warning in (*loaded.warnings, *loaded.notes)]
     if predictor.info["simulated"]:
         notes.append("this model was trained on simulated data.")
@@ -57,19 +52,3 @@ def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | No
         raise InputError(f"--out {out}: {error.strerror}. Give a file that you can write to.") from error
     print(f"Wrote {len(table)} windows to {out}.")
     return 0
-
-
-def _read(path: Path, config: StudyConfig, info: dict[str, Any]) -> tuple[Recording, list[str]]:
-    """Reads the file as the model's training data was read, but for the options that are given. Also returns notes."""
-    trained = info["configuration"]
-    read = partial(
-        read_recording, path, sfreq=config.sfreq or trained["sfreq"], channels=info["preprocessing"]["inputs"]
-    )
-    try:
-        recording, notes = read(markers=config.markers or trained.get("markers")), []
-    except NoSuchMarkers:
-        if config.markers:
-            raise
-        recording = read()
-        notes = [f"{recording.name} has no {trained['markers']}, which held the markers in training."]
-    return labelled_by_name([recording], config.events, tuple(info["windowing"]["interval"]))[0], notes

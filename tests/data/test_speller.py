@@ -11,8 +11,9 @@ from scipy.io import savemat
 from data.epoching.window_set import Windows
 from data.errors import InputError
 from data.flashes import STANDARD_ROWS, Grid
-from data.sources import moabb
 from data.sources.files import read_recording
+from data.sources.moabb.knowledge import FlashCodes
+from data.sources.moabb.recordings import _flashes
 from tests.signals import prepared, relabelled, simulated
 
 P300 = {"paradigm": "p300", "interval": None, "usual_interval": (0, 0.8), "band": (0, 30)}
@@ -89,7 +90,8 @@ def test_moabbs_bnci_spellers_keep_their_codes():
     run.channels, run.classes, run.classes_stim = ONE.channels, [], []
     with mne.use_log_level("error"):
         raw, _ = _convert_run_p300_sl(run)
-    assert moabb._flashes(raw, ONE.onsets).codes.tolist() == ONE.flashes.codes.tolist()
+    found = _flashes(raw, ONE.onsets, FlashCodes(channel="Flash stim"), Grid.of(STANDARD_ROWS))
+    assert found.codes.tolist() == ONE.flashes.codes.tolist()
 
 
 def test_the_real_spellers_files_state_their_grid_and_words(eeg):

@@ -23,6 +23,7 @@ from models.manifest import Manifest
 END_OF_CHARACTER = "EndOfCharacter"
 HISTORY_SECONDS = 30.0
 """How long after its window's end a marker may still arrive."""
+_TOO_LATE = f"A marker came over {HISTORY_SECONDS:g} s after its samples, which are gone. Check its clock."
 _QUIET_SECONDS = 5.0
 _MOST_MISSING = 0.5
 _MOST_NAMED_MARKERS = 8
@@ -79,7 +80,10 @@ class Decoder:
             self._schedule.end_character(sample)
         elif label := (TARGET if (code := self._code(text)) else self._class_of(text)):
             self.spelling |= bool(code)
-            self._marker_delays.append(max(0, self.position - sample))
+            if (delay := max(0, self.position - sample)) < self._signal.capacity:
+                self._marker_delays.append(delay)
+            else:
+                self._now_and_then("late", _TOO_LATE)
             self._schedule.add(sample, TARGET if self._speller else label, code)
         elif text not in self._ignored and len(self._ignored) < _MOST_NAMED_MARKERS:
             self._ignored.add(text)
@@ -161,9 +165,7 @@ class Decoder:
     def _decode(self, cue: Cue, wanted: Callable[[int], bool]) -> Window | None:
         start, end = cue.start, cue.start + self._n_times
         if start < self._signal.first:
-            self._now_and_then(
-                "late", f"A marker came over {HISTORY_SECONDS:g} s after its samples, which are gone. Check its clock."
-            )
+            self._now_and_then("late", _TOO_LATE)
             return None
         if self._lost.take(start, end).any() or not wanted(end - 1):
             return None

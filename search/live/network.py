@@ -148,7 +148,7 @@ class Link:
         if chunk:
             if self._silent:
                 self._notify(f"Stream {self.name} is back.")
-            self._silent, self._waited = False, 0.0
+            self._silent, self._waited, self._successor = False, 0.0, None
             return chunk
         # Only time spent waiting counts, since this program's own slowness is not the stream's silence.
         self._waited += wait

@@ -18,6 +18,8 @@ _CONFIRMING_SECONDS = 0.3
 _FITTED_SECONDS = 5.0
 _FAR_BEHIND_SECONDS, _FAR_AHEAD_SECONDS = 5.0, 300.0
 _DRIFT_SECONDS, _SETTLING_SECONDS = 0.05, 3.0
+# An amplifier's clock gains no more than this share of the time.
+_MOST_GAIN = 0.005
 
 
 @dataclass(frozen=True)
@@ -114,19 +116,20 @@ class Lateness:
         self._notify, self._limit = notify, limit
         self.usual: float | None = None
         """How old the newest sample seems when nothing holds it up."""
-        self._floor = 0.0
+        self._floor = self._began = 0.0
         self._rise: tuple[float, float] | None = None
 
     def note(self, now: float, newest: float) -> None:
         delay = now - newest
         if self.usual is None:
             # Stamps a little ahead come from a source that runs fast; far ahead, from another clock.
-            self._floor = delay if delay < -_FAR_AHEAD_SECONDS else 0.0
+            self._floor, self._began = delay if delay < -_FAR_AHEAD_SECONDS else 0.0, now
             self.usual = delay if delay > _FAR_BEHIND_SECONDS else self._floor
             if self.usual:
                 self._notify("The EEG's timestamps are not on LSL's clock, so latency counts from a sample's arrival.")
         if delay <= self.usual + _DRIFT_SECONDS:
-            self.usual, self._rise = max(self._floor, min(self.usual, delay)), None
+            floor = self._floor - _MOST_GAIN * (now - self._began)
+            self.usual, self._rise = max(floor, min(self.usual, delay)), None
             return
         since, least = self._rise or (now, delay)
         self._rise = since, min(least, delay)

@@ -52,8 +52,9 @@ def test_age_is_told_on_any_clock(offset):
     assert len(messages) == bool(offset)
 
 
-def test_a_slow_clock_does_not_make_everything_stale():
+@pytest.mark.parametrize("pace", [0.999, 1.001])
+def test_age_is_told_after_an_hour_of_drift(pace):
     lateness = Lateness(pytest.fail, 1)
     for second in range(3600):
-        lateness.note(second, 0.999 * second)
-    assert lateness.age(3599, 0.999 * 3599) < 0.1
+        lateness.note(second, pace * second)
+    assert lateness.age(3601, pace * 3599) == pytest.approx(2, abs=0.1)

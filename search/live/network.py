@@ -25,7 +25,7 @@ Info = Any
 """mne-lsl's description of a stream."""
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 _SEARCH_SECONDS, _LOOK_SECONDS, _ANSWER_SECONDS = 5.0, 1.0, 5.0
-_SILENCE_SECONDS = 2.0
+_SILENCE_SECONDS, _MOST_MISSES = 2.0, 2
 _MOST_PULLED = 1024
 
 
@@ -109,9 +109,15 @@ class Connection:
 
 
 class Link:
-    """Pulls from a stream. While that is gone, a thread looks for its successor, which must pass `check`."""
+    """Pulls from a stream. While that is gone, a thread looks for its successor, which must pass `check`.
 
-    def __init__(self, info: Info, check: Callable[[Info], object], notify: Callable[[str], None]) -> None:
+    liblsl often fails to tell that a sender has closed. A signal then falls silent. Markers may be silent at any time,
+    so their stream is looked for all along.
+    """
+
+    def __init__(
+        self, info: Info, check: Callable[[Info], object], notify: Callable[[str], None], *, regular: bool
+    ) -> None:
         self.name: str = info.name
         self._check, self._notify, self._began = check, notify, lsl.local_clock()
         try:
@@ -125,13 +131,14 @@ class Link:
         self._lost, self._silent, self._waited = False, False, 0.0
         self._successor: Connection | None = None
         self._refusals: dict[str, str] = {}
-        self._told = 0
+        self._told = self._misses = 0
+        self._is_regular = regular
         self._search: threading.Thread | None = None
         self._closed = threading.Event()
 
     def pull(self, wait: float = 0.0) -> Chunk | None:
         """Returns what has arrived, after at most `wait` seconds."""
-        if self._lost or self._silent:
+        if self._lost or self._silent or not self._is_regular:
             self._look_for_successor()
         if self._lost:
             time.sleep(wait)
@@ -148,13 +155,14 @@ class Link:
         if chunk:
             if self._silent:
                 self._notify(f"Stream {self.name} is back.")
-            self._silent, self._waited, self._successor = False, 0.0, None
+            self._silent, self._waited, self._misses, self._successor = False, 0.0, 0, None
             return chunk
         # Only time spent waiting counts, since this program's own slowness is not the stream's silence.
         self._waited += wait
-        if self._waited > _SILENCE_SECONDS and not self._silent:
+        if not self._silent and (self._waited > _SILENCE_SECONDS or self._misses >= _MOST_MISSES):
             self._silent = True
-            self._notify(f"Stream {self.name} has sent nothing for {_SILENCE_SECONDS:g} s. Waiting for it.")
+            sign = "is not seen any more" if self._misses else f"has sent nothing for {_SILENCE_SECONDS:g} s"
+            self._notify(f"Stream {self.name} {sign}. Waiting for it to come back.")
         return None
 
     def close(self) -> None:
@@ -168,7 +176,7 @@ class Link:
             self._notify(f"{refusal} Waiting for one that fits.")
         if self._successor:
             self.connection, self._successor = self._successor, None
-            self._lost, self._silent, self._waited = False, False, 0.0
+            self._lost, self._silent, self._waited, self._misses = False, False, 0.0, 0
             self._notify(f"Stream {self.name} is back.")
         elif not (self._search and self._search.is_alive()):
             self._search = threading.Thread(target=self._look, daemon=True)
@@ -176,15 +184,18 @@ class Link:
 
     def _look(self) -> None:
         """Another machine's stream of the same name may be another person's, so the host or source id must agree."""
-        old = self.connection.info
-        for info in lsl.resolve_streams(_LOOK_SECONDS):
+        if not (self._lost or self._silent) and self._closed.wait(_LOOK_SECONDS):
+            return
+        old, seen = self.connection.info, lsl.resolve_streams(_LOOK_SECONDS)
+        self._misses = 0 if any(info.uid == old.uid for info in seen) else self._misses + 1
+        for info in seen:
             same_source = bool(old.source_id) and info.source_id == old.source_id
             # A namesake that was there from the start is not the same stream started again.
             is_new = info.uid == old.uid or info.created_at + self.connection.correction > self._began
             restarted = info.hostname == old.hostname and is_new
             if info.name != self.name or not (same_source or restarted) or info.uid in self._refusals:
                 continue
-            if self._closed.is_set() or not (self._lost or (self._silent and info.uid != old.uid)):
+            if self._closed.is_set() or not (self._lost or ((self._silent or self._misses) and info.uid != old.uid)):
                 continue
             try:
                 connection = Connection(info)

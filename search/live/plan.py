@@ -12,11 +12,11 @@ from data.errors import InputError
 from data.flashes import Grid, chosen_grid
 from data.labels import describe_markers, phase_of
 from data.paradigms import PARADIGMS
-from data.sources.files import read_recording
 from models.placement import fitted_to, window_starts
 from models.predictor import Predictor
 from search.config.schema import StudyConfig
 from search.live.replay import Replay, stimulus_markers
+from search.problems.own_files import read_as_trained
 
 Notify = Callable[[str], None]
 
@@ -72,9 +72,9 @@ def live_plan(model: Predictor, config: StudyConfig, options: StreamOptions, not
 
 def replay_plan(model: Predictor, config: StudyConfig, options: StreamOptions, path: Path, notify: Notify) -> Plan:
     """Plans to cut the file where `predict` would."""
-    recording = read_recording(path, sfreq=config.sfreq or model.info["configuration"]["sfreq"])
-    for warning in recording.warnings:
-        notify(f"{recording.name}: {warning}")
+    recording, notes = read_as_trained(path, config, model.info)
+    for note in (*notes, *(f"{recording.name}: {text}" for text in (*recording.warnings, *recording.notes))):
+        notify(note)
     find_channels(model.manifest.preprocessing.inputs, recording.channels, recording.name)
     marked = model.marked(recording, config.events)
     if recording.interval is not None:

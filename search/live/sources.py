@@ -25,7 +25,7 @@ class EegSource:
     def __init__(self, info: Info, channels: Sequence[str], notify: Callable[[str], None], stale: float) -> None:
         self.sfreq = eeg_rate(info)
         self._channels, self._notify, self._stale = channels, notify, stale
-        self.link = Link(info, self._rows_in, notify)
+        self.link = Link(info, self._rows_in, notify, regular=True)
         self._waiting: deque[Chunk] = deque()
         self._n_waiting = 0
         self._heard: tuple[float, float] | None = None
@@ -107,7 +107,7 @@ class MarkerSource:
     """Gives markers as an XDF file of the stream would have them, with their times on this machine's clock."""
 
     def __init__(self, info: Info, notify: Callable[[str], None]) -> None:
-        self.link = Link(info, lambda _: None, notify)
+        self.link = Link(info, lambda _: None, notify, regular=False)
         self._level = 0.0
         self.received = 0
 

@@ -20,6 +20,7 @@ from models.predictor import Predictor
 from search.cli.main import dispatch
 from search.live import network
 from search.live.display import Display
+from search.live.sources import MarkerSource
 from tests.models.live.trained import markers_of, trained, unseen, wanted_text
 from tests.search.live.lab import amplifier, heard, keep_to_loopback, listen, send, stimulus, unique
 from tests.signals import as_raw
@@ -125,8 +126,31 @@ def test_it_goes_on_through_a_gap_nan_a_flat_channel_and_a_lost_stream(tmp_path,
     whole = ~expected["onset"].isin([3, 10, 11, 12, 13])
     pd.testing.assert_frame_equal(run.table(), expected[whole].reset_index(drop=True))
     messages = capsys.readouterr().err
-    for words in ("A gap of 0.156 s at 3.1 s", "NaN samples in O1", "O2 is flat", "is lost", "is back", "gap of 3.12"):
+    for words in (
+        "A gap of 0.156 s at 3.1 s",
+        "NaN samples in O1",
+        "O2 is flat",
+        "to come back",
+        "is back",
+        "gap of 3.12",
+    ):
         assert words in messages
+
+
+def test_a_marker_stream_that_closes_unnoticed_is_found_again(monkeypatch):
+    name, messages, markers = unique("markers"), [], []
+    cues = stimulus(name)
+    source = MarkerSource(network.find("--markers", name), messages.append)
+    monkeypatch.setattr(source.link.connection, "pull", lambda _: None)
+    del cues
+    until(lambda: list(source.pull()) or messages)
+    cues = stimulus(name)
+    until(lambda: list(source.pull()) or len(messages) > 1)
+    cues.push_sample(['{"label": 13.0}'])
+    until(lambda: markers.extend(source.pull()) or markers)
+    source.link.close()
+    assert messages == [f"Stream {name} is not seen any more. Waiting for it to come back.", f"Stream {name} is back."]
+    assert [marker for _, marker in markers] == ["13"]
 
 
 def test_a_model_that_is_too_slow_skips_windows_and_sends_none_that_is_stale(tmp_path, monkeypatch, capsys):

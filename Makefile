@@ -2,7 +2,7 @@
 RECENT := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3.11 python3 python3.12 python3.13 python3.14 python; do \
 	$$p -c '$(RECENT)' 2>/dev/null && echo $$p && break; done)
-EXTRAS := cluster,dev,live
+EXTRAS := cluster,dev,formats,live
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 

@@ -19,7 +19,8 @@ from data.labels import frequency_of, in_order
 from data.paradigms import PARADIGMS
 from data.splits.holdout import assign_folds, set_aside, sharing_samples
 
-_FEWEST_EPOCHS = 2
+NO_FOLD = -1
+"""The fold of every training window, where a class has a single epoch and so nothing can be validated."""
 
 
 @dataclass
@@ -109,7 +110,7 @@ def prepare(
         if reject is not None:
             _reject(one, reject)
         if holdout:
-            require_epochs(one, one.test, 1, "test data", "Choose other test recordings with --test")
+            require_epochs(one, one.test, "test data", "Choose other test recordings with --test")
         require_training(one, "Add recordings or change --test" if holdout else "Add recordings")
         make_folds(one)
         _check_labels(one)
@@ -118,14 +119,14 @@ def prepare(
 
 
 def require_training(one: Prepared, remedy: str) -> None:
-    require_epochs(one, one.training, _FEWEST_EPOCHS, "training data", remedy)
+    require_epochs(one, one.training, "training data", remedy)
 
 
 def _require_decodable(one: Prepared) -> None:
     where = f"Subject {one.name} ({listed(one.recording_names)})"
     if len(one.classes) < 2:
         raise InputError(f"{where}: the only class is {one.classes[0]}. Name at least two in --events.")
-    require_epochs(one, one.usable, 1, "recordings", "Leave the subject out with --subjects")
+    require_epochs(one, one.usable, "recordings", "Leave the subject out with --subjects")
     chosen = one.shard.info.preprocessing
     low, high = chosen.band[0], min(chosen.band[1], chosen.sfreq / 2)
     for label, frequency in zip(one.classes, one.frequencies, strict=True):
@@ -137,25 +138,17 @@ def _require_decodable(one: Prepared) -> None:
             )
 
 
-def require_epochs(one: Prepared, rows: pd.DataFrame, fewest: int, part: str, remedy: str) -> None:
+def require_epochs(one: Prepared, rows: pd.DataFrame, part: str, remedy: str) -> None:
     for length in one.shard.info.windowing.lengths:
-        counts = rows[rows["window"] == length].groupby("label")["epoch"].nunique()
-        for label in one.classes:
-            if (count := counts.get(label, 0)) < fewest:
-                problem = (
-                    f"too few epochs to validate: class {label} has {count} in"
-                    if count
-                    else (f"class {label} is missing from")
-                )
-                twice = (
-                    " Some of its EEG is there twice, and was dropped."
-                    if any("twice" in w for w in one.warnings)
-                    else ""
-                )
-                raise InputError(
-                    f"Subject {one.name}: {problem} the {part} ({listed(one.files(rows) or one.recording_names)}). "
-                    f"Each class needs at least {fewest}.{twice} {remedy}, or leave the class out with --events."
-                )
+        present = set(rows["label"][rows["window"] == length])
+        for label in (label for label in one.classes if label not in present):
+            twice = any("twice" in warning for warning in one.warnings)
+            raise InputError(
+                f"Subject {one.name}: class {label} is missing from the {part} "
+                f"({listed(one.files(rows) or one.recording_names)})."
+                f"{' Some of its EEG is there twice, and was dropped.' if twice else ''} "
+                f"{remedy}, or leave the class out with --events."
+            )
 
 
 def _split(one: Prepared, patterns: Sequence[str] | None) -> None:
@@ -183,6 +176,9 @@ def _reject(one: Prepared, microvolts: float) -> None:
 
 
 def make_folds(one: Prepared) -> None:
+    if one.training.groupby(["window", "label"])["epoch"].nunique().min() < 2:
+        one.training, one.fold_rule = one.training.assign(fold=NO_FOLD), "none"
+        return
     folds, one.fold_rule = assign_folds(one.training, by_block=PARADIGMS[one.paradigm].evoked)
     one.training = one.training.assign(fold=folds)
     for _, index in one.training.groupby("window"):

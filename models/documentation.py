@@ -22,6 +22,10 @@ SETTINGS = {
     # Of signals and covariances.
     "harmonics": "The number of multiples of each flicker, counting the flicker itself.",
     "bands": "The number of sub-bands, each of which starts one harmonic higher.",
+    "channels": "`all`, or `occipital` for Pz and those behind it. It is searched on caps of over 12 channels.",
+    "part": "The part of the window that is used, in shares of its length, as `0-0.67`; or `all`.",
+    "forgetting": "Above 0, windows are recentred on the mean of those before. This share of it outlasts an epoch.",
+    "windows_per_epoch": "The windows that are cut from one epoch.",
     "band": "The band in Hz, as `8-32`. `all` keeps the study's outer band.",
     "low_pass": "The highest frequency that is kept, in Hz.",
     "domain": "`time` for samples, or `frequency` for magnitude spectra.",

@@ -2,17 +2,16 @@
 
 import inspect
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
-
-from optuna.distributions import BaseDistribution
 
 from data.errors import InputError
 from data.paradigms import PARADIGMS
 from models.registry import BUILT_IN
+from models.spaces import Space
 
-Space = Mapping[str, BaseDistribution]
+__all__ = ["Catalogue", "Method", "Space", "Task", "Traits"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +31,8 @@ class Task:
     start: float = 0.0
     """Seconds from the marker to the first window."""
     adapt: bool = False
+    first_reference: bool = False
+    """Whether the study began with the reference pipelines of format 1, which it keeps."""
     windows_per_epoch: int = 1
     seed: int = 0
     training_scale: float = 1.0
@@ -66,6 +67,11 @@ class Traits:
     def suits(cls, task: Task) -> bool:
         """Says whether it is worth a place in the default space for this task."""
         return True
+
+    @classmethod
+    def choices_for(cls, task: Task) -> Mapping[str, Sequence[Any]]:
+        """Returns the settings of its space that this task narrows, each with what is left of it."""
+        return {}
 
     @classmethod
     def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:

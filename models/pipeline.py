@@ -1,7 +1,8 @@
 """The one pipeline behind trials, the final refit and the exported model."""
 
 import json
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +12,15 @@ from scipy.special import softmax
 
 from data.paradigms import PARADIGMS
 from models.classifiers.base import SYNTHETIC, Classifier
-from models.classifiers.network import Network
+from models.deadline import Diverged
 from models.method import Catalogue, Task
 from models.recipe import NONE, RESPONSE, Recipe
-from models.runtime import Diverged
 from models.spectra import magnitude_spectra
 from models.transfer import Labelled
+
+_VALUES_AT_ONCE = 500_000
+# Larger features are kept in single precision, like the windows that they come from.
+_MOST_DOUBLES = 4_000_000
 
 Recall = Callable[[str, Callable[[], Any]], Any]
 """Returns a copy of what was stored under a key, or else computes it."""
@@ -108,29 +112,29 @@ class Pipeline:
         A network notes its loss on `watched` as it learns.
         """
         classifier = self.methods[recipe.classifier].build(recipe.classifier_settings, self.task)
-        parts = [(classifier.features(self.X), self.y, 1.0, 0 if self.days is None else self.days)]
+        parts = [(self.X, self.y, 1.0, 0 if self.days is None else self.days)]
         aids: dict[str, Any] = {}
         if synthetic := synthetic or self.synthesise(recipe):
             X, y = synthetic
-            features = X if recipe.route == "frequency" else classifier.features(X)
             # Real and synthetic windows share the weight that the real ones had, so a penalty counts as much as before.
             real_weight = len(self.y) / (len(self.y) + recipe.synthetic_weight * len(y))
             if recipe.synthetic_use == "pretrain":
-                aids["pretraining"] = features, y, 1 - real_weight
+                aids["pretraining"] = _features(classifier, [X], [recipe.route == "frequency"]), y, 1 - real_weight
             else:
                 parts = [(*parts[0][:2], real_weight, parts[0][3])]
-                parts.append((features, y, recipe.synthetic_weight * real_weight, SYNTHETIC))
+                parts.append((X, y, recipe.synthetic_weight * real_weight, SYNTHETIC))
         if recipe.transfer == "pooled":
             pooled, others = self.methods[recipe.transfer].build(recipe.transfer_settings, self.task), self.others()
             X, y = pooled.adapt(self.X, others)
             days = np.repeat(SYNTHETIC - 1 - np.arange(len(others)), [len(labels) for _, labels in others])
-            parts.append((classifier.features(X), y, pooled.weight, days))
+            parts.append((X, y, pooled.weight, days))
         elif recipe.transfer != NONE:
             aids["start"] = self.pretrained(recipe)
-        if watched and isinstance(classifier, Network):
+        if watched and classifier.network:
             aids["watched"] = watched
+        spectra = [recipe.route == "frequency" and np.all(days == SYNTHETIC) for *_, days in parts]
         return classifier.fit_features(
-            np.concatenate([features for features, *_ in parts]),
+            _features(classifier, [X for X, *_ in parts], spectra),
             np.concatenate([y for _, y, *_ in parts]),
             np.concatenate([np.full(len(y), weight) for _, y, weight, _ in parts]),
             np.concatenate([np.full(len(y), days) for _, y, _, days in parts]),
@@ -138,8 +142,27 @@ class Pipeline:
         )
 
 
+def _in_batches(X: NDArray[np.float32]) -> Iterator[NDArray[np.float32]]:
+    count = max(1, _VALUES_AT_ONCE // math.prod(X.shape[1:]))
+    return (X[first : first + count] for first in range(0, len(X), count))
+
+
+def _features(classifier: Classifier, parts: Sequence[NDArray[np.float32]], ready: Sequence[Any]) -> NDArray[Any]:
+    """Returns the features of all the parts, with no other copy of their size. Those that are `ready` are features."""
+    features, count, done = np.empty(0), sum(map(len, parts)), 0
+    for X, is_ready in zip(parts, ready, strict=True):
+        for windows in _in_batches(X):
+            batch = windows if is_ready else classifier.features(windows)
+            if not done:
+                large = count * batch[0].size > _MOST_DOUBLES and batch.dtype == np.float64
+                features = np.empty((count, *batch.shape[1:]), np.float32 if large else batch.dtype)
+            features[done : done + len(batch)] = batch
+            done += len(batch)
+    return features
+
+
 def log_probabilities(classifier: Classifier, X: NDArray[np.float32]) -> NDArray[np.float64]:
-    probabilities = classifier.predict_proba(X)
+    probabilities = np.concatenate([classifier.predict_proba(batch) for batch in _in_batches(X)])
     if not np.isfinite(probabilities).all():
         raise Diverged("the classifier returned probabilities that are not finite")
     return np.log(np.maximum(probabilities, 1e-300))

@@ -141,7 +141,7 @@ class Predictor:
         """
         import pandas as pd
 
-        recording = data if isinstance(data, Recording) else _recording(data)
+        recording = data if isinstance(data, Recording) else self._recording(data)
         self.restart()
         rows = find_channels(self._inputs, recording.channels, recording.name)
         n_times = round(self.window * recording.sfreq)
@@ -217,7 +217,7 @@ class Predictor:
         -------
         str
         """
-        recording = data if isinstance(data, Recording) else _recording(data)
+        recording = data if isinstance(data, Recording) else self._recording(data)
         return self.text_of(self.predict_windows(recording), recording, grid, flash_order)
 
     def text_of(
@@ -273,14 +273,7 @@ class Predictor:
             X = self.manifest.preprocessing.apply(scaled, sfreq, self.n_times)
             return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
 
+    def _recording(self, data: Any) -> Recording:
+        from data.sources.mne_objects import as_trained
 
-def _recording(data: Any) -> Recording:
-    import mne
-
-    from data.sources.mne_objects import from_epochs, from_raw
-
-    if isinstance(data, mne.BaseEpochs):
-        return from_epochs(data, "The Epochs")
-    if isinstance(data, mne.io.BaseRaw):
-        return from_raw(data, "The Raw")
-    raise InputError(f"predict_windows takes an MNE Raw or Epochs, not {type(data).__name__}.")
+        return as_trained(data, self.info["configuration"].get("markers"), self._inputs)

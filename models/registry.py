@@ -1,14 +1,15 @@
 """Every built-in method, by its name on the command line. A method is imported only when it is used."""
 
-# A paradigm's first classifier is its reference pipeline.
 CLASSIFIERS = {
     "ssvep": {
         "cca_logistic": "models.classifiers.cca_logistic:CcaLogistic",
+        "likelihood": "models.classifiers.likelihood:Likelihood",
         "tangent": "models.classifiers.tangent:Tangent",
         "mdm": "models.classifiers.mdm:Mdm",
         "fbcca": "models.classifiers.cca:FilterBankCca",
         "cca": "models.classifiers.cca:Cca",
         "trca": "models.classifiers.trca:Trca",
+        "tdca": "models.classifiers.tdca:Tdca",
         "linear_svm": "models.classifiers.svm:LinearSvm",
         "kernel_svm": "models.classifiers.svm:KernelSvm",
         "cnn1d": "models.classifiers.cnn1d:Cnn1d",
@@ -16,8 +17,12 @@ CLASSIFIERS = {
     },
     "mi": {
         "tangent": "models.classifiers.imagery.tangent:ImageryTangent",
+        "bank_tangent": "models.classifiers.imagery.filter_bank:BankTangent",
+        "band_power": "models.classifiers.imagery.filter_bank:BandPower",
+        "fbcsp": "models.classifiers.imagery.filter_bank:FilterBankCsp",
         "csp_lda": "models.classifiers.imagery.csp_lda:CspLda",
         "mdm": "models.classifiers.imagery.mdm:ImageryMdm",
+        "shallow": "models.classifiers.imagery.shallow:Shallow",
         "spdnet": "models.classifiers.imagery.spdnet:SpdNet",
         "spdnet_par": "models.classifiers.imagery.spdnet:ParallelSpdNet",
         "eegnet": "models.classifiers.imagery.eegnet:ImageryEegNet",
@@ -67,5 +72,8 @@ TRANSFER = {
     "pretrain_pooled": "models.transfer:PretrainPooled",
     "pretrain_sequential": "models.transfer:PretrainSequential",
 }
+
+# A plugin may bear one of these names, as it could before they were built in, and then takes that method's place.
+OPEN_TO_PLUGINS = {"likelihood", "tdca", "bank_tangent", "band_power", "fbcsp", "shallow", "gaussian", "same", "mirror"}
 
 BUILT_IN = {paradigm: {**classifiers, **AUGMENTERS, **TRANSFER} for paradigm, classifiers in CLASSIFIERS.items()}

@@ -1,41 +1,12 @@
-"""What every network's training shares: its seed, its precision, and the ways in which it can end early."""
+"""What every network's training shares: its seed, its device and its precision."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-
-_limit: ContextVar[tuple[float, Callable[[], None]]] = ContextVar("limit", default=(float("inf"), lambda: None))
-
-
-class Diverged(ArithmeticError):
-    """Training or sampling gave values that are not finite."""
-
-
-class OutOfTime(Exception):
-    """The search's time ran out during this piece of work."""
-
-
-@contextlib.contextmanager
-def time_limit(seconds: float, on_check: Callable[[], None] = lambda: None) -> Iterator[None]:
-    token = _limit.set((time.monotonic() + seconds, on_check))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
-
-
-def check_time() -> None:
-    """Long loops call this, to show that they have not hung, and to give way at the deadline."""
-    deadline, on_check = _limit.get()
-    on_check()
-    if time.monotonic() > deadline:
-        raise OutOfTime
 
 
 @contextlib.contextmanager

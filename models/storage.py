@@ -1,4 +1,4 @@
-"""Fitted methods as bytes and back, without pickle: safetensors for the built-in ones, skops for users'."""
+"""Fitted methods as bytes and back, without pickle: as safetensors, or with skops for a user's estimator."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -10,7 +10,6 @@ from pydantic import BaseModel, ConfigDict
 
 from data.errors import InputError
 from models.method import Method
-from models.registry import BUILT_IN
 
 
 class Stored(BaseModel):
@@ -23,16 +22,21 @@ class Stored(BaseModel):
 
     @property
     def suffix(self) -> str:
-        return ".safetensors" if self.method in BUILT_IN[self.paradigm] else ".skops"
+        return ".skops" if "flatten" in self.settings else ".safetensors"
+
+    @property
+    def plugin_network(self) -> bool:
+        return "path" in self.settings
 
 
 def store(name: str, fitted: Any, paradigm: str = "ssvep") -> tuple[Stored, bytes]:
-    if name not in BUILT_IN[paradigm]:
+    if hasattr(fitted, "estimator"):
         import skops.io
 
         settings = {"flatten": fitted.flatten, "n_classes": len(fitted.classes_), "offset": fitted.offset}
         return Stored(method=name, paradigm=paradigm, settings=settings), skops.io.dumps(fitted.estimator)
-    settings = {field.name: getattr(fitted, field.name) for field in fields(fitted) if field.name != "device"}
+    names = (field.name for field in fields(fitted) if field.name not in ("device", "target"))
+    settings = {setting: getattr(fitted, setting) for setting in names}
     arrays: dict[str, np.ndarray] = {}
     for attribute, value in vars(fitted).items():
         if attribute.endswith("_"):
@@ -45,7 +49,13 @@ def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: S
     """With `trusted` None, any class of the user's may be imported."""
     if foreign:
         return _restore_foreign(stored, content, trusted)
-    fitted = Method.built_in(stored.method, stored.paradigm).kind(**stored.settings)
+    if stored.plugin_network:
+        from models.foreign_network import ForeignNetwork
+
+        _require_trust(stored, [stored.settings["path"].replace(":", ".")], trusted)
+        fitted: Any = ForeignNetwork.stored(stored.settings)
+    else:
+        fitted = Method.built_in(stored.method, stored.paradigm).kind(**stored.settings)
     for name, array in safetensors.numpy.load(content).items():
         attribute, _, key = name.partition("/")
         if key:
@@ -55,20 +65,23 @@ def restore(stored: Stored, content: bytes, *, foreign: bool = False, trusted: S
     return fitted
 
 
+def _require_trust(stored: Stored, needed: Sequence[str], trusted: Sequence[str] | None) -> None:
+    if trusted is not None and (unknown := sorted(set(needed) - {name.replace(":", ".") for name in trusted})):
+        raise InputError(
+            f"its classifier {stored.method} would import and run {', '.join(unknown)}. If you trust that code, "
+            f"load with trusted={unknown!r}, or give predict --trust {','.join(unknown)}"
+        )
+
+
 def _restore_foreign(stored: Stored, content: bytes, trusted: Sequence[str] | None) -> Any:
     import skops.io
 
     from models.foreign import ForeignClassifier
 
     needed = skops.io.get_untrusted_types(data=content)
-    trusted = needed if trusted is None else trusted
-    if unknown := [name for name in needed if name not in trusted]:
-        raise InputError(
-            f"its classifier {stored.method} would import and run {', '.join(unknown)}. If you trust that code, "
-            f"load with trusted={unknown!r}, or give predict --trust {','.join(unknown)}"
-        )
+    _require_trust(stored, needed, trusted)
     try:
-        estimator = skops.io.loads(content, trusted=list(trusted))
+        estimator = skops.io.loads(content, trusted=needed)
     except ImportError as error:
         raise InputError(f"its classifier {stored.method} needs module {error.name} on PYTHONPATH") from error
     fitted = ForeignClassifier(estimator=estimator, flatten=stored.settings["flatten"])

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from optuna.distributions import CategoricalDistribution, FloatDistribution
 
 from data.signal.cca import whitener
 from models.documentation import documented
-from models.method import Space, Traits
+from models.method import Traits
+from models.spaces import Searched, Space, choices, reals
 
 Labelled = tuple[NDArray[np.float32], NDArray[np.int64]]
 
@@ -23,10 +23,10 @@ Labelled = tuple[NDArray[np.float32], NDArray[np.int64]]
 class Pooled(Traits):
     """Adds other subjects' training windows at a lower weight."""
 
-    space: ClassVar[Space] = {
-        "weight": FloatDistribution(0.02, 1.0, log=True),
-        "align": CategoricalDistribution([False, True]),
-    }
+    space: ClassVar[Space] = Searched(
+        weight=reals(0.02, 1.0, log=True),
+        align=choices(False, True),
+    )
 
     weight: float = 0.15
     align: bool = False

@@ -11,6 +11,7 @@ import matplotlib
 from reports.figures import (
     augmentation,
     calibration,
+    decisions,
     folds,
     generator,
     heatmaps,
@@ -31,6 +32,7 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
     "scores": [scores.score_charts],
     "folds": [folds.outer_folds],
     "spelling": [speller.spelling, speller.averaging],
+    "decisions": [lambda study: decisions.curves(study.decisions, study.info["simulated"])],
     "calibration": [calibration.curves],
     "classifiers": [augmentation.gains_by_classifier],
     "fidelity": [augmentation.fidelities],
@@ -44,7 +46,7 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
 _PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia376": ia376.section}
 # What an earlier build may have left. Anything else in the folder is the user's.
 _OURS = re.compile(
-    r"((scores|folds|calibration|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
+    r"((scores|folds|calibration|decisions|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
     r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
 )
 

@@ -65,6 +65,8 @@ class StudyInfo(TypedDict, total=False):
     paradigm: str
     title: str
     reference: str
+    references: dict[str, list[str]]
+    """Each subject's, in words. A study without it has the reference pipelines of format 1."""
     metric: Literal["balanced_accuracy", "auc"]
     simulated: bool
     config: Required[dict[str, Any]]
@@ -79,6 +81,11 @@ class StudyInfo(TypedDict, total=False):
     split: dict[str, Split]
     outer_folds: dict[str, list[Split]]
     days: dict[str, dict[str, str | None]]
+    unvalidated: dict[str, str]
+    """Where the configuration of a subject with nothing to validate on came from."""
+    missing: dict[str, str]
+    """Why a subject that was asked for is not in the study."""
+    arrivals: dict[str, int]
     phase_locked: list[str]
     calibration_minutes: dict[str, float]
     warnings: list[str]
@@ -102,6 +109,13 @@ class StudyInfo(TypedDict, total=False):
     trials_at_last_look: int
     failures: list[str]
     reported: bool
+    settled: int
+    """How many problems ended because more search had stopped paying."""
+    last_look_seconds: float
+    # Once subjects have joined it: the others, whose search is over; the first free trial number; the time added.
+    closed: list[str]
+    first_trial: int
+    added_seconds: float
 
 
 def evaluation_of(info: Mapping[str, Any]) -> str:

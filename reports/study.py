@@ -141,6 +141,11 @@ class Study:
         return self._optional("spelling.parquet")
 
     @cached_property
+    def decisions(self) -> pd.DataFrame | None:
+        """Returns what each threshold of --confidence decides for each test epoch or character."""
+        return self._optional("decisions.parquet")
+
+    @cached_property
     def spelling(self) -> pd.DataFrame:
         return speller.spelling_table(self.characters).assign(simulated=self.info["simulated"])
 

@@ -16,11 +16,12 @@ from search.execution.base import Executor
 from search.execution.context import WorkerContext
 from search.problems.problem import Problem
 from search.storage import provenance
+from search.storage.arrivals import Absences, newcomers
 from search.storage.folder import StudyFolder
 from search.storage.ledger import Ledger
 from search.tuning import training_scale
 from search.tuning.arm import Searches, make_arms
-from search.tuning.budget import Clock, now_and_then, patience, time_limit
+from search.tuning.budget import Clock, now_and_then, patience, stops_early, time_limit
 from search.tuning.scheduler import TrialScheduler
 from search.tuning.speeds import measure
 
@@ -33,28 +34,45 @@ class Stages:
         folder: StudyFolder,
         terminal: Terminal,
         like: StudyInfo | None,
+        absences: Absences,
     ) -> None:
         """Starts the clock, and refuses a folder that holds another study. A new one follows `like`, if given."""
         started, stored = time.monotonic(), folder.stored
         self._folder, self._terminal, self._stored, self._model = folder, terminal, stored, stored or like
         if self._model:
-            problems = [replace(one, space=one.space.as_stored(self._model["space"])) for one in problems]
+            first = "references" not in self._model
+            spaces = [one.space.as_stored(self._model["space"], first_reference=first) for one in problems]
+            problems = [replace(one, space=own, task=own.task) for one, own in zip(problems, spaces, strict=True)]
         if stored and stored["config"]["refit_all"]:
             # Those bundles must follow the winners of an extension too.
             config = config.model_copy(update={"refit_all": True})
         self._config, self._problems, self._described = config, problems, provenance.describe(config, problems)
+        self._described["missing"], self._described["arrivals"] = absences
         if stored:
             provenance.require_same(stored, self._described, config, folder.given_path)
         terminal.opening(self._described, folder.given_path, resumed=bool(stored))
         self._ledger = Ledger(folder.path / "ledger.jsonl")
         earlier = [stored.get("wall_seconds", 0.0) if stored else 0.0, *(one.elapsed for one in self._ledger.records)]
-        self._clock = Clock(started, max(earlier), time_limit(config, problems))
+        self._joining = newcomers(stored, self._described["subjects"])
+        if stored and self._joining:
+            self._make_room_for_newcomers(stored)
+        added = self._described.get("added_seconds") or (stored.get("added_seconds", 0.0) if stored else 0.0)
+        self._clock = Clock(started, max(earlier), time_limit(config, problems) + added)
         self._patience, self._began = patience(config, self._clock.limit), False
+
+    def _make_room_for_newcomers(self, stored: StudyInfo) -> None:
+        """They get their share of a stated budget. Those who were tested are not searched again for their sake."""
+        share = len(self._joining) / len(self._described["subjects"])
+        self._described["added_seconds"] = stored.get("added_seconds", 0.0) + share * (self._config.time_budget or 0)
+        self._described["first_trial"] = 1 + max((record.trial for record in self._ledger.records), default=-1)
+        self._described["status"] = "searching"
+        if stored.get("status") != "searching":
+            self._described["closed"] = stored["subjects"]
 
     @property
     def searching(self) -> bool:
         """Says whether the search is unfinished, or the limits asked for now allow trials that the earlier did not."""
-        if not self._stored or self._stored.get("status", "searching") == "searching":
+        if self._joining or not self._stored or self._stored.get("status", "searching") == "searching":
             return True
         before = self._stored["limits"]
         more_trials = (self._config.trials or math.inf) > (before["trials"] or math.inf)
@@ -104,7 +122,10 @@ class Stages:
     def explore(self, executor: Executor, context: WorkerContext) -> Searches:
         """Replays the ledger into the arms, and runs whatever trials the limits still allow."""
         config, clock = self._config, self._clock
-        arms = make_arms(self._problems, config, self._folder.info["training_scale"])
+        info = self._folder.info
+        arms = make_arms(self._problems, config, info["training_scale"])
+        for arm in (arm for key, own in arms.items() if key.subject in info.get("closed", ()) for arm in own.values()):
+            arm.out_of_time = True
         with self._terminal.progress(clock, self._ledger.records) as on_record:
             scheduler = TrialScheduler(
                 arms,
@@ -117,22 +138,26 @@ class Stages:
                 on_record=on_record,
                 workers=executor.workers,
                 every_fold=config.preset is not None and config.scheduler == "none",
+                stop_early_after=info.get("last_look_seconds", 0.0) if stops_early(config) else None,
+                first_trial=info.get("first_trial", 0),
             )
             if self.searching:
                 limits = Limits(trials=config.trials, seconds=clock.limit if math.isfinite(clock.limit) else None)
                 self._folder.update(status="searching", limits=limits)
                 executor.explore(scheduler, context, self._patience)
+                self._folder.update(settled=len(scheduler.settled))
         return arms
 
     def fix_winners(self, executor: Executor, arms: Searches) -> list[RefitPlan]:
         """Writes the winners down, which must come before any test data is read."""
         plans, info = winners.fix_winners(self._problems, arms, self._config, self._folder), self._folder.info
         # A look with the same winners as the one before, as after a crash, chooses nothing anew.
-        new_look = len(self._ledger.records) != info.get("trials_at_last_look")
+        new_look = len(self._ledger.records) != info.get("trials_at_last_look") and not info.get("closed")
         self._folder.update(
             status="testing",
             workers=max(info["workers"], executor.workers),
             test_looks=info.get("test_looks", 0) + new_look,
+            last_look_seconds=self._clock.elapsed(),
             trials_at_last_look=len(self._ledger.records),
             wall_seconds=self._clock.elapsed(),
         )
@@ -147,6 +172,7 @@ class Stages:
             reported=False,
             refit_seconds=self._folder.info.get("refit_seconds", 0.0) + seconds,
             failures=failures,
+            closed=[],
             wall_seconds=self._clock.elapsed(),
         )
 

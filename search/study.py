@@ -17,6 +17,7 @@ from search.problems.problem import Problem, make_problems
 from search.problems.sources import cache_folder
 from search.problems.subjects import prepare_subjects
 from search.stages import Stages
+from search.storage.arrivals import Absences, arrivals
 from search.storage.folder import open_folder, require_usable, room_in
 from search.storage.provenance import default_folder
 
@@ -29,20 +30,24 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     if config.out:
         require_usable(config.out.expanduser())
     methods = build_catalogue(config, plugin_folder)
+    missing: dict[str, str] = {}
     with room_in(cache_folder(config)), terminal.preparing() as on_start:
-        subjects = prepare_subjects(config, terminal.shard, on_start)
+        subjects = prepare_subjects(config, terminal.shard, on_start, missing.__setitem__, terminal.say)
     out = config.out.expanduser() if config.out else default_folder(config, subjects)
+    absences = Absences(missing, arrivals(out, [one.name for one in subjects]))
+    for name, reason in missing.items():
+        terminal.say(f"Subject {name} is left out. {reason}", "yellow")
     counts = sorted(config.calibration or ())
-    repeats = {count: make_problems(config, subjects, methods, count) for count in counts}
+    repeats = {count: make_problems(config, subjects, methods, count, absences.arrivals) for count in counts}
     if repeats and config.time_budget:
         config = config.model_copy(update={"time_budget": config.time_budget / (len(repeats) + 1)})
 
-    problems = make_problems(config, subjects, methods)
-    studies = [_run(config, problems, out, terminal, preparation_seconds=time.monotonic() - started)]
+    problems = make_problems(config, subjects, methods, None, absences.arrivals)
+    studies = [_run(config, problems, out, terminal, absences, preparation_seconds=time.monotonic() - started)]
     for count, shortened in repeats.items():
         terminal.say(f"Repeating the study with the first {count} training epochs per class.")
         repeat = config.model_copy(update={"wandb": "disabled", "test_grid": False, "refit_all": False})
-        studies.append(_run(repeat, shortened, out / CALIBRATION / str(count), terminal, like=studies[0]))
+        studies.append(_run(repeat, shortened, out / CALIBRATION / str(count), terminal, absences, like=studies[0]))
     if repeats:
         with room_in(out), open_folder(out):
             studies[0] = build(out)
@@ -58,16 +63,19 @@ def _run(
     problems: Sequence[Problem],
     out: Path,
     terminal: Terminal,
+    absences: Absences,
     *,
     preparation_seconds: float = 0.0,
     like: Study | None = None,
 ) -> Study:
     """Runs or resumes the study in `out`. A new one takes its space, device and training scale from `like`."""
     with room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
-        stages = Stages(config, problems, folder, terminal, like.info if like else None)
+        stages = Stages(config, problems, folder, terminal, like.info if like else None, absences)
         if stages.searching or stages.test_pending:
             stages.require_same_plugins()
-            with open_executor(config, problems[0].space.methods) as executor:
+            with open_executor(
+                config, problems[0].space.methods, max(one.training_bytes for one in problems)
+            ) as executor:
                 stages.begin(executor, preparation_seconds)
                 tracker.start()
                 context = stages.settle_training(executor)

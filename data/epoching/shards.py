@@ -30,7 +30,7 @@ from data.recording import Recording
 from data.units import amplitude
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 4
+SHARD_VERSION = 5
 _EPOCHS_MEASURED = 9
 _VALUES_PER_BATCH = 2_000_000
 _SCHEMA = pa.schema(

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,31 @@ def with_signal(index: pa.Table, shards: Sequence[pa.Table]) -> pa.Table:
 def fold_rows(index: pd.DataFrame, number: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Returns the rows to train on and those to validate on. No sample is on both sides."""
     held = index["fold"].to_numpy() == number
+    if "calibrates" in index:
+        # The fold is another subject, who stands in with a calibration as short.
+        return np.flatnonzero(held & index["calibrates"]), np.flatnonzero(held & ~index["calibrates"])
     return np.flatnonzero(~held & ~sharing_samples(index, index[held])), np.flatnonzero(held)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some windows of a larger array, which are copied only as they are indexed."""
+
+    whole: NDArray[np.float32]
+    rows: NDArray[np.intp]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), *self.whole.shape[1:]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: int | slice | NDArray[Any]) -> NDArray[np.float32]:
+        return self.whole[self.rows[which]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
 
 
 @dataclass(frozen=True)
@@ -61,6 +86,10 @@ class Windows:
 
     def take(self, rows: NDArray[np.intp]) -> "Windows":
         return Windows(self.X[rows], self.y[rows], self.index.iloc[rows])
+
+    def viewing(self, rows: NDArray[np.intp]) -> "Windows":
+        """Does the same without a copy. Its `X` can only be indexed by rows."""
+        return Windows(cast(NDArray[np.float32], Rows(self.X, rows)), self.y[rows], self.index.iloc[rows])
 
     def followed_by(self, other: "Windows") -> "Windows":
         X, y = np.concatenate([self.X, other.X]), np.concatenate([self.y, other.y])

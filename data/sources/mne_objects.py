@@ -7,18 +7,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from data.channels import is_electrode
+from data.errors import InputError
 from data.flashes import Flashes, Grid
 from data.recording import Recording
 from data.sources import limits
 from data.sources.files.assembly import continuous, epoched
 from data.sources.files.blame import blaming
-from data.sources.files.choices import NO_CHOICES, Choices, NotARecording
+from data.sources.files.choices import NO_CHOICES, Choices, NoSuchMarkers, NotARecording
 from data.sources.files.inventory import ANNOTATIONS, Inventory, Track
 from data.sources.files.markers import (
     FLASH_STATES,
@@ -216,3 +217,16 @@ def _set_triggers_aside(tracks: Sequence[Track], choices: Choices, *, flashes: b
             track.role, track.why = Role.IGNORED, "it changes at most samples"
             warnings.append(f"Channel {track.name} changes at most samples, so it is not read as markers.")
     return warnings
+
+
+def as_trained(data: Any, markers: str | None, channels: Sequence[str]) -> Recording:
+    """Converts a Raw or Epochs with a model's channels, and with its source of markers if that is there."""
+    import mne
+
+    if not isinstance(data, mne.BaseEpochs | mne.io.BaseRaw):
+        raise InputError(f"predict_windows takes an MNE Raw or Epochs, not {type(data).__name__}.")
+    convert, name = (from_epochs, "The Epochs") if isinstance(data, mne.BaseEpochs) else (from_raw, "The Raw")
+    try:
+        return convert(data, name, Choices(markers=markers, channels=tuple(channels)))
+    except NoSuchMarkers:
+        return convert(data, name, Choices(channels=tuple(channels)))

@@ -45,7 +45,7 @@ def set_aside(
         return within(chosen), "the recordings named by --test"
     published = [n for n in numbers if recordings[n].published_test]
     if 0 < len(published) < len(numbers):
-        return within(published), "the dataset's own test data"
+        return within(published), recordings[published[0]].test_rule
     days = [recordings[n].day for n in numbers]
     if None not in days and len(set(days)) > 1:
         return within([n for n in numbers if recordings[n].day == days[-1]]), "the last recording day"

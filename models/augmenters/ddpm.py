@@ -15,9 +15,9 @@ from models.augmenters.base import Windows
 from models.augmenters.dense import DenseDenoiser
 from models.augmenters.generator import GeneratorNetwork, Objective, descend
 from models.augmenters.networks import Shape
+from models.deadline import check_time
 from models.documentation import documented
 from models.method import Space
-from models.runtime import check_time
 
 _PATCH = 8
 _DILATIONS = (1, 2, 4, 8)

@@ -21,10 +21,11 @@ from models.augmenters.base import Labels, Windows
 from models.augmenters.dense import DenseDecoder, DenseEncoder, batches_in_turn
 from models.augmenters.modelled import Modelled
 from models.augmenters.networks import Decoder, Encoder, Shape
+from models.deadline import Diverged, check_time
 from models.method import Space
 from models.recipe import RESPONSE, SAMPLES
 from models.responses.lending import places_in_class
-from models.runtime import Diverged, autocast, check_time, seeded, weights_of, with_weights
+from models.runtime import autocast, seeded, weights_of, with_weights
 
 _SAMPLING_BATCH = 256
 STEPS_A_ROUND = 10

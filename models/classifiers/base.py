@@ -1,5 +1,6 @@
 """The shell that makes a scikit-learn estimator of three small steps: features, learn and scores."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,12 +13,25 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from data.errors import InputError
-from models.method import Traits
+from models.method import Task, Traits
+from models.spaces import Searched, Space, choices
 from models.spectra import magnitude_spectra
 
 Array = NDArray[Any]
 SYNTHETIC = -1
 """The day of a synthetic window. Other subjects' windows count down from it, and the subject's own up from 0."""
+SMALL_CAP = 12
+"""Up to so many channels, a flicker's decoder takes them all as they are."""
+_OCCIPITAL = re.compile(r"Pz|(PO|POO|O|OI|I)(z|[0-9]+h?)")
+
+
+def _occipital(names: Sequence[str]) -> list[int]:
+    return [row for row, name in enumerate(names) if _OCCIPITAL.fullmatch(name)]
+
+
+def batches(count: int, size: int = 128) -> list[slice]:
+    """Splits so many windows into runs, so that no step needs a copy of them all."""
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def balanced(y: Array, weights: Array | None = None) -> Array:
@@ -141,9 +155,29 @@ def _windows(X: ArrayLike) -> Array:
 class FlickerClassifier(Classifier):
     """A classifier that knows the stimulus."""
 
+    space: ClassVar[Space] = Searched(channels=choices("all", "occipital"))
+    unstated: ClassVar[tuple[str, ...]] = ("channels",)
+
     sfreq: float
     frequencies: Sequence[float | None]
     """Of each class, in the order of `classes_`; None for rest."""
+    channel_names: Sequence[str] = ()
+    channels: str = "all"
+
+    @classmethod
+    def choices_for(cls, task: Task) -> Mapping[str, Sequence[Any]]:
+        large = task.n_channels > SMALL_CAP and 1 < len(_occipital(task.channel_names)) < task.n_channels
+        return {} if large else {"channels": ["all"]}
+
+    def kept(self, X: Array) -> Array:
+        """Returns the channels that `channels` asks for."""
+        if self.channels not in ("all", "occipital"):
+            raise InputError(f"channels is all or occipital, not {self.channels}.")
+        rows = _occipital(self.channel_names) if self.channels == "occipital" else []
+        return X[:, rows] if rows else X
+
+    def features(self, X: Array) -> Array:
+        return self.kept(X)
 
     @property
     def flickers(self) -> list[float]:

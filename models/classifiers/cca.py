@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from optuna.distributions import IntDistribution
 
 from data.errors import InputError
 from data.signal.cca import canonical_correlations, harmonics_of
-from models.classifiers.base import Array
+from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.correlation import CorrelationClassifier
 from models.documentation import documented
-from models.method import Space, Task
+from models.method import Task
+from models.spaces import Searched, Space, integers
 from models.spectra import high_passed, sub_bands
 
 # Spreads correlations into logits of a usable size. The search calibrates what remains.
@@ -26,7 +26,7 @@ class Cca(CorrelationClassifier):
     With a `rest` class it learns one number: the correlation below which it answers rest.
     """
 
-    space: ClassVar[Space] = {"harmonics": IntDistribution(1, 5)}
+    space: ClassVar[Space] = Searched(FlickerClassifier.space, harmonics=integers(1, 5))
     learns: ClassVar[bool] = False
     pools: ClassVar[bool] = False
 
@@ -65,10 +65,10 @@ class Cca(CorrelationClassifier):
 class FilterBankCca(Cca):
     """CCA in sub-bands that start at successive harmonics, so that weak high harmonics count."""
 
-    space: ClassVar[Space] = {"harmonics": IntDistribution(2, 5), "bands": IntDistribution(2, 5)}
+    space: ClassVar[Space] = Searched(FlickerClassifier.space, harmonics=integers(2, 5), bands=integers(2, 5))
 
-    harmonics: int = 5
-    bands: int = 5
+    harmonics: int = 3
+    bands: int = 3
 
     def correlate(self, X: Array) -> Array:
         correlate = super().correlate

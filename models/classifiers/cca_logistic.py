@@ -1,17 +1,15 @@
-"""`cca_logistic`, the reference pipeline for SSVEP."""
+"""`cca_logistic`, the reference pipeline for flicker that is not phase-locked."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from optuna.distributions import FloatDistribution, IntDistribution
-
 from data.signal.cca import canonical_correlations, harmonics_of
-from models.classifiers.base import Array
+from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.correlation import CorrelationClassifier
 from models.classifiers.linear import logistic
 from models.documentation import documented
-from models.method import Space
+from models.spaces import Searched, Space, integers, reals
 
 
 @documented(
@@ -25,11 +23,12 @@ class CcaLogistic(CorrelationClassifier):
     Unlike plain CCA it can learn `rest`, and which harmonics matter for this person.
     """
 
-    space: ClassVar[Space] = {
-        "harmonics": IntDistribution(1, 4),
-        "emphasis": FloatDistribution(0.0, 1.0, step=0.25),
-        "C": FloatDistribution(1e-2, 1e2, log=True),
-    }
+    space: ClassVar[Space] = Searched(
+        FlickerClassifier.space,
+        harmonics=integers(1, 4),
+        emphasis=reals(0.0, 1.0, step=0.25),
+        C=reals(1e-2, 1e2, log=True),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
         {"harmonics": 2, "emphasis": 0.75, "C": 0.3},

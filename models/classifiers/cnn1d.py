@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from optuna.distributions import CategoricalDistribution, FloatDistribution
 from torch import nn
 
 from models.classifiers.base import DomainClassifier
 from models.classifiers.network import Network
 from models.documentation import ROSA, documented
-from models.method import Space
+from models.spaces import Searched, Space, choices, reals
 
 
 def cnn1d_network(n_channels: int, n_values: int, n_classes: int, dropout: float) -> nn.Sequential:
@@ -42,12 +41,12 @@ class Cnn1d(DomainClassifier, Network):
     the published 15 x 25 passes by trying fewer initialisations, down to one whole one.
     """
 
-    space: ClassVar[Space] = {
-        "domain": CategoricalDistribution(["time", "frequency"]),
-        "learning_rate": FloatDistribution(1e-4, 1e-2, log=True),
-        "dropout": FloatDistribution(0.3, 0.9, step=0.1),
-        "stretch": CategoricalDistribution([1, 4]),
-    }
+    space: ClassVar[Space] = Searched(
+        domain=choices("time", "frequency"),
+        learning_rate=reals(1e-4, 1e-2, log=True),
+        dropout=reals(0.3, 0.9, step=0.1),
+        stretch=choices(1, 4),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {"domain": "frequency", "dropout": 0.5, "learning_rate": 3e-3, "stretch": 4},
         {"domain": "frequency"},

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import fft
 
 from data.signal.cca import harmonics_of, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.covariances import shrunk
-from models.method import Space, Task
-from models.runtime import check_time
+from models.deadline import check_time
+from models.method import Task
+from models.spaces import Searched, Space, choices, integers, reals
 
 # Channels are reduced until a matrix has at most this size, and all bands together this many entries.
 _LARGEST_MATRIX = 40
 _MOST_ENTRIES = 40_000
+_MOST_CLASSES = 13
 
 
 def delay_covariances(spectra: Array, cycles: Array, delay: int, lag: int) -> Array:
@@ -37,14 +38,15 @@ def delay_covariances(spectra: Array, cycles: Array, delay: int, lag: int) -> Ar
 class FilterBankClassifier(FlickerClassifier):
     """Narrow bands are uncorrelated, so each has a matrix of its own rather than a block of a large one."""
 
-    space: ClassVar[Space] = {
-        "delay": IntDistribution(0, 10),
-        "lag": IntDistribution(1, 6),
-        "harmonics": IntDistribution(1, 3),
-        "width": FloatDistribution(0.5, 4.0, log=True),
-        "shrinkage": FloatDistribution(0.005, 0.5, log=True),
-        "normalise": CategoricalDistribution([False, True]),
-    }
+    space: ClassVar[Space] = Searched(
+        FlickerClassifier.space,
+        delay=integers(0, 10),
+        lag=integers(1, 6),
+        harmonics=integers(1, 3),
+        width=reals(0.5, 4.0, log=True),
+        shrinkage=reals(0.005, 0.5, log=True),
+        normalise=choices(False, True),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
         {"normalise": True, "shrinkage": 0.2},
@@ -68,7 +70,8 @@ class FilterBankClassifier(FlickerClassifier):
 
     @classmethod
     def suits(cls, task: Task) -> bool:
-        return not task.phase_coded
+        """Beyond a dozen flickers the bands overlap, and the cost grows with the square of their number."""
+        return not task.phase_coded and len(task.frequencies) <= _MOST_CLASSES
 
     def learn_covariances(self, X: Array, weights: Array) -> list[Array]:
         """Fits each band's whitening and channel reduction, and returns the covariances of `X`."""

@@ -1,11 +1,12 @@
-"""Means of positive definite matrices that come a few at a time, where pyRiemann would need them all at once."""
+"""The geometry of positive definite matrices.
+
+pyRiemann would need all the matrices of a mean at once, and importing it would make every model load PyTorch.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
-from pyriemann.geometry.base import expm, invsqrtm, logm, sqrtm
-from pyriemann.geometry.geodesic import geodesic_riemann
 
 from models.classifiers.base import Array
 
@@ -14,6 +15,26 @@ Matrices = Array | Callable[[], Iterable[Array]]
 
 _MOST_STEPS = 4
 _NEAR_ENOUGH = 1e-3
+
+
+def _on_eigenvalues(function: Callable[[Array], Array], matrices: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+logm, expm, sqrtm = (partial(_on_eigenvalues, function) for function in (np.log, np.exp, np.sqrt))
+invsqrtm = partial(_on_eigenvalues, lambda values: 1 / np.sqrt(values))
+
+
+def tangent_vectors(matrices: Array, whitener: Array) -> Array:
+    """Maps (..., n, n) to (..., n (n + 1) / 2), in the tangent space at the matrix whose inverse root is `whitener`."""
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return _logarithms(whitener, matrices)[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def squared_distances(matrices: Array, whitener: Array) -> Array:
+    """Returns the affine-invariant distances from that matrix, squared."""
+    return (np.log(np.linalg.eigvalsh(whitener @ matrices @ whitener)) ** 2).sum(-1)
 
 
 def _mean_of(function: Callable[[Array], Array], matrices: Matrices, weights: Array) -> Array:
@@ -30,7 +51,8 @@ def midway_mean(matrices: Matrices, weights: Array) -> Array:
     It is affine-invariant like the Riemannian mean, lies close to it, and needs no eigendecomposition per matrix.
     """
     arithmetic, inverses = _mean_of(lambda batch: np.stack([batch, np.linalg.inv(batch)], 1), matrices, weights)
-    return geodesic_riemann(arithmetic, np.linalg.inv(inverses), 0.5)
+    root = sqrtm(arithmetic)
+    return root @ invsqrtm(root @ inverses @ root) @ root
 
 
 def _logarithms(whitener: Array, batch: Array) -> Array:

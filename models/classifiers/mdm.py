@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pyriemann.geometry.distance import distance_riemann
 
 from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier
-from models.classifiers.geometry import karcher_mean
+from models.classifiers.geometry import invsqrtm, karcher_mean, squared_distances
+from models.deadline import check_time
 from models.documentation import MATIAS, documented
-from models.runtime import check_time
 
 
 @documented(
@@ -30,5 +29,5 @@ class Mdm(FilterBankClassifier):
 
     def scores(self, features: Array) -> Array:
         bands = np.stack(self.covariances(features), axis=1)
-        distances = [distance_riemann(bands, means, squared=True).sum(1) for means in self.means_]
+        distances = [squared_distances(bands, whiteners).sum(1) for whiteners in invsqrtm(self.means_)]
         return -np.stack(distances, axis=1) / bands.shape[-1]

@@ -1,6 +1,7 @@
 """What every classifier network shares: scaling, pretraining, fine-tuning and learning curves."""
 
 import copy
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,6 +56,14 @@ class Network(Classifier):
 
     def passes(self) -> int:
         return max(min(_FEWEST_PASSES, self.training_epochs), round(self.training_epochs * self.training_scale))
+
+    def fewest_steps(self) -> int:
+        """Returns the gradient steps that it needs on a subject's own windows, however few those are."""
+        return 0
+
+    def _passes_over(self, lesson: Lesson) -> int:
+        batches = math.ceil(sum(count for _, count in lesson.quotas()) / self.batch_size)
+        return max(self.passes(), math.ceil(self.fewest_steps() / batches))
 
     def seeds(self) -> Sequence[int]:
         """Returns a seed for each initialisation. That with the lowest training loss is kept."""
@@ -121,15 +130,16 @@ class Network(Classifier):
         elif hasattr(start, "filters_"):
             self.filters_: Array = start.filters_
         self.learn_scaling(features[self.real])
-        lessons, passes = [Lesson(self.inputs(features), y, weights, self.days)], [self.passes()]
+        lessons = [Lesson(self.inputs(features), y, weights, self.days)]
+        passes = [total := self._passes_over(lessons[0])]
         self.days = None
         if pretraining:
             made, named, share = pretraining
             labels, days = np.searchsorted(self.classes_, np.asarray(named)), np.full(len(made), SYNTHETIC)
             size = None if share is None else len(y)
             lessons.insert(0, Lesson(self.inputs(made), labels, balanced(labels), days, size))
-            first = self.passes() if share is None else min(max(1, round(share * self.passes())), self.passes() - 1)
-            passes = [first, self.passes() if share is None else self.passes() - first]
+            first = total if share is None else min(max(1, round(share * total)), total - 1)
+            passes = [first, total if share is None else total - first]
         self._train(lessons, passes, start, watched)
 
     def _train(
@@ -202,4 +212,4 @@ class Network(Classifier):
 
 def _logits(network: nn.Module, inputs: Array, device: str) -> torch.Tensor:
     with torch.no_grad():
-        return torch.cat([network(batch.to(device)).cpu() for batch in torch.tensor(inputs).split(_WINDOWS_AT_ONCE)])
+        return torch.cat([network(batch.to(device)).cpu() for batch in torch.as_tensor(inputs).split(_WINDOWS_AT_ONCE)])

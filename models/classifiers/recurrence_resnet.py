@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
-from optuna.distributions import CategoricalDistribution, FloatDistribution
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -19,9 +18,11 @@ from data.signal.cca import harmonics_of, orthonormal, sinusoid_basis
 from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.linear import logistic
 from models.classifiers.training import Lesson, train_classifier
+from models.deadline import check_time
 from models.documentation import documented
-from models.method import Space, Task
-from models.runtime import check_time, seeded, weights_of, with_weights
+from models.method import Task
+from models.runtime import seeded, weights_of, with_weights
+from models.spaces import Searched, Space, choices, reals
 
 BACKBONE = "microsoft/resnet-50"
 _MISSING = "it needs the transformers package: in a clone of bci-search, run pip install '.[resnet]'"
@@ -116,14 +117,14 @@ class RecurrenceResnet(FlickerClassifier):
     It is frozen under a logistic regression unless `fine_tune` is set, which wants a GPU.
     """
 
-    space: ClassVar[Space] = {
-        "recurrence": CategoricalDistribution([True, False]),
-        "dimension": CategoricalDistribution([1, 3, 5]),
-        "threshold": CategoricalDistribution([0.1, 0.2, 0.3]),
-        "fine_tune": CategoricalDistribution([False]),
-        "C": FloatDistribution(1e-4, 1.0, log=True),
-        "learning_rate": FloatDistribution(1e-5, 1e-3, log=True),
-    }
+    space: ClassVar[Space] = Searched(
+        recurrence=choices(True, False),
+        dimension=choices(1, 3, 5),
+        threshold=choices(0.1, 0.2, 0.3),
+        fine_tune=choices(False),
+        C=reals(1e-4, 1.0, log=True),
+        learning_rate=reals(1e-5, 1e-3, log=True),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"recurrence": False})
     network: ClassVar[bool] = True
     affordable: ClassVar[bool] = False

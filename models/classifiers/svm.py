@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
 from sklearn.svm import SVC
@@ -14,7 +13,7 @@ from sklearn.svm import SVC
 from data.errors import InputError
 from models.classifiers.base import Array, DomainClassifier
 from models.documentation import ROSA, documented
-from models.method import Space
+from models.spaces import Searched, Space, choices, integers, reals
 
 # A polynomial kernel of high degree on uncentred data can keep the solver going for minutes.
 _MOST_ITERATIONS = 200_000
@@ -25,10 +24,10 @@ _MOST_ITERATIONS = 200_000
 class LinearSvm(DomainClassifier):
     """A linear support vector machine, one class against the rest."""
 
-    space: ClassVar[Space] = {
-        "domain": CategoricalDistribution(["time", "frequency"]),
-        "C": FloatDistribution(1e-4, 1e3, log=True),
-    }
+    space: ClassVar[Space] = Searched(
+        domain=choices("time", "frequency"),
+        C=reals(1e-4, 1e3, log=True),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"domain": "frequency"},)
 
     C: float = 1.0
@@ -73,11 +72,11 @@ class LinearSvm(DomainClassifier):
 class KernelSvm(LinearSvm):
     """A support vector machine with a radial or polynomial kernel, one class against the rest."""
 
-    space: ClassVar[Space] = {
-        **LinearSvm.space,
-        "kernel": CategoricalDistribution(["rbf", "poly"]),
-        "degree": IntDistribution(2, 6),
-    }
+    space: ClassVar[Space] = Searched(
+        LinearSvm.space,
+        kernel=choices("rbf", "poly"),
+        degree=integers(2, 6),
+    )
 
     kernel: str = "rbf"
     degree: int = 3

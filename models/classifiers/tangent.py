@@ -4,16 +4,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from optuna.distributions import FloatDistribution
-from pyriemann.geometry.base import invsqrtm, logm
-from pyriemann.geometry.tangentspace import upper
 
 from models.classifiers.base import Array
 from models.classifiers.filter_bank import FilterBankClassifier
-from models.classifiers.geometry import midway_mean
+from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.linear import logistic
 from models.documentation import MATIAS, documented
-from models.method import Space
+from models.spaces import Searched, Space, reals
 
 _WINDOWS_AT_ONCE = 16
 
@@ -27,7 +24,7 @@ _WINDOWS_AT_ONCE = 16
 class Tangent(FilterBankClassifier):
     """Logistic regression on filter-bank covariances, in the tangent space at their mean."""
 
-    space: ClassVar[Space] = {**FilterBankClassifier.space, "C": FloatDistribution(1e-2, 1e2, log=True)}
+    space: ClassVar[Space] = Searched(FilterBankClassifier.space, C=reals(1e-2, 1e2, log=True))
 
     C: float = 1.0
 
@@ -44,5 +41,5 @@ class Tangent(FilterBankClassifier):
         whiteners, parts = invsqrtm(self.centres_), []
         for first in range(0, len(bands[0]), _WINDOWS_AT_ONCE):
             stacked = np.stack([band[first : first + _WINDOWS_AT_ONCE] for band in bands], axis=1)
-            parts.append(upper(logm(whiteners @ stacked @ whiteners)).reshape(len(stacked), -1))
+            parts.append(tangent_vectors(stacked, whiteners).reshape(len(stacked), -1))
         return np.concatenate(parts)

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from models.classifiers.base import SYNTHETIC, Array
-from models.runtime import Diverged, check_time
+from models.deadline import Diverged, check_time
 
 
 @dataclass(frozen=True)

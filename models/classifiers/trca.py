@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from data.signal.cca import on_harmonics, whitener
 from models.classifiers.base import Array, FlickerClassifier
 from models.documentation import documented
-from models.method import Space, Task
+from models.method import Task
+from models.spaces import Searched, Space, choices, integers, reals
 from models.spectra import high_passed, sub_bands
 
 _SHARPNESS = 20.0
@@ -30,11 +30,12 @@ class Trca(FlickerClassifier):
     It needs flicker that is phase-locked to the marker.
     """
 
-    space: ClassVar[Space] = {
-        "bands": IntDistribution(1, 5),
-        "latency": CategoricalDistribution([0.0, 0.07, 0.14]),
-        "smoothing": FloatDistribution(0.0, 0.75, step=0.25),
-    }
+    space: ClassVar[Space] = Searched(
+        FlickerClassifier.space,
+        bands=integers(1, 5),
+        latency=choices(0.0, 0.07, 0.14),
+        smoothing=reals(0.0, 0.75, step=0.25),
+    )
     needs_phase: ClassVar[bool] = True
     pools: ClassVar[bool] = False
 
@@ -49,7 +50,7 @@ class Trca(FlickerClassifier):
 
     def features(self, X: Array) -> Array:
         """Returns (n_windows, n_bands, n_channels, n_times)."""
-        X = X[..., min(round(self.latency * self.sfreq), X.shape[-1] // 4) :]
+        X = self.kept(X)[..., min(round(self.latency * self.sfreq), X.shape[-1] // 4) :]
         spread = X.std(axis=(1, 2), keepdims=True, dtype=np.float64)
         # A window with an artefact must not outweigh the others in a mean.
         X = X / np.where(spread > 0, spread, 1)

@@ -63,6 +63,9 @@ def named(rows: pd.DataFrame, info: Mapping[str, Any]) -> str:
 
 def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
     lines = list(info.get("failures", []))
+    if missing := info.get("missing"):
+        lines.append(f"Subject {listed(list(missing), _MOST_LISTED)} could not be downloaded, and is left out.")
+    lines += unvalidated(info)
     if len(weak := standing[standing["standing"] == "not_shown"]):
         lines.append(f"The exported model is not shown to be above chance for subject {named(weak, info)}.")
     if len(few := standing[standing["standing"] == "too_few"]):
@@ -71,12 +74,12 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
             f"{units_needed(len(standing), info)} test {unit_name(info)}."
         )
     if untested := _untested(trials, info):
-        lines.append(f"Untested, for want of a complete trial: {', '.join(untested)}.")
+        lines.append(f"Untested, since no trial ran on every fold: {', '.join(untested)}.")
     lines += fidelity.cautions(trials)
     if len(failed := trials[trials["state"] == "failed"]):
         lines.append(f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}")
     if info["config"].get("adapt"):
-        lines.append("With --adapt, tsmnet adapts to the unlabelled windows that it is scored on, as they come.")
+        lines.append(f"With --adapt, {adapting(info)} to the unlabelled windows that are scored, as they come.")
     if info.get("test_looks", 1) > 1:
         lines.append(
             f"The test data has been looked at more than once ({info['test_looks']} times), because the study was "
@@ -85,8 +88,25 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
     return lines
 
 
+def adapting(info: Mapping[str, Any]) -> str:
+    return "tsmnet and the searched covariance classifiers adapt" if "references" in info else "tsmnet adapts"
+
+
+def unvalidated(info: Mapping[str, Any]) -> list[str]:
+    sources: dict[str, list[str]] = {}
+    for subject, source in info.get("unvalidated", {}).items():
+        sources.setdefault(source, []).append(subject)
+    return [
+        f"{_whose(names, info)} had a single training epoch of a class and so nothing to validate on: the "
+        f"configuration was taken from {source}."
+        for source, names in sources.items()
+    ]
+
+
 def _untested(trials: pd.DataFrame, info: Mapping[str, Any]) -> list[str]:
     """A generator that never learned has a remark of its own."""
+    if trials.empty and info.get("unvalidated"):
+        return []
     complete = trials[trials["state"] == "complete"]
     known = {*complete["augmenter"][~unlearned(complete)], *complete["classifier"], *fidelity.never_learned(trials)}
     return [name for kind in ("augmenters", "classifiers") for name in info["space"][kind] if name not in known]

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from reports.analysis.remarks import unvalidated
 from reports.analysis.trials import unlearned, with_an_unfair_twin
 from reports.schema import evaluation_of
 from reports.study import Study
@@ -23,7 +24,13 @@ _SOURCES = {
     "Akiba et al., “Optuna: A Next-generation Hyperparameter Optimization Framework”": "tpe random",
     "Li et al., “A System for Massively Parallel Hyperparameter Tuning”": "asha",
     "Jayaram and Barachant, “MOABB: trustworthy algorithm benchmarking for BCIs”": "moabb",
-    "Barachant et al., “Multiclass Brain-Computer Interface Classification by Riemannian Geometry”": "mdm tangent",
+    "Barachant et al., “Multiclass Brain-Computer Interface Classification by Riemannian Geometry”": "mdm tangent "
+    "bank_tangent",
+    "Liu et al., “Improving the performance of individually calibrated SSVEP-BCI by task-discriminant component "
+    "analysis”": "tdca",
+    "Ang et al., “Filter bank common spatial pattern (FBCSP) in brain-computer interface”": "fbcsp",
+    "Schirrmeister et al., “Deep learning with convolutional neural networks for EEG decoding and "
+    "visualization”": "shallow",
     _ROSA: "dcgan wgan vae aae acgan cdcgan cwgan cvae caae cnn1d",
     _MATIAS: "mi",
     "“Síntese de Dados de EEG utilizando Redes Generativas Adversárias”, course project IA376L": "cdcgan2d",
@@ -82,9 +89,13 @@ def _rules(rules: Iterable[str], unit: str) -> str:
 
 def paragraph(study: Study) -> str:
     info = study.info
-    return " ".join(
-        [_data(info), _search(study), _statistics(study) if study.tested else "It is not finished.", _software(info)]
-    )
+    tested = _statistics(study) if study.tested else "It is not finished."
+    return " ".join([_data(info), *unvalidated(info), *_reference(info), _search(study), tested, _software(info)])
+
+
+def _reference(info: Mapping[str, Any]) -> list[str]:
+    names = list(dict.fromkeys(name for own in info.get("references", {}).values() for name in own))
+    return [f"The fixed reference pipeline was {' or '.join(names)}."] if names else []
 
 
 def _data(info: Mapping[str, Any]) -> str:
@@ -110,6 +121,9 @@ def _data(info: Mapping[str, Any]) -> str:
 
 
 def _validation(splits: Collection[Mapping[str, Any]], unit: str) -> str:
+    if all(one["fold_rule"] == "none" for one in splits):
+        return f"{_span(len(one['fold_epochs'][0]) for one in splits)} epochs were the training data."
+    splits = [one for one in splits if one["fold_rule"] != "none"]
     return (
         f"{_span(sum(map(len, one['fold_epochs'])) for one in splits)} epochs formed "
         f"{_span(len(one['fold_epochs']) for one in splits)} validation folds of "
@@ -144,9 +158,9 @@ def _search(study: Study) -> str:
     info, config, space, trials = study.info, study.info["config"], study.info["space"], _ran(study)
     searched = trials[trials["arm"] != "reference"]
     if searched.empty:
-        return "No trial of the search has a score."
+        return "Nothing was searched." if study.trials.empty else "No trial of the search has a score."
     unit = "subject" if evaluation_of(info) == "holdout" else "outer fold"
-    text = f"Each {unit} was searched separately, by {_SAMPLERS[config['sampler']]}"
+    text = f"Each {unit} had a search of its own, by {_SAMPLERS[config['sampler']]}"
     text += "" if config["sampler"] == "grid" else " after a fixed opening of known settings"
     text += (
         f". Over all subjects, it tried the classifiers {listed(_names(searched['classifier'], space['classifiers']))}"
@@ -167,6 +181,12 @@ def _search(study: Study) -> str:
         text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
     if stopped := _stopped_by_asha(study):
         text += f". ASHA stopped {counted(stopped, 'trial')} early"
+    if settled := info.get("settled"):
+        text += f". {counted(settled, 'problem')} ended before the budget, as more search had stopped paying"
+    if "references" in info and len(info["split"]) > 1 and config["transfer"] != ["none"]:
+        text += ". Subjects' validation scores informed each other's choice of configurations"
+    if searched["params"].str.contains('.forgetting"', regex=False).any():
+        text += ". Covariance classifiers recentred on a running mean of the earlier, unlabelled test windows"
     if config.get("adapt") and "tsmnet" in set(searched["classifier"]):
         text += ". TSMNet adapted its statistics to the unlabelled test windows, causally"
     failed = len(study.trials) - len(trials)
@@ -207,7 +227,7 @@ def _generators(study: Study) -> str:
 def _statistics(study: Study) -> str:
     info, unit = study.info, unit_name(study.info)
     text = (
-        "Models were chosen on validation alone, refitted on all the training data, and scored by "
+        "Models were chosen without the test data, refitted on all the training data, and scored by "
         f"{metric_name(info)} on the test data"
     )
     looks = info.get("test_looks", 1)

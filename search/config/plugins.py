@@ -15,6 +15,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from data.errors import InputError
 from models.augmenters.base import Augmenter
 from models.foreign import ForeignClassifier, ForeignMethod
+from models.foreign_network import ForeignNetwork, NetworkMethod
 from models.method import Method, Task
 from models.registry import BUILT_IN
 from search.config.schema import REPRESENTATIONS, Plugin, Range, SpaceEntry, StudyConfig
@@ -75,10 +76,15 @@ def _imported(name: str, plugin: Plugin, folder: Path | None) -> Method:
             f"plugins.{name}: cannot import {plugin.path} ({type(error).__name__}: {error}). "
             "Write it as module:Class, with the module installed or beside the configuration file."
         ) from error
-    needed = ("fit", "predict") if plugin.kind == "classifier" else ("fit", "sample")
+    needed = {"classifier": ("fit", "predict"), "network": ("forward", "parameters"), "augmenter": ("fit", "sample")}[
+        plugin.kind
+    ]
     if not callable(target) or (isinstance(target, type) and not all(hasattr(target, m) for m in needed)):
         raise InputError(f"plugins.{name}: {plugin.path} must be a class with {' and '.join(needed)} methods.")
     module = sys.modules.get(getattr(target, "__module__", ""))
+    if plugin.kind == "network":
+        space = dict(ForeignNetwork.space)
+        return NetworkMethod(name, ForeignNetwork, space, target, source=_source_hash(target, module), path=plugin.path)
     kind = ForeignClassifier if plugin.kind == "classifier" else Augmenter
     return ForeignMethod(name, kind, {}, target, plugin.flatten, _source_hash(target, module))
 

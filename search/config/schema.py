@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serial
 from data.errors import InputError
 from data.paradigms import PARADIGMS
 from data.sources.simulator.settings import SimulatorSettings
-from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, TRANSFER
+from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS, OPEN_TO_PLUGINS, TRANSFER
 from search.config.presets import PRESETS
 from search.config.types import Counts, Delays, Duration, Events, Lengths, Names, Positive, Ratios, Rows, Span, Weights
 
@@ -37,7 +37,7 @@ SpaceEntry = Range | list[Scalar] | Scalar
 class Plugin(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    kind: Literal["classifier", "augmenter"]
+    kind: Literal["classifier", "network", "augmenter"]
     path: str
     space: dict[str, SpaceEntry] = {}
     flatten: bool | None = None
@@ -77,7 +77,7 @@ class StudyConfig(BaseModel):
     band: Span | None = _option(
         "data", "4,38", "the outer pass band in Hz; default 3,90 for SSVEP, 4,38 for motor imagery, 0,30 for P300"
     )
-    resample: Positive | None = _option("data", "100", "a lower rate for the windows, in Hz")
+    resample: Positive | None = _option("data", "100", "the windows' rate in Hz; default the lowest that --band allows")
     notch: Positive | None = _option("data", "50", "mains frequency to remove")
     reference: Names | None = _option("data", "average", "average, or channels; applied before --channels")
     reject: Positive | None = _option("data", "150", "microvolts above which a training epoch is dropped")
@@ -112,15 +112,21 @@ class StudyConfig(BaseModel):
     preset: Literal["rosa2024", "matias2025", "ia376"] | None = _option(
         "space", "", "a published experiment, as a grid"
     )
-    adapt: bool = _option("space", "", "let tsmnet adapt to the unlabelled windows of a new recording", False)
+    adapt: bool = _option(
+        "space",
+        "",
+        "let tsmnet and the covariance classifiers adapt to the unlabelled windows of a new recording",
+        False,
+    )
 
     trials: int | None = _option("search", "40", "trials per subject and arm", ge=1)
     time_budget: Duration | None = _option(
         "search",
         "10m",
         "wall time from when the shards are ready, final test included; "
-        "without this or --trials, 4m a subject or 2m if simulated",
+        "without this or --trials, 30s and 1m a problem, or 2m if simulated",
     )
+    exhaust: bool = _option("search", "", "use the whole time budget, even once more search has stopped paying", False)
     calibration: Counts | None = _option(
         "search", "2,4,8", "repeat the study with only the first that many training epochs per class"
     )
@@ -139,7 +145,9 @@ class StudyConfig(BaseModel):
     device: Literal["auto", "cpu", "cuda"] = _option("search", "", "where networks train", "auto")
     precision: Literal["auto", "float32", "bfloat16"] = _option("search", "", "of generator training", "auto")
     seed: int = _option("search", "0", "with --workers 1 and --trials, one seed repeats a study", 0, ge=0)
-    workers: int | None = _option("search", "N", "trials at once; default one a core", ge=1, le=10_000)
+    workers: int | None = _option(
+        "search", "N", "trials at once; default as many as there are cores and memory for", ge=1, le=10_000
+    )
     executor: Literal["ray", "local"] | None = _option(
         "search", "", "local runs one trial at a time in this process; default BCI_SEARCH_EXECUTOR, or ray"
     )
@@ -202,7 +210,7 @@ class StudyConfig(BaseModel):
             )
         if (self.grid or self.flash_order) and not PARADIGMS[self.paradigm].spells:
             raise ValueError("--grid and --flash-order describe a P300 speller. For a grid search, give --sampler grid")
-        built_in = BUILT_IN[self.paradigm]
+        built_in = BUILT_IN[self.paradigm].keys() - (OPEN_TO_PLUGINS & self.plugins.keys())
         if taken := [name for name in self.plugins if name in (*built_in, "all", "none") or not name.isidentifier()]:
             raise ValueError(f"plugins: choose a name of letters, digits and _ that is not built in, unlike {taken[0]}")
         for option, known in (
@@ -211,7 +219,7 @@ class StudyConfig(BaseModel):
             ("transfer", ["all", "none", *TRANSFER]),
             ("routes", ["all", *ROUTES]),
             ("representations", ["all", *REPRESENTATIONS]),
-            ("space", list(built_in)),
+            ("space", sorted(built_in)),
         ):
             if wrong := [name for name in getattr(self, option) or () if name not in known]:
                 raise ValueError(f"--{option}: there is no {wrong[0]}. Choose from {', '.join(known)}")
@@ -229,9 +237,9 @@ class StudyConfig(BaseModel):
 
     def offered(self, kind: str) -> list[str]:
         """Returns the names of every classifier or every augmenter, the user's own included."""
-        own = [name for name, plugin in self.plugins.items() if plugin.kind == kind]
+        own = [name for name, plugin in self.plugins.items() if (plugin.kind == "augmenter") == (kind == "augmenter")]
         first, *rest = CLASSIFIERS[self.paradigm] if kind == "classifier" else AUGMENTERS
-        return [first, *own, *rest]
+        return list(dict.fromkeys(name for name in (first, *own, *rest) if name in own or name not in self.plugins))
 
     def identity(self) -> dict[str, Any]:
         """Returns the settings that a resumed study must share with its start. Its data is compared by content."""
@@ -241,6 +249,7 @@ class StudyConfig(BaseModel):
             "subjects",
             "trials",
             "time_budget",
+            "exhaust",
             "calibration",
             "trial_timeout",
             "workers",

@@ -20,7 +20,7 @@ from search.problems.sources import shard_subjects
 from search.storage.export import manifest_of
 from search.storage.ledger import Ledger
 from search.tuning.arm import make_arms
-from search.tuning.budget import Clock, now_and_then, time_limit
+from search.tuning.budget import Clock, now_and_then, stops_early, time_limit
 from search.tuning.scheduler import TrialScheduler
 from search.tuning.speeds import measure
 from search.tuning.training_scale import training_scale
@@ -38,7 +38,9 @@ class Found:
 def search_here(config: StudyConfig) -> Found:
     methods, started = build_catalogue(config, None), time.monotonic()
     with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch:
-        shards = shard_subjects(config.model_copy(update={"cache": Path(scratch), "out": Path(scratch)}), *[_quiet] * 2)
+        shards = shard_subjects(
+            config.model_copy(update={"cache": Path(scratch), "out": Path(scratch)}), _quiet, _quiet, say=_quiet
+        )
         problem, *others = make_problems(config, prepare(shards, reject=config.reject, holdout=False), methods)
         if others:
             raise InputError("window: a classifier has one window length. Compare lengths with one classifier each.")
@@ -67,9 +69,10 @@ def _search(problem: Problem, config: StudyConfig, clock: Clock) -> Found:
         scale_fitted=config.training_scale is None,
         reserve=now_and_then(lambda: sum(refit_costs(problems, arms, config))),
         on_record=_quiet,
+        stop_early_after=0.0 if stops_early(config) else None,
     )
     executor.explore(scheduler, context, clock.limit)
-    plan = replace(plan_for(problem, arms[problem.key]), generator=None)
+    plan = replace(plan_for(problem, arms), generator=None)
     ((_, _, answers),) = executor.refit(problems, [plan], context, clock.limit)
     outcome = plan.outcome(answers, dict)
     if outcome.exported is None:

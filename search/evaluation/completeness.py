@@ -37,3 +37,7 @@ def require_results(study: Study) -> None:
     arms = {subject: [arm for arm in ARMS if (subject, arm) in lost] for subject in searched_subjects(info)}
     if names := "; ".join(f"{subject} ({', '.join(own)})" for subject, own in arms.items() if own):
         raise StudyIncomplete(f"No result for subject {names}. See the errors in {study.folder / 'report.html'}.")
+    if absent := info.get("missing"):
+        raise StudyIncomplete(
+            f"Subject {', '.join(absent)} could not be downloaded, and is left out. The same command adds it later."
+        )

@@ -1,4 +1,4 @@
-"""One trial, fold by fold. A promoted trial keeps the folds that it has done."""
+"""One trial, fold by fold. A promoted trial keeps the results of the folds that it has done."""
 
 import json
 import socket
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from data.epoching.window_set import Windows
 from data.paradigms import PARADIGMS
 from models.classifiers.network import Curve
+from models.deadline import OutOfTime, check_time
 from models.lagged import shared_products
 from models.pipeline import Pipeline, by_recording, log_probabilities
 from models.recipe import NONE, Recipe
-from models.runtime import OutOfTime, check_time
 from models.transfer import Labelled
 from search.evaluation.fidelity import fidelity, from_synthetic_alone, judge_of
 from search.evaluation.scoring import calibrate, gain_margin, metric_of
@@ -38,14 +38,15 @@ class CrossValidation:
             recipe.model_copy(update={"classifier_settings": {**recipe.classifier_settings, **settings}})
             for settings in proposal.sweep
         ]
-        self._folds: list[tuple[Pipeline, Windows]] = []
+        self._held_rows: list[NDArray[np.intp]] = []
+        self._fold: tuple[Pipeline, Windows] | None = None
         self._results: dict[tuple[int, str], _Result] = {}
         self._from_synthetic: list[NDArray[np.float32]] = []
         self._progress = TrialProgress(recipe=recipe, host=socket.gethostname())
 
     @cached_property
     def _windows(self) -> Windows:
-        return self._context.windows(self._key)
+        return self._context.validation_windows(self._key)
 
     def advance(self) -> TrialProgress:
         """Scores the next fold. A failure is returned, not raised, so that the worker lives on."""
@@ -62,15 +63,17 @@ class CrossValidation:
         return self._progress
 
     def _next_fold(self) -> None:
-        number = len(self._folds)
-        self._folds.append(self._context.fold(self._key, self._windows, number, self._cache))
-        (pipeline, _), recipe, synthetic = self._folds[number], self._variants[0], None
+        number, recipe, synthetic = len(self._held_rows), self._variants[0], None
+        # Of an earlier fold only the results are kept, since each has a copy of the windows.
+        self._fold = None
+        pipeline, held = self._fold = self._context.fold(self._key, self._windows, number, self._cache)
+        self._held_rows.append(held.index.index.to_numpy())
         if recipe.augmented:
             with reseeded(pipeline.task.seed):
                 augmenter = pipeline.augmenter(recipe)
                 synthetic = pipeline.synthesise(recipe, augmenter)
             if pipeline.methods[recipe.augmenter].kind.modelled:
-                self._measure_fidelity(augmenter)
+                self._measure_fidelity(pipeline, held, augmenter)
         for variant in self._variants:
             self._fold_result(number, variant, synthetic)
 
@@ -96,13 +99,13 @@ class CrossValidation:
             self._fold_result(0, best).curve,
         )
         progress.scores.append(smooth)
-        if len(rows) == len(self._windows.y):
+        if number == self._windows.index["fold"].max():
             progress.log_p = pack(log_p[np.argsort(rows)])
             if PARADIGMS[pipeline.task.paradigm].rare_class and not log_p.argmax(1).any():
                 progress.error = "It calls no flash a target, so it cannot win."
 
-    def _measure_fidelity(self, augmenter: Any) -> None:
-        (pipeline, held), recipe = self._folds[-1], self._variants[0]
+    def _measure_fidelity(self, pipeline: Pipeline, held: Windows, augmenter: Any) -> None:
+        recipe = self._variants[0]
         key = json.dumps(
             ["synthetic alone", rows_of(held), recipe.augmenter, recipe.augmenter_settings], sort_keys=True
         )
@@ -115,20 +118,21 @@ class CrossValidation:
 
     def _rows(self) -> NDArray[np.intp]:
         """Returns the validation windows of the folds so far."""
-        return np.concatenate([held.index.index for _, held in self._folds])
+        return np.concatenate(self._held_rows)
 
     def _score(self, log_p: NDArray[np.float32]) -> float:
-        return metric_of(self._folds[0][0].task)(log_p, self._windows.y[self._rows()])
+        return metric_of(self._context.tasks[self._key])(log_p, self._windows.y[self._rows()])
 
     def _best(self, recipes: list[Recipe]) -> Recipe:
         return max(recipes, key=lambda recipe: round(self._score(self._so_far(recipe)), 9))
 
     def _so_far(self, recipe: Recipe) -> NDArray[np.float32]:
-        return np.concatenate([self._fold_result(number, recipe).log_p for number in range(len(self._folds))])
+        return np.concatenate([self._fold_result(number, recipe).log_p for number in range(len(self._held_rows))])
 
     def _fold_result(self, number: int, recipe: Recipe, synthetic: Labelled | None = None) -> _Result:
         """Plain results go through the shared cache, where they serve as the twins of other trials."""
-        pipeline, held = self._folds[number]
+        assert self._fold is not None
+        pipeline, held = self._fold
 
         def compute() -> _Result:
             check_time()

@@ -1,7 +1,7 @@
 """The exported model: good trials that err apart, averaged.
 
-With so few epochs the best trial is largely the luckiest, and so is the best-scoring combination. Members are
-therefore chosen by their own scores and by how little their errors have in common.
+With so few epochs the best trial is largely the luckiest, and so is the best-scoring combination. The portfolio's core
+is therefore always in it, and the others are chosen by their own scores and by how little their errors have in common.
 """
 
 from collections.abc import Sequence
@@ -10,27 +10,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.pipeline import calibrated
+from models.recipe import Recipe
 from search.tuning.trial import TrialResult, unpack
 
 # More gain little, and a live prediction would take too long.
-MOST_MEMBERS, MOST_OF_A_CLASSIFIER = 8, 4
+MOST_MEMBERS, MOST_OF_A_CLASSIFIER = 6, 2
 # A trial is worth its score as a share of the best, less this much of its correlation with the nearest member.
-_REDUNDANCY = 0.6
+_REDUNDANCY = 0.4
 # A best score below this is noise, and shares of it would mean nothing.
 _LEAST_SCALE = 0.05
 _LEAST_WORTH, _SAME = 0.1, 0.99
+# One of the core is a member unless it scores under this share of the best.
+_LEAST_OF_THE_CORE = 0.15
 
 
 def out_of_fold(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64]:
     return calibrated(unpack(record.log_p, int(y.max()) + 1), record.temperature)
 
 
-def members(pool: Sequence[TrialResult], y: NDArray[np.int64]) -> list[TrialResult]:
-    """`pool` holds complete trials, and `y` labels the training windows."""
-    scores = np.array([record.scores[-1] for record in pool])
+def members(
+    pool: Sequence[TrialResult], y: NDArray[np.int64], expected: Sequence[float], core: Sequence[Recipe] = ()
+) -> list[TrialResult]:
+    """`pool` holds complete trials, `expected` the score to expect of each, and `y` labels the validation windows."""
+    scores = np.array(expected)
     errors = np.stack([_errors(record, y) for record in pool])
     kinds = np.array([record.recipe.classifier for record in pool])
-    chosen = [int(scores.argmax())]
+    least = _LEAST_OF_THE_CORE * max(record.scores[-1] for record in pool)
+    dependable = [place for place, one in enumerate(pool) if one.recipe in core and one.scores[-1] >= least]
+    chosen = list(dict.fromkeys([int(scores.argmax()), *dependable]))
     while len(chosen) < MOST_MEMBERS:
         nearest = (errors @ errors[chosen].T).max(1)
         worth = scores / max(scores.max(), _LEAST_SCALE) - _REDUNDANCY * np.maximum(nearest, 0)

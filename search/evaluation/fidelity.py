@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from data.paradigms import PARADIGMS
 from models.method import Task
 from models.pipeline import Pipeline, log_probabilities
+from models.portfolio import reference_recipe
 from models.recipe import Recipe
-from search.tuning.space import reference_recipe
 
 # The score with real windows is clearly above chance from this many standard errors of guessing.
 _CLEARLY = 2.0
@@ -27,7 +27,8 @@ def judge_of(task: Task, recipe: Recipe) -> Recipe:
     """Returns the reference pipeline, unless that cannot see what the generator makes: spectra, or a locked phase."""
     if recipe.route == "frequency":
         return Recipe(classifier="linear_svm", classifier_settings={"domain": "frequency"})
-    return Recipe(classifier="trca") if task.phase_locked else reference_recipe(task.paradigm)
+    reference = reference_recipe(task)
+    return Recipe(classifier="trca") if task.phase_locked and reference.classifier != "trca" else reference
 
 
 def from_synthetic_alone(pipeline: Pipeline, recipe: Recipe, augmenter: Any, X: NDArray[np.float32]) -> NDArray[Any]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reports.schema import ARMS
+from search.evaluation.decisions import decision_table
 from search.evaluation.refit_plan import RefitPlan, TestResult
 from search.evaluation.scoring import gain_margin, metric_of
 from search.evaluation.spelling import spelling_table
@@ -50,11 +51,13 @@ def _write_tables(predictions: Sequence[tuple[Problem, pd.DataFrame]], folder: S
     of_a_classifier = rows["arm"].str.startswith(("plain ", "augmented "))
     folder.write_table("classifier_predictions.parquet", rows[of_a_classifier])
     folder.write_table("transfer_predictions.parquet", rows[~(rows["arm"].isin(ARMS) | of_a_classifier)])
-    spelled = pd.concat(
+    spellings = [
         spelling_table(own[own["arm"].isin(ARMS)], problem.of_its_length(problem.subject.test), problem.grid)
         for problem, own in predictions
-    )
-    if len(spelled):
+    ]
+    decided = (decision_table(own, one.grid, keys) for (one, own), keys in zip(predictions, spellings, strict=True))
+    folder.write_table("decisions.parquet", pd.concat(decided).infer_objects())
+    if len(spelled := pd.concat(spellings)):
         folder.write_table("spelling.parquet", spelled.infer_objects())
 
 

@@ -12,10 +12,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from data.epoching.window_set import Windows
+from models.deadline import time_limit
 from models.lagged import shared_products
 from models.pipeline import Pipeline, by_recording, log_probabilities, one_at_a_time
 from models.recipe import Recipe
-from models.runtime import time_limit
 from models.storage import Stored, store
 from search.evaluation.fidelity import judge_of
 from search.evaluation.generator_checks import check_generator

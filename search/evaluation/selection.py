@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from models.method import Catalogue
+from models.portfolio import CORE, reference_recipe
 from models.recipe import NONE, Recipe
 from reports.analysis.results import make_up
 from search.evaluation import ensemble
-from search.evaluation.scoring import Metric
-from search.tuning.arm import ArmSearch
+from search.evaluation.scoring import metric_of
+from search.problems.problem import Problem
+from search.tuning.arm import ArmSearch, Searches, experience_for
+from search.tuning.opening import first_tries, portfolio_in
 from search.tuning.trial import TrialResult
 
 
@@ -40,16 +42,31 @@ class Choice:
         }
 
 
-def choose(arms: Mapping[str, ArmSearch], y: NDArray[np.int64], metric: Metric) -> dict[str, Choice]:
-    """An arm without a complete trial is left out. `y` labels the training windows."""
+def by_default(problem: Problem) -> dict[str, Choice]:
+    """Returns the arms of a problem that has nothing to validate on."""
+    plain = portfolio_in(problem.space)[0]
+    recipes = {"reference": reference_recipe(problem.task), "plain": plain}
+    for first in [one for one in first_tries(problem.space, 0) if one.augmenter not in problem.space.controls][:1]:
+        augmented = first.recipe(problem.space, lambda names: plain if plain.classifier in names else None)
+        recipes |= {"augmented": augmented, "twin": augmented.twin()}
+    return {arm: Choice(((recipe, 1.0),), (), None) for arm, recipe in (recipes | {"exported": plain}).items()}
+
+
+def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
+    """An arm without a complete trial is left out."""
+    if not problem.n_folds:
+        return by_default(problem)
+    arms, y = searches[problem.key], problem.labels(problem.validated)
     best = {arm: record for arm, search in arms.items() if (record := search.best())}
     chosen = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
     if winner := best.get("augmented"):
         chosen["twin"] = Choice(((winner.baseline, winner.twin_temperature),), (winner.trial,), winner.twin_validation)
     if pool := candidates(arms):
-        members = ensemble.members(pool, y)
+        epochs = problem.validated.groupby("label")["epoch"].nunique().min()
+        expected = experience_for(problem, searches).expected(pool, epochs)
+        members = ensemble.members(pool, y, expected, arms["plain"].portfolio[:CORE])
         mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
-        chosen["exported"] = Choice.of(members, metric(mean, y))
+        chosen["exported"] = Choice.of(members, metric_of(problem.task)(mean, y))
     return chosen
 
 

@@ -1,6 +1,6 @@
 """From the ledger to the winners, which are written down before any test data is let out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -9,7 +9,6 @@ from reports.analysis.trials import trial_table
 from search.config.schema import StudyConfig
 from search.evaluation.cells import cell_winners
 from search.evaluation.refit_plan import RefitPlan
-from search.evaluation.scoring import metric_of
 from search.evaluation.selection import (
     best_by_classifier,
     best_generator,
@@ -21,7 +20,7 @@ from search.evaluation.selection import (
 )
 from search.problems.problem import Problem
 from search.storage.folder import StudyFolder
-from search.tuning.arm import ArmSearch, Searches
+from search.tuning.arm import Searches
 from search.tuning.trial import TrialResult
 
 # Starting the refits' workers, stopping Ray, the report and W&B.
@@ -59,17 +58,19 @@ def refit_costs(problems: Sequence[Problem], arms: Searches, config: StudyConfig
             needed += [*(arm.best() for arm in own.values()), *best_transfers(own), *best_by_classifier(own)]
             needed += [record for record in cells if record.key == problem.key]
         distinct = {record.trial: record for record in needed if record}.values()
-        n_folds = own["reference"].n_folds
+        n_folds = max(2, problem.n_folds)
         costs += [record.seconds_a_fold * n_folds / (n_folds - 1) * (1 + config.refit_all) for record in distinct]
     return costs
 
 
-def plan_for(problem: Problem, own: Mapping[str, ArmSearch], cells: Sequence[TrialResult] = ()) -> RefitPlan:
-    generator = best_generator(own, problem.space.methods) if problem.exports else None
+def plan_for(problem: Problem, arms: Searches, cells: Sequence[TrialResult] = ()) -> RefitPlan:
+    own = arms[problem.key]
+    # A generator's checks need validation windows of the subject's own.
+    generator = best_generator(own, problem.space.methods) if problem.exports and problem.subject.n_folds else None
     tested = [record for record in cells if record.key == problem.key and problem.tested]
     return RefitPlan(
         key=problem.key,
-        arms=choose(own, problem.labels(problem.subject.training), metric_of(problem.task)),
+        arms=choose(problem, arms),
         contrasts=transfer_pairs(own) | classifier_pairs(own) if problem.tested else {},
         cells={r.trial: (r.recipe, r.baseline if r.recipe.augmented else r.recipe) for r in tested},
         generator=generator.recipe if generator else None,
@@ -83,7 +84,7 @@ def fix_winners(
     problems: Sequence[Problem], arms: Searches, config: StudyConfig, folder: StudyFolder
 ) -> list[RefitPlan]:
     cells = _cells(arms, config)
-    plans = [replace(plan_for(one, arms[one.key], cells), refit_all=config.refit_all) for one in problems]
+    plans = [replace(plan_for(one, arms, cells), refit_all=config.refit_all) for one in problems]
     folder.write_table("trials.parquet", _trials(arms, config))
     folder.write_json("winners.json", [winner for plan in plans for winner in plan.written()])
     return plans

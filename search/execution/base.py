@@ -60,17 +60,17 @@ class Executor(ABC):
 
     def context(self, problems: Sequence[Problem], info: Mapping[str, Any]) -> WorkerContext:
         """Shares the training windows. Under `holdout` the test windows stay on disk."""
-        prepared = {id(one): one for problem in problems for one in (problem.subject, problem.lender)}
+        parts = (one for problem in problems for one in (problem.subject, problem.lender, problem.stand_ins))
+        prepared, tables = {id(one): one for one in parts if one}, dict[int, Fetch]()
         if all(problem.exports for problem in problems):
             tables = {identity: self.share(one.training_table()) for identity, one in prepared.items()}
         else:
             # Outer folds overlap, so each shard is shared once, and a fold is a list of its rows.
             shards = {shard.key: shard for one in prepared.values() for shard in one.shards}
             whole = {key: self.share(shard.table()) for key, shard in shards.items()}
-            tables = {
-                identity: Gathered(self.share(one.index_of(one.training)), [whole[shard.key] for shard in one.shards])
-                for identity, one in prepared.items()
-            }
+            for identity, one in prepared.items():
+                index = self.share(one.index_of(one.training))
+                tables[identity] = Gathered(index, [whole[shard.key] for shard in one.shards])
         settled: dict[str, Any] = {
             "training_scale": info["training_scale"],
             "precision": info["precision"],
@@ -82,6 +82,11 @@ class Executor(ABC):
             methods=problems[0].space.methods,
             donors={problem.key: problem.donors for problem in problems},
             lending={problem.key: tables[id(problem.lender)] for problem in problems},
+            stand_ins={
+                one.key: (tables[id(one.stand_ins)], tuple(one.stand_ins.training["subject"].unique()))
+                for one in problems
+                if one.stand_ins
+            },
             cache=self.cache,
         )
 
@@ -93,8 +98,13 @@ def no_gpu(where: str, cause: str) -> InputError:
     )
 
 
-def open_executor(config: StudyConfig, methods: Catalogue) -> contextlib.AbstractContextManager[Executor]:
-    """Starts the one that the configuration names. Ray is imported only if it is used."""
+def open_executor(
+    config: StudyConfig, methods: Catalogue, training_bytes: int = 0
+) -> contextlib.AbstractContextManager[Executor]:
+    """Starts the one that the configuration names. Ray is imported only if it is used.
+
+    `training_bytes` is the size of the largest training set, by which workers get their memory.
+    """
     name = config.executor or os.environ.get("BCI_SEARCH_EXECUTOR") or "ray"
     if name == "local":
         from search.execution.local import LocalExecutor
@@ -108,4 +118,4 @@ def open_executor(config: StudyConfig, methods: Catalogue) -> contextlib.Abstrac
         if (error.name or "").partition(".")[0] != "ray":
             raise
         raise InputError(f"{error}. Run pip install 'ray[tune]>=2.61,<2.62', or give --executor local.") from error
-    return on_ray(config.address, config.workers, methods)
+    return on_ray(config.address, config.workers, methods, training_bytes)

@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from data.epoching.window_set import Windows, with_signal
 from data.paradigms import PARADIGMS
+from models.deadline import check_time
 from models.method import Catalogue, Task
 from models.pipeline import Pipeline
-from models.runtime import check_time
 from models.transfer import Labelled
 from reports.schema import ALL_DATA
 from search.execution.cache import WAIT, Cache
@@ -81,24 +81,32 @@ class WorkerContext:
     """Who may lend windows to each problem, and which of their recordings are copies of its subject's."""
     lending: Mapping[ProblemKey, Fetch] = field(default_factory=dict)
     """The windows that each problem's subject lends to those of the same outer fold."""
+    stand_ins: Mapping[ProblemKey, tuple[Fetch, Sequence[str]]] = field(default_factory=dict)
+    """For a problem without folds of its own: the windows that stand in, and whose each fold is."""
     cache: Cache | None = None
 
     def windows(self, key: ProblemKey) -> Windows:
         return Windows.of(self.training[key](), key.window)
 
-    def pipeline(self, key: ProblemKey, part: str, windows: Windows, access: CacheAccess) -> Pipeline:
+    def validation_windows(self, key: ProblemKey) -> Windows:
+        return Windows.of(self.stand_ins[key][0](), key.window) if key in self.stand_ins else self.windows(key)
+
+    def pipeline(
+        self, key: ProblemKey, part: str, windows: Windows, access: CacheAccess, but: str | None = None
+    ) -> Pipeline:
         """Returns the pipeline that fits to these windows. Every recipe gets the same seed on the same `part`.
 
         What it fits is cached under the rows that it was fitted on, so nothing can serve a fold that must not see them.
+        It borrows from all its donors `but` that one.
         """
-        task, borrowed = self.tasks[key], self.donors.get(key)
+        task, borrowed = self.tasks[key], {name: one for name, one in self.donors.get(key, {}).items() if name != but}
         seed, subject_seed = key.seed(task.seed, part), key.seed(task.seed)
         return Pipeline(
             windows.X,
             windows.y,
             replace(task, seed=seed),
             self.methods,
-            others=cache(partial(self._others, key)),
+            others=cache(partial(self._others, key, borrowed)),
             recall=partial(access.get_or_compute, json.dumps([key.subject, rows_of(windows), borrowed, seed])),
             days=windows.index["day"].to_numpy(),
             recall_for_subject=partial(access.get_or_compute, json.dumps([key.window, borrowed, subject_seed])),
@@ -108,10 +116,11 @@ class WorkerContext:
     def fold(self, key: ProblemKey, windows: Windows, number: int, access: CacheAccess) -> tuple[Pipeline, Windows]:
         """Returns the pipeline of a validation fold's training part, and the windows that it is validated on."""
         training, held = windows.fold(number)
-        return self.pipeline(key, f"fold {number}", windows.take(training), access), windows.take(held)
+        standing_in = self.stand_ins[key][1][number] if key in self.stand_ins else None
+        return self.pipeline(key, f"fold {number}", windows.viewing(training), access, standing_in), windows.take(held)
 
-    def _others(self, key: ProblemKey) -> list[Labelled]:
-        donors, lent = self.donors[key], []
+    def _others(self, key: ProblemKey, donors: Mapping[str, list[int]]) -> list[Labelled]:
+        lent = []
         most = PARADIGMS[self.tasks[key].paradigm].lent_windows
         for donor, copies in donors.items():
             own = key._replace(subject=donor)

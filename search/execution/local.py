@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
-from models.runtime import OutOfTime, best_device, time_limit
+from models.deadline import OutOfTime, time_limit
+from models.runtime import best_device
 from search.evaluation.cross_validation import CrossValidation
 from search.evaluation.refit import refit_and_test
 from search.evaluation.refit_plan import RefitPlan

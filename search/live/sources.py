@@ -11,7 +11,7 @@ from data.errors import InputError
 from data.sources import limits
 from data.sources.files.assembly import numbered_channels
 from data.sources.files.blame import blaming
-from data.sources.files.xdf import _label
+from data.sources.files.xdf import marker_label
 from search.live.network import Chunk, Connection, Info, Link, is_signal, lsl
 from search.live.timing import GapFinder, Lateness, Stretch
 
@@ -121,5 +121,5 @@ class MarkerSource:
                     before, self._level = self._level, float(np.nan_to_num(values[0]))
                     if self._level in (before, 0):
                         continue
-                if marker := _label(values[0]):
+                if marker := marker_label(values[0]):
                     yield float(stamp + chunk.connection.correction), marker

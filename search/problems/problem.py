@@ -1,6 +1,6 @@
 """A problem is the unit of a search: one subject, window length and outer fold."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,6 @@ from data.flashes import Grid
 from data.labels import phase_of
 from data.paradigms import PARADIGMS
 from data.prepare import Prepared
-from data.splits.across_subjects import form_of
 from data.splits.calibration import shortened
 from models.method import Catalogue, Task
 from models.responses.lines import phase_locked
@@ -20,12 +19,9 @@ from reports.schema import ALL_DATA
 from search.config.schema import StudyConfig
 from search.evaluation.spelling import grid_of
 from search.problems.key import ProblemKey
+from search.problems.relations import relations_of
 from search.problems.splitters import outer_folds
 from search.tuning.space import SearchSpace
-
-# Each donor's whole table goes to the worker, so their number is bounded.
-MOST_DONORS = 16
-_NOBODY_LENDS = "--transfer {}: no other subject has the same channels and rate to lend, so it runs without transfer."
 
 
 @dataclass(frozen=True)
@@ -44,14 +40,27 @@ class Problem:
     """Training windows of each class."""
     donors: dict[str, list[int]]
     grid: Grid | None
+    peers: tuple[str, ...] = ()
+    """The subjects whose trials may inform this one's."""
+    stand_ins: Prepared | None = None
+    """What it is validated on, where it has no folds of its own."""
 
     @property
     def n_folds(self) -> int:
-        return self.subject.n_folds
+        return (self.stand_ins or self.subject).n_folds
+
+    @property
+    def validated(self) -> pd.DataFrame:
+        """Gives the rows that its validation folds score."""
+        return self.stand_ins.training.query("not calibrates") if self.stand_ins else self.subject.training
 
     @property
     def tested(self) -> bool:
         return len(self.subject.test) > 0
+
+    @property
+    def training_bytes(self) -> int:
+        return 4 * sum(self.class_sizes) * self.task.n_channels * self.task.n_times
 
     def of_its_length(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[rows["window"] == self.key.window]
@@ -62,18 +71,25 @@ class Problem:
 
 
 def make_problems(
-    config: StudyConfig, subjects: Sequence[Prepared], methods: Catalogue, calibration: int | None = None
+    config: StudyConfig,
+    subjects: Sequence[Prepared],
+    methods: Catalogue,
+    calibration: int | None = None,
+    arrivals: Mapping[str, int] | None = None,
 ) -> list[Problem]:
-    """Returns one for each subject, outer fold and window length. `calibration` limits the training epochs a class."""
-    problems, splits = [], outer_folds(config.evaluation, subjects)
+    """Returns one for each subject, outer fold and window length.
+
+    `calibration` limits the training epochs of a class. `arrivals` ranks the subjects that joined the study later, who
+    lend nothing to those before them.
+    """
+    problems, splits, late = [], outer_folds(config.evaluation, subjects), arrivals or {}
     for place, (people, folds) in enumerate(splits):
         for fold, lender in folds.items():
             subject = shortened(lender, calibration) if calibration else lender
             # An outer fold borrows from the others' fold of the same number, and so sees none of its test data.
             others = [one.folds.get(fold) or one.folds[ALL_DATA] for one in (*splits[place + 1 :], *splits[:place])]
-            donors, grid = _donors(subject, others), grid_of(subject, config)
-            if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
-                subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
+            others = [other for other in others if late.get(other.name, 0) <= late.get(subject.name, 0)]
+            relations, grid = relations_of(config, subject, others), grid_of(subject, config)
             for length in subject.shard.info.windowing.lengths:
                 task = _task(config, subject, length)
                 sizes = subject.training["label"][subject.training["window"] == length].value_counts()
@@ -84,10 +100,12 @@ def make_problems(
                     people=people,
                     exports=fold == list(folds)[-1],
                     task=task,
-                    space=SearchSpace.of(config, methods, task, has_others=bool(donors), n_windows=sizes.sum()),
+                    space=SearchSpace.of(
+                        config, methods, task, has_others=bool(relations.donors), n_windows=sizes.sum()
+                    ),
                     class_sizes=tuple(sizes),
-                    donors=donors,
                     grid=grid,
+                    **relations._asdict(),
                 )
                 problems.append(problem)
     return problems
@@ -120,14 +138,3 @@ def _phase_locked(subject: Prepared, length: float, windows_per_epoch: int) -> b
         return True
     windows, sfreq = Windows.of(subject.training_table(), length), subject.shard.info.preprocessing.sfreq
     return phase_locked(windows.X, windows.y, subject.frequencies, sfreq, windows_per_epoch)
-
-
-def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
-    """Returns those whose windows have the same form, each with its recordings that are copies of the subject's."""
-    donors: dict[str, list[int]] = {}
-    for other in others:
-        copies = subject.shared.get(other.name, set())
-        alike = len(donors) < MOST_DONORS and form_of(other) == form_of(subject)
-        if alike and set(other.training["recording"]) - copies:
-            donors[other.name] = sorted(copies)
-    return donors

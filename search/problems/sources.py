@@ -135,7 +135,9 @@ def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     if config.data is not None:
         from data.sources.in_memory import subjects_in_memory
 
-        return select(subjects_in_memory(config.data, sfreq=config.sfreq), wanted), {}
+        channels = (*(config.channels or ()), *(config.reference or ()))
+        found = subjects_in_memory(config.data, sfreq=config.sfreq, markers=config.markers, channels=channels)
+        return select(found, wanted), {}
 
     from data.sources.simulator.recordings import INTERVALS, simulated_subject
 

@@ -12,6 +12,8 @@ def prepare_subjects(
     config: StudyConfig,
     on_shard: Callable[[str, Shard], None],
     on_start: Callable[[str, int, int], None] = lambda *_: None,
+    on_missing: Callable[[str, str], None] | None = None,
+    say: Callable[[str], None] = print,
 ) -> list[Prepared]:
-    shards = shard_subjects(config, on_shard, on_start)
+    shards = shard_subjects(config, on_shard, on_start, on_missing=on_missing, say=say)
     return prepare(shards, test=config.test, reject=config.reject, holdout=config.evaluation == "holdout")

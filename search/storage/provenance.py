@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -17,11 +17,13 @@ from data.errors import InputError
 from data.paradigms import PARADIGMS
 from data.prepare import Prepared
 from models.foreign import ForeignMethod
+from models.portfolio import reference_recipe
 from reports.schema import FORMAT_VERSION, Split, StudyError, StudyInfo, read_info
 from reports.text import safe_name
 from search.config.schema import StudyConfig
-from search.problems.problem import MOST_DONORS, Problem
-from search.tuning.space import reference_recipe
+from search.problems.problem import Problem
+from search.problems.relations import MOST_DONORS
+from search.storage.arrivals import newcomers
 
 _PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy spd-learn torch wandb"
 
@@ -39,7 +41,8 @@ def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
     ):
         with contextlib.suppress(StudyError, KeyError):
             stored = read_info(other)
-            if stored["fingerprints"] == _fingerprints(subjects) and _other_setting(stored, config) is None:
+            present = (one for one in subjects if one.name not in stored.get("missing", {}))
+            if stored["fingerprints"] == _fingerprints(present) and _other_setting(stored, config) is None:
                 return other
     return folder
 
@@ -76,11 +79,11 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
     outer: dict[str, dict[int, Prepared]] = {}
     for problem in (problem for problem in problems if not problem.exports):
         outer.setdefault(problem.key.subject, {})[problem.key.fold] = problem.subject
-    return {
+    described: StudyInfo = {
         "format_version": FORMAT_VERSION,
         "paradigm": config.paradigm,
         "title": PARADIGMS[config.paradigm].title,
-        "reference": reference_recipe(config.paradigm).classifier,
+        "reference": reference_recipe(problems[0].task).classifier,
         "metric": PARADIGMS[config.paradigm].metric,
         "simulated": config.simulated,
         "config": config.model_dump(mode="json"),
@@ -113,8 +116,17 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
             for text in dict.fromkeys(one.warnings)
         ],
         "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
+        "unvalidated": {
+            problem.key.subject: "other subjects" if problem.stand_ins else "the defaults"
+            for problem in problems
+            if not problem.subject.n_folds
+        },
         "versions": versions(),
     }
+    if not problems[0].task.first_reference:
+        references = dict.fromkeys((one.key.subject, reference_recipe(one.task).describe()) for one in problems)
+        described["references"] = {name: [text for own, text in references if own == name] for name in searched}
+    return described
 
 
 def space_of(problems: Sequence[Problem]) -> dict[str, list[Any]]:
@@ -151,10 +163,11 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
 
     if difference := _other_setting(stored, config):
         raise refuse(difference)
-    if stored["subjects"] != current["subjects"]:
+    joining = newcomers(cast(StudyInfo, stored), current["subjects"])
+    if stored["subjects"] != [name for name in current["subjects"] if name not in joining]:
         raise refuse(f"of subjects {_shown(stored['subjects'])}, not {_shown(current['subjects'])}")
-    for subject, now in current["fingerprints"].items():
-        before = stored["fingerprints"][subject]
+    for subject, before in stored["fingerprints"].items():
+        now = current["fingerprints"][subject]
         if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
             raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
     for part in ("split", "outer_folds", "space"):

@@ -1,18 +1,20 @@
 """Each arm of each problem is a search of its own, with its own sampler and ASHA rungs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from models.portfolio import reference_recipe
 from models.recipe import Recipe
 from search.config.schema import StudyConfig
 from search.problems.key import ProblemKey
 from search.problems.problem import Problem
 from search.tuning.asha import Rungs
+from search.tuning.experience import Experience
 from search.tuning.grid import grid, trial_of
+from search.tuning.opening import portfolio_in
 from search.tuning.samplers import GridSampler, OptunaSampler, Sampler
-from search.tuning.space import reference_recipe
 from search.tuning.trial import TrialConfig, TrialResult
 
 _NETWORK_FOLD = 10
@@ -26,6 +28,7 @@ class ArmSearch:
     sampler: Sampler
     limit: float
     """The most trials that it may run."""
+    portfolio: Sequence[Recipe] = ()
     records: list[TrialResult] = field(default_factory=list)
     running: dict[int, TrialConfig] = field(default_factory=dict)
     exhausted: bool = False
@@ -81,20 +84,28 @@ Searches = dict[ProblemKey, dict[str, ArmSearch]]
 
 
 def make_arms(problems: Sequence[Problem], config: StudyConfig, scale: float) -> Searches:
-    return {problem.key: _arms(problem, place, config, scale) for place, problem in enumerate(problems)}
+    arms: Searches = {}
+    for place, problem in enumerate(problems):
+        arms[problem.key] = _arms(problem, place, config, scale, partial(experience_for, problem, arms))
+    return arms
+
+
+def experience_for(problem: Problem, arms: Searches) -> Experience:
+    keys = (problem.key._replace(subject=name) for name in problem.peers)
+    return Experience([arms[key]["plain"].records for key in keys if key in arms], arms[problem.key]["plain"].portfolio)
 
 
 def searched_arms(problem: Problem) -> list[str]:
     return ["plain", "augmented"] if problem.space.augmenters else ["plain"]
 
 
-def _arms(problem: Problem, place: int, config: StudyConfig, scale: float) -> dict[str, ArmSearch]:
-    reference = reference_recipe(config.paradigm)
-    arms = {
-        "reference": ArmSearch(
-            problem.key, "reference", problem.n_folds, GridSampler([TrialConfig(recipe=reference)]), 1
-        )
-    }
+def _arms(
+    problem: Problem, place: int, config: StudyConfig, scale: float, experience: Callable[[], Experience]
+) -> dict[str, ArmSearch]:
+    # With nothing to validate on, there are no trials.
+    limit = (config.trials or math.inf) if problem.n_folds else 0
+    reference = GridSampler([TrialConfig(recipe=reference_recipe(problem.task))])
+    arms = {"reference": ArmSearch(problem.key, "reference", problem.n_folds, reference, min(1, limit))}
 
     def leader(classifiers: Sequence[str]) -> Recipe | None:
         tried = (
@@ -116,6 +127,9 @@ def _arms(problem: Problem, place: int, config: StudyConfig, scale: float) -> di
                 rotation=place,
                 leader=leader,
                 trial_of=partial(trial_of, problem.space, config, scale),
+                promising=lambda: experience().promising(),
             )
-        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, config.trials or math.inf)
+        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit)
+    if config.sampler != "grid":
+        arms["plain"].portfolio = portfolio_in(problem.space)
     return arms

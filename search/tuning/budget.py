@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from search.config.schema import StudyConfig
 from search.problems.problem import Problem
 
-_SECONDS_PER_FOLD = 240.0
+# More search than this has not raised test scores; see docs/benchmarks.md.
+_SECONDS_PER_PROBLEM, _SECONDS_TO_START = 60.0, 30.0
 _SECONDS_IF_SIMULATED = 120.0
 _REFRESH_SECONDS = 2.0
 _LEAST_PATIENCE, _MOST_PATIENCE = 60.0, 600.0
 
 
 def default_seconds(config: StudyConfig, problems: Sequence[Problem]) -> float:
-    folds = {(problem.key.subject, problem.key.fold) for problem in problems}
-    return _SECONDS_IF_SIMULATED if config.simulated else _SECONDS_PER_FOLD * len(folds)
+    return _SECONDS_IF_SIMULATED if config.simulated else _SECONDS_TO_START + _SECONDS_PER_PROBLEM * len(problems)
 
 
 def time_limit(config: StudyConfig, problems: Sequence[Problem]) -> float:
@@ -24,6 +24,11 @@ def time_limit(config: StudyConfig, problems: Sequence[Problem]) -> float:
     if config.time_budget is not None:
         return config.time_budget
     return math.inf if config.trials or config.preset else default_seconds(config, problems)
+
+
+def stops_early(config: StudyConfig) -> bool:
+    """Says whether a problem ends once more search has stopped paying."""
+    return not (config.exhaust or config.trials or config.preset or config.sampler == "grid")
 
 
 def patience(config: StudyConfig, limit: float) -> float:

@@ -20,6 +20,11 @@ _RESPONSE_FIT = 1.0
 _SMALLEST_SCALE = 0.001
 
 
+def _folds(problem: Problem) -> int:
+    """Counts a problem without folds of its own as the smallest that has them."""
+    return max(2, problem.n_folds)
+
+
 def _training_seconds(
     problem: Problem, speeds: Speeds, name: str, settings: Mapping[str, Any], *, refit: bool = False
 ) -> float:
@@ -29,8 +34,8 @@ def _training_seconds(
     method, task = problem.space.methods[name], replace(problem.task, training_scale=1)
     generator, probed = (method.build({**method.kind.known_good[0], **own}, task) for own in (settings, {}))
     sizes = [min(problem.class_sizes)] * 2 if PARADIGMS[task.paradigm].rare_class else problem.class_sizes
-    in_a_fold = [math.ceil(size * (1 - 1 / problem.n_folds)) for size in sizes]
-    batches = problem.n_folds * generator.batches_per_pass(in_a_fold) + refit * generator.batches_per_pass(sizes)
+    in_a_fold = [math.ceil(size * (1 - 1 / _folds(problem))) for size in sizes]
+    batches = _folds(problem) * generator.batches_per_pass(in_a_fold) + refit * generator.batches_per_pass(sizes)
     step = speeds.step(name, generator.domain, task.n_times) * generator.step_cost() / probed.step_cost()
     return generator.passes() * batches * step
 
@@ -71,7 +76,7 @@ def fitted_scale(problems: Sequence[Problem], speeds: Speeds, core_seconds: floa
         space = problem.space
         for name in (name for name in space.classifiers if issubclass(space.methods[name].kind, Network)):
             settings = {"delay": min(space.delays)} if "delay" in space.methods[name].space else {}
-            scales.append(share / 40 / (_fitting_seconds(problem, speeds, name, settings, 1) * (problem.n_folds - 1)))
+            scales.append(share / 40 / (_fitting_seconds(problem, speeds, name, settings, 1) * (_folds(problem) - 1)))
     return _rounded(min(scales))
 
 
@@ -84,7 +89,7 @@ def grid_seconds(
     training = sum(
         scale * _training_seconds(problem, speeds, r.augmenter, r.augmenter_settings, refit=test_grid)
         if r.representation == SAMPLES
-        else _RESPONSE_FIT * (problem.n_folds + test_grid)
+        else _RESPONSE_FIT * (_folds(problem) + test_grid)
         for r in generators
     )
     fitting = 0.0
@@ -94,7 +99,7 @@ def grid_seconds(
             problem, speeds, recipe.classifier, recipe.classifier_settings | proposal.sweep[0], scale
         )
         windows = 1 if problem.space.methods[recipe.classifier].kind.network else 1 + recipe.ratio
-        fitting += once * windows * (len(proposal.sweep) * (problem.n_folds - 1) + test_grid)
+        fitting += once * windows * (len(proposal.sweep) * (_folds(problem) - 1) + test_grid)
     return training + fitting + _SECONDS_PER_TRIAL * len(proposals)
 
 

@@ -1,10 +1,12 @@
-"""The trials that an arm runs before its sampler takes over: every method once, at settings known to be good."""
+"""The trials that an arm runs before its sampler takes over: the portfolio, then every method once."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
+from models.foreign import ForeignMethod
+from models.portfolio import CORE, portfolio
 from models.recipe import NONE, Recipe
 from search.tuning.space import SearchSpace, preferring
 
@@ -22,8 +24,28 @@ def _prefixed(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{method}.{name}": value for name, value in settings.items()}
 
 
+def portfolio_in(space: SearchSpace) -> list[Recipe]:
+    """Returns the portfolio as far as the space holds it, and then each of the user's own classifiers.
+
+    Where the options leave few of those, each classifier that they do leave joins it.
+    """
+    names = space.classifiers_for(NONE)
+    wishes = [wish for wish in portfolio(space.task) if wish["classifier"] in names]
+    few, chosen = len(wishes) < CORE, {wish["classifier"] for wish in wishes}
+    for name in (name for name in names if name not in chosen):
+        kind = space.methods[name].kind
+        if isinstance(space.methods[name], ForeignMethod) or (few and not (kind.network and wishes)):
+            wishes.append({"classifier": name, **_prefixed(name, kind.known_good[0])})
+    recipes = (space.draw(preferring(wish), augmented=False) for wish in wishes)
+    return list({recipe.model_dump_json(): recipe for recipe in recipes}.values())
+
+
 def first_classifiers(space: SearchSpace) -> Iterator[tuple[Recipe, bool]]:
-    """Returns the plain arm's first trials, each with whether it is protected from ASHA."""
+    """Returns the plain arm's first trials, each with whether it is protected from ASHA.
+
+    The exported model needs trials of several kinds, which ASHA would stop for being behind the best kind.
+    """
+    yield from ((recipe, not space.methods[recipe.classifier].kind.network) for recipe in portfolio_in(space))
     names = space.classifiers_for(NONE)
     wishes: list[tuple[float, dict[str, Any]]] = [
         (place, {"classifier": name, **_prefixed(name, settings)})
@@ -40,9 +62,7 @@ def first_classifiers(space: SearchSpace) -> Iterator[tuple[Recipe, bool]]:
         known = {"classifier": name, **_prefixed(name, space.methods[name].kind.known_good[0])}
         wishes += [(1, {**known, "transfer": "pretrain_pooled"}), (2, {**known, "transfer": "pretrain_sequential"})]
     for _, wish in sorted(wishes, key=lambda pair: (pair[0], names.index(pair[1]["classifier"]))):
-        # The exported model needs trials of every kind, which ASHA would stop for being behind the best kind.
-        cheap = not space.methods[wish["classifier"]].kind.network
-        yield space.draw(preferring(wish), augmented=False), cheap
+        yield space.draw(preferring(wish), augmented=False), False
 
 
 @dataclass(frozen=True)

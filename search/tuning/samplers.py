@@ -21,6 +21,9 @@ _GENERATOR, _REUSE = 1, 2
 
 
 class Sampler(Protocol):
+    opening: int
+    """How many of its first trials are fixed in advance."""
+
     def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
         """Returns a proposal whose key is not taken, or None if there is none left."""
 
@@ -34,7 +37,7 @@ class GridSampler:
     """Goes through a fixed list."""
 
     def __init__(self, proposals: Sequence[TrialConfig]) -> None:
-        self._remaining = iter(proposals)
+        self._remaining, self.opening = iter(proposals), len(proposals)
 
     def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
         return next((proposal for proposal in self._remaining if proposal.key not in taken), None)
@@ -49,6 +52,7 @@ class GridSampler:
 class OptunaSampler:
     """Tries every method once at known-good settings, then follows Optuna's TPE or random sampler.
 
+    With TPE, every second plain trial is the most promising of the other subjects' that this one has not tried.
     Augmented trials then go in rounds of three. The first may be any augmenter. The second is a generator, since
     the cheap augmenters would else crowd them out untuned. The third keeps one of the best models of the signal so
     far, which is already trained, and varies the rest.
@@ -64,6 +68,7 @@ class OptunaSampler:
         rotation: int,
         leader: Leader,
         trial_of: Callable[[Recipe], TrialConfig],
+        promising: Callable[[], Sequence[Recipe]] = tuple,
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._space, self._augmented, self._leader = space, augmented, leader
@@ -71,7 +76,9 @@ class OptunaSampler:
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
         self._first_tries = first_tries(space, rotation) if augmented else []
-        self._known_good = iter(()) if augmented else (self._trial(*first) for first in first_classifiers(space))
+        known_good = [] if augmented else [self._trial(*first) for first in first_classifiers(space)]
+        self._known_good, self._promising = iter(known_good), promising
+        self.opening = len(self._first_tries) + len({proposal.key for proposal in known_good})
         self._trained: list[TrialResult] = []
         self.study = optuna.create_study(direction="maximize")
 
@@ -91,6 +98,9 @@ class OptunaSampler:
         fresh = next((proposal for proposal in self._known_good if proposal.key not in taken), None)
         if not fresh and self._augmented and self._space.generators and number % 3 == _GENERATOR:
             fresh = self._sample(replace(self._space, augmenters=self._space.generators), number, taken, {})
+        if not fresh and self._tpe and not self._augmented and number % 2:
+            borrowed = (self._space.draw(preferring(one.params()), augmented=False) for one in self._promising())
+            fresh = next((proposal for proposal in map(self._trial, borrowed) if proposal.key not in taken), None)
         return fresh or self._sample(self._sampled, number, taken, {})
 
     def untried(self, number: int) -> list[str]:

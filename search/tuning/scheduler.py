@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from models.method import Catalogue
 from search.problems.key import ProblemKey
 from search.storage.ledger import Ledger
+from search.tuning import returns
 from search.tuning.arm import ArmSearch
 from search.tuning.budget import Clock
 from search.tuning.forecast import Forecast
@@ -19,6 +20,8 @@ from search.tuning.trial import TrialConfig, TrialProgress, TrialResult
 _GRACE_SECONDS = 5.0
 # After this many proposals in a row that would not finish in time, an arm's search is over.
 _MOST_PASSED_OVER = 8
+# So many in a row may be declined for their classifier's poor returns.
+_MOST_DECLINED = 3
 # Until it has tried every augmenter, the augmented arm may use this much of a subject's time.
 _OPENING_SHARE = 2 / 3
 # A trial without a generator takes about this much of a fold with one.
@@ -43,6 +46,13 @@ def _too_slow(assignment: Assignment) -> bool:
     return expected > assignment.seconds_left and not isinstance(arm.sampler, GridSampler)
 
 
+def _stage(arm: ArmSearch) -> int:
+    """Sorts an arm's first plain trial first, then the portfolio, then the first augmented trial."""
+    if arm.name == "augmented":
+        return 3 if arm.started else 2
+    return 0 if not arm.started else 1 if arm.started < len(arm.portfolio) else 3
+
+
 class TrialScheduler:
     def __init__(
         self,
@@ -57,12 +67,19 @@ class TrialScheduler:
         on_record: Callable[[TrialResult], None],
         every_fold: bool = False,
         workers: int = 1,
+        stop_early_after: float | None = None,
+        first_trial: int = 0,
     ) -> None:
         """`reserve` gives the seconds to keep for the final test, as things stand.
 
-        With `every_fold`, not even a generator that did not learn is stopped, as a published table needs.
+        With `every_fold`, not even a generator that did not learn is stopped, as a published table needs. With
+        `stop_early_after`, a problem ends once its trials after so many seconds of the study have stopped paying.
         """
         self._every_fold, self._workers = every_fold, workers
+        self._stop_early_after, self._first_trial = stop_early_after, first_trial
+        self._promise: dict[ProblemKey, float] = {}
+        self.settled: set[ProblemKey] = set()
+        """The problems that have stopped paying."""
         self._arms, self._methods, self._ledger, self._clock = arms, methods, ledger, clock
         self._asha, self._scale_fitted, self._reserve, self._on_record = (
             asha,
@@ -78,6 +95,17 @@ class TrialScheduler:
         for record in ledger.records:
             self._forecasts[record.key].note(record)
             arms[record.key][record.arm].finish(record)
+        for key in arms:
+            self._judge(key)
+
+    def _judge(self, key: ProblemKey) -> None:
+        arms = [arm for arm in self._arms[key].values() if arm.name != "reference"]
+        self._promise[key] = returns.promise((arm.records, arm.sampler.opening) for arm in arms)
+        since = self._stop_early_after
+        if since is not None and all(
+            arm.exhausted or returns.settled(arm.records, arm.sampler.opening, since) for arm in arms
+        ):
+            self.settled.add(key)
 
     def _all_arms(self) -> list[ArmSearch]:
         return [arm for own in self._arms.values() for arm in own.values()]
@@ -85,9 +113,10 @@ class TrialScheduler:
     def assign(self, ticket: str) -> Assignment | None:
         """Returns the next trial, or None when the search is over.
 
-        Workers spread over the subjects, since two on one subject can wait for the same generator. Then the
-        subject that has used least time goes next, with the arm that has used least. Every arm's first trial runs
-        whatever the time, so that no subject is left without a result.
+        The portfolios come first, so that every subject soon has a good model. Then workers spread over the subjects,
+        since two on one subject can wait for the same generator. Subjects get equal time until they have tried every
+        method, and from then on the one with the highest expected gain a second goes next, with the arm that has used
+        least. Every arm's first trial runs whatever the time, so that no subject is left without a result.
         """
         left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
         while self._lost:
@@ -104,9 +133,9 @@ class TrialScheduler:
             )
             return self._running[ticket]
         while arms := [arm for arm in self._all_arms() if self._may_start(arm, left)]:
-            spent = {key: self._spent(key) for key in {arm.key for arm in arms}}
+            turn = {key: self._turn(key) for key in {arm.key for arm in arms}}
             busy = Counter(one.arm.key for one in self._running.values())
-            arm = min(arms, key=lambda one: (one.started > 0, busy[one.key], spent[one.key], self._used(one)))
+            arm = min(arms, key=lambda one: (_stage(one), busy[one.key], turn[one.key], self._used(one)))
             first = not arm.started
             if started := arm.start():
                 number, proposal = started
@@ -119,12 +148,22 @@ class TrialScheduler:
                 return self._running[ticket]
         return None
 
+    def _turn(self, key: ProblemKey) -> tuple[bool, float]:
+        """Sorts the next problem first. With --trials no clock may decide, since problems learn from each other."""
+        arms = self._arms[key].values()
+        if math.isfinite(self._arms[key]["plain"].limit):
+            return False, sum(arm.work for arm in arms)
+        if any(arm.open and arm.started < arm.sampler.opening for arm in arms):
+            return False, self._spent(key)
+        return True, self._spent(key) / self._promise[key]
+
     def _may_start(self, arm: ArmSearch, left: float) -> bool:
         """The augmented arm gets no more trials than the plain one, while that has any left to try."""
         if not (arm.open and arm.started):
             return arm.open
         plain = self._arms[arm.key]["plain"]
-        return left > 0 and (arm.name != "augmented" or plain.exhausted or arm.started < plain.started)
+        going = left > 0 and arm.key not in self.settled
+        return going and (arm.name != "augmented" or plain.exhausted or arm.started < plain.started)
 
     def _used(self, arm: ArmSearch) -> float:
         """With --trials no clock may decide the order, since the augmented arm builds on the plain one's results."""
@@ -152,9 +191,21 @@ class TrialScheduler:
         return arm.seconds + sum(time.monotonic() - one.began for one in self._running.values() if one.arm is arm)
 
     def _passes_over(self, arm: ArmSearch, number: int, left: float) -> bool:
-        """Withdraws a trial that would not finish. A grid keeps its order, so that it is fair when cut short."""
+        """Withdraws a trial that would not finish, or whose classifier is dear and has not paid.
+
+        A grid keeps its order, so that it is fair when cut short.
+        """
         recipe = arm.running[number].recipe
         least = self._forecasts[arm.key].seconds_a_fold(recipe, generator=self._is(recipe.augmenter, "network"))
+        sampled = number >= arm.sampler.opening and not math.isfinite(arm.limit)
+        if (
+            sampled
+            and self._passed_over[id(arm)] < _MOST_DECLINED
+            and returns.overspent(arm.records, recipe.classifier)
+        ):
+            del arm.running[number]
+            self._passed_over[id(arm)] += 1
+            return True
         if isinstance(arm.sampler, GridSampler) or least * arm.n_folds <= left:
             del self._passed_over[id(arm)]
             return False
@@ -223,7 +274,7 @@ class TrialScheduler:
                 **arm.key._asdict(),
                 "arm": arm.name,
                 # Unique in the study, and the same whatever order the arms ran in.
-                "trial": assignment.number * len(self._places) + self._places[id(arm)],
+                "trial": self._first_trial + assignment.number * len(self._places) + self._places[id(arm)],
                 "number": assignment.number,
                 "proposed": assignment.proposal.key,
                 "state": state,
@@ -238,4 +289,5 @@ class TrialScheduler:
         self._ledger.append(record)
         arm.finish(record)
         self._forecasts[record.key].note(record)
+        self._judge(record.key)
         self._on_record(record)

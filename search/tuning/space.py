@@ -11,7 +11,7 @@ from models.classifiers.base import DomainClassifier
 from models.classifiers.network import Network
 from models.method import Catalogue, Method, Space, Task
 from models.recipe import NONE, RESPONSE, SAMPLES, Recipe
-from models.registry import CLASSIFIERS, TRANSFER
+from models.registry import TRANSFER
 from search.config.schema import REPRESENTATIONS, ROUTES, StudyConfig
 
 Choose = Callable[[str, BaseDistribution, Any], Any]
@@ -29,6 +29,7 @@ _CHEAP_WINDOWS, _CHEAP_VALUES = 2500, 6_500_000
 @dataclass(frozen=True)
 class SearchSpace:
     methods: Catalogue
+    task: Task
     classifiers: tuple[str, ...]
     augmenters: tuple[str, ...]
     ratios: tuple[float, ...]
@@ -47,6 +48,7 @@ class SearchSpace:
         transfers = (NONE, *TRANSFER) if config.transfer is None or "all" in config.transfer else config.transfer
         space = cls(
             methods=methods,
+            task=task,
             classifiers=_narrowed(config.classifiers, config.offered("classifier"), methods, task),
             augmenters=_narrowed(config.augmenters, config.offered("augmenter"), methods, task),
             ratios=_ratios(config, task, n_windows),
@@ -80,7 +82,7 @@ class SearchSpace:
     def controls(self) -> tuple[str, ...]:
         return tuple(name for name in self.augmenters if self.methods[name].kind.control)
 
-    def as_stored(self, stored: Mapping[str, Any]) -> "SearchSpace":
+    def as_stored(self, stored: Mapping[str, Any], *, first_reference: bool) -> "SearchSpace":
         """Returns the space with which a study began, although the defaults may have changed since."""
 
         def kept(name: str) -> bool:
@@ -88,6 +90,9 @@ class SearchSpace:
 
         return replace(
             self,
+            task=replace(self.task, first_reference=first_reference),
+            classifiers=tuple(name for name in stored["classifiers"] if name in self.classifiers or first_reference),
+            transfers=tuple(name for name in self.transfers if name in stored["transfers"]),
             augmenters=tuple(filter(kept, stored["augmenters"])),
             # Format 1 gave every subject the same.
             ratios=tuple(r for r in stored["ratios"] if r in self.ratios or "representations" not in stored),
@@ -158,7 +163,7 @@ class SearchSpace:
                 settings = self.settings(augmenter, choose)
             made = {"augmenter": augmenter, "augmenter_settings": settings, "ratio": pick("ratio", self.ratios, 1.0)}
         classifier = pick("classifier", self.classifiers_for(augmenter, domain))
-        kind, narrowed = self.methods[classifier].kind, {}
+        kind, narrowed = self.methods[classifier].kind, self._for_the_task(self.methods[classifier])
         if issubclass(kind, DomainClassifier):
             narrowed["domain"] = CategoricalDistribution(self._classifier_domains(classifier, augmenter, domain))
         if "delay" in kind.space:
@@ -172,6 +177,12 @@ class SearchSpace:
         if made["transfer"] != NONE:
             made["transfer_settings"] = self.settings(made["transfer"], choose)
         return Recipe(classifier=classifier, **made)
+
+    def _for_the_task(self, method: Method) -> dict[str, BaseDistribution]:
+        """What the user lists for a setting stands."""
+        narrowed = method.kind.choices_for(self.task).items()
+        own = _users_space(method)
+        return {name: CategoricalDistribution(left) for name, left in narrowed if name in method.space.keys() - own}
 
     def settings(self, name: str, choose: Choose, **narrowed: BaseDistribution) -> dict[str, Any]:
         return _settings(self.methods[name], {**self.methods[name].space, **narrowed}, choose)
@@ -224,14 +235,6 @@ def _representations(config: StudyConfig) -> tuple[str, ...]:
     if config.preset:
         return (SAMPLES,)
     return REPRESENTATIONS if {"frequency", "all"} & set(config.routes or ()) else (RESPONSE,)
-
-
-def reference_recipe(paradigm: str) -> Recipe:
-    """Returns the fixed pipeline to beat: the paradigm's first classifier, at its defaults."""
-    method = Method.built_in(next(iter(CLASSIFIERS[paradigm])), paradigm)
-    defaults = method.defaults()
-    settings = {name: defaults[name] for name in method.space if method.kind.reads(name, defaults)}
-    return Recipe(classifier=method.name, classifier_settings=settings)
 
 
 def _narrowed(asked: Sequence[str] | None, offered: Sequence[str], methods: Catalogue, task: Task) -> tuple[str, ...]:

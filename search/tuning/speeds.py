@@ -108,7 +108,7 @@ def _time_classifier(method: Method, task: Task, delay: int) -> dict[tuple[str, 
     X, y = _noise(task, task.n_times)
 
     def fit(training_epochs: int, repeats: int) -> float:
-        wanted = {"delay": delay, "training_epochs": training_epochs, "initialisations": 1}
+        wanted = {"delay": delay, "training_epochs": training_epochs, "initialisations": 1, "steps": 0}
         classifier = method.build({name: wanted[name] for name in wanted.keys() & method.defaults()}, task)
         return _mean_seconds(lambda: classifier.fit(X, y), repeats, task.device) / len(X)
 

@@ -16,6 +16,7 @@ import pandas as pd
 from data.epoching.window_set import Windows
 from models.lagged import shared_products
 from models.pipeline import blended, log_probabilities
+from models.portfolio import CORE
 from models.registry import CLASSIFIERS
 from search.config.plugins import build_catalogue
 from search.config.schema import StudyConfig
@@ -63,7 +64,7 @@ def scores(context, problem, arm):
             "reference": pool[:1],
             "best trial": [max(ranked, key=lambda record: record.validation)],
             "best eight": ranked[:8],
-            "exported": ensemble.members(pool, y),
+            "exported": ensemble.members(pool, y, [one.scores[-1] for one in pool], arm.portfolio[:CORE]),
         }.items():
             mean = blended([(log_p[one.number][held, ~inner], one.temperature) for one in chosen])
             outer.setdefault(way, []).append(metric(mean, windows.y[~inner]))

@@ -40,7 +40,7 @@ def test_every_method_is_registered():
     defined = {
         kind
         for module in pkgutil.walk_packages(models.__path__, "models.")
-        if module.name != "models.foreign"
+        if not module.name.startswith("models.foreign")
         for kind in vars(import_module(module.name)).values()
         if isinstance(kind, type) and issubclass(kind, Traits) and is_dataclass(kind) and not kind.__subclasses__()
     }

@@ -7,9 +7,10 @@ import torch
 from models.augmenters.cdcgan2d import Cdcgan2d, PlaneDecoder, PlaneDiscriminator
 from models.augmenters.networks import Decoder, Encoder, Shape
 from models.classifiers.svm import LinearSvm
+from models.deadline import Diverged, OutOfTime, time_limit
 from models.method import Method
 from models.registry import AUGMENTERS
-from models.runtime import Diverged, OutOfTime, best_precision, time_limit
+from models.runtime import best_precision
 from models.spectra import magnitude_spectra
 from models.storage import restore, store
 from tests.signals import TASK, flicker, peaks

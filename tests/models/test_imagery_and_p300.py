@@ -13,12 +13,12 @@ from sklearn.metrics import recall_score, roc_auc_score
 from models.classifiers.eegnet_layers import EegNetLayers, convolved
 from models.classifiers.linear import discriminant
 from models.classifiers.p300.cnn import TinyCnn
+from models.deadline import Diverged
 from models.foreign import ForeignClassifier
 from models.method import Method
 from models.pipeline import Pipeline
 from models.recipe import Recipe
 from models.registry import AUGMENTERS, BUILT_IN, CLASSIFIERS
-from models.runtime import Diverged
 from models.storage import restore, store
 from tests.signals import MI_TASK, P300_TASK, flashes, imagery
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from models.augmenters.noise import Noise
+from models.deadline import Diverged
 from models.method import Method
 from models.pipeline import Pipeline
 from models.recipe import Recipe
 from models.registry import BUILT_IN
-from models.runtime import Diverged
 from tests.signals import TASK, flicker
 
 METHODS = {name: Method.built_in(name) for name in BUILT_IN["ssvep"]}

@@ -184,13 +184,13 @@ def _marker_channels(stream: Stream, name: str, choices: Choices) -> Iterator[tu
         if not (sure or likely or choices.marks(label)):
             continue
         if not dense:
-            found = [(row, _label(value)) for row, value in enumerate(column)]
+            found = [(row, marker_label(value)) for row, value in enumerate(column)]
         else:
             found = text_events(column) if _is_text(stream) else trigger_events(column, channel)[0]
         yield label, [(row, marker) for row, marker in found if marker], sure
 
 
-def _label(value: object) -> str:
+def marker_label(value: object) -> str:
     text = marker_text(value)
     try:
         record = json.loads(text) if text.startswith("{") else {}

@@ -79,6 +79,8 @@ def _recording(dataset: Any, raw: mne.io.BaseRaw, name: str) -> DatasetRecording
         markers=tuple(names[str(code)] for code in events[:, 2]),
         day=session_of(name),
         warnings=tuple(warning for warning in read.warnings if warning in unmarked.warnings),
+        notes=tuple(note for note in read.notes if "marker" not in note),
+        marker_sources=(),
     )
     parts = {field.name: getattr(changed, field.name) for field in fields(Recording)}
     return DatasetRecording(**parts, reader_warnings=read.warnings)

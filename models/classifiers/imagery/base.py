@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from data.errors import InputError
 from models import covariances
 from models.classifiers.base import Array, Classifier
+from models.classifiers.imagery.recentring import FORGETTING, Recentring
+from models.deadline import check_time
 from models.lagged import lagged_products
-from models.method import Space
-from models.runtime import check_time
+from models.spaces import Searched, Space, choices, integers, reals
 from models.spectra import band_passed
 
 # 22 channels at p = 10 fit. More are reduced, since a decomposition's cost grows with the cube of the size.
@@ -29,12 +29,14 @@ _FORMS = {"expanded": covariances.expanded, "stacked": covariances.stacked}
 @dataclass(kw_only=True, eq=False, repr=False)
 class ImageryClassifier(Classifier):
     # Few bands, so that trials often find their lagged products already computed.
-    space: ClassVar[Space] = {
-        "delay": IntDistribution(0, 10),
-        "band": CategoricalDistribution(["all", "8-32", "8-14", "10-16", "14-30"]),
-        "reduction": CategoricalDistribution(_REDUCTIONS),
-        "components": CategoricalDistribution([4, 8, 16]),
-    }
+    space: ClassVar[Space] = Searched(
+        delay=integers(0, 10),
+        band=choices("all", "8-32", "8-14", "10-16", "14-30"),
+        reduction=choices(*_REDUCTIONS),
+        components=choices(4, 8, 16),
+        part=choices("all", "0-0.67", "0.33-1"),
+    )
+    unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting")
     known_good_pooling: ClassVar[Mapping[str, Any]] = {"align": True}
 
     sfreq: float
@@ -44,12 +46,21 @@ class ImageryClassifier(Classifier):
     """In Hz, as `8-32`; `all` keeps the study's outer band."""
     reduction: str = "none"
     components: int = 8
+    part: str = "all"
 
     @classmethod
     def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
         if name in ("form", "lag"):
             return settings.get("delay", 0) > 0
         return name != "components" or settings.get("reduction") in ("pca", "csp")
+
+    def features(self, X: Array) -> Array:
+        if self.part == "all":
+            return X
+        match = _BAND.fullmatch(str(self.part))
+        if not match or not float(match[1]) < float(match[2]) <= 1:
+            raise InputError(f"part is all, or a range of shares such as 0-0.67, not {self.part}.")
+        return X[..., round(float(match[1]) * X.shape[-1]) : round(float(match[2]) * X.shape[-1])]
 
     def most_channels(self) -> int:
         return LARGEST_MATRIX // (self.delay + 1)
@@ -116,15 +127,16 @@ class ImageryClassifier(Classifier):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class CovarianceClassifier(ImageryClassifier):
+class CovarianceClassifier(ImageryClassifier, Recentring):
     """Works on one matrix per window, of size n_kept x (delay + 1)."""
 
-    space: ClassVar[Space] = {
-        **ImageryClassifier.space,
-        "form": CategoricalDistribution(list(_FORMS)),
-        "lag": IntDistribution(1, 4),
-        "shrinkage": FloatDistribution(1e-4, 0.3, log=True),
-    }
+    space: ClassVar[Space] = Searched(
+        ImageryClassifier.space,
+        form=choices(*_FORMS),
+        lag=integers(1, 4),
+        shrinkage=reals(1e-4, 0.3, log=True),
+        forgetting=FORGETTING,
+    )
 
     form: str = "stacked"
     lag: int = 1

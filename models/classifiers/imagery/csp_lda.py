@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import IntDistribution
 
 from models.classifiers.base import Array
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.linear import discriminant
 from models.covariances import common_spatial_patterns
 from models.documentation import documented
-from models.method import Space
+from models.spaces import Searched, Space, integers
 
 
 @documented(
@@ -27,7 +26,7 @@ class CspLda(CovarianceClassifier):
     With p above 0 the filters span the delayed copies too, and so choose frequencies as well as places.
     """
 
-    space: ClassVar[Space] = {**CovarianceClassifier.space, "patterns": IntDistribution(1, 4)}
+    space: ClassVar[Space] = Searched(CovarianceClassifier.space, patterns=integers(1, 4))
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {"reduction": "motor"},
         {"reduction": "motor", "band": "10-16", "patterns": 2},
@@ -42,10 +41,13 @@ class CspLda(CovarianceClassifier):
         products = self.learn_products(features, y, weights)
         means = [self.arithmetic_mean(products[y == label], weights[y == label]) for label in range(y.max() + 1)]
         self.patterns_ = common_spatial_patterns(means)[: self.patterns * len(means)]
-        self.coefficients_, self.intercepts_ = discriminant(self._log_variances(products), y, weights, real=self.real)
+        vectors = self.learn_centring(self._log_variances(products), weights)
+        self.coefficients_, self.intercepts_ = discriminant(vectors, y, weights, real=self.real)
 
     def scores(self, features: Array) -> Array:
-        return self._log_variances(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
+        return (
+            self.centred(self._log_variances(self.products(features, self.lag))) @ self.coefficients_ + self.intercepts_
+        )
 
     def _log_variances(self, products: Array) -> Array:
         variances = [(self.patterns_ @ batch * self.patterns_).sum(-1) for batch in self.matrices(products)]

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from optuna.distributions import CategoricalDistribution
 from torch import nn
 
 from models.classifiers.eegnet_layers import EegNetLayers
 from models.classifiers.imagery.base import LARGEST_MATRIX
 from models.classifiers.imagery.network import ImageryNetwork
 from models.documentation import LAWHERN, documented
-from models.method import Space
+from models.spaces import Searched, Space, choices
 
 
 @documented(LAWHERN, kernel="The length of the temporal kernel, in samples.")
@@ -19,7 +18,7 @@ from models.method import Space
 class ImageryEegNet(ImageryNetwork):
     """EEGNet, with the delayed copies as extra channels."""
 
-    space: ClassVar[Space] = {**ImageryNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+    space: ClassVar[Space] = Searched(ImageryNetwork.space, dropout=choices(0.25, 0.5))
 
     learning_rate: float = 0.01
     training_epochs: int = 75

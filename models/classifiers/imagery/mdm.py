@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from pyriemann.geometry.base import invsqrtm
 
 from models.classifiers.base import Array
-from models.classifiers.geometry import karcher_mean
+from models.classifiers.geometry import invsqrtm, karcher_mean, squared_distances
 from models.classifiers.imagery.base import CovarianceClassifier
+from models.covariances import shrunk
 from models.documentation import BARACHANT, MATIAS, documented
 
 
@@ -28,12 +28,22 @@ class ImageryMdm(CovarianceClassifier):
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         products, members = self.learn_products(features, y, weights), [y == label for label in range(y.max() + 1)]
+        if self.forgetting:
+            products = _transported(products, self.learn_means(products[:, 0], weights))
         means = [karcher_mean(partial(self.matrices, products[rows]), weights[rows]) for rows in members]
         self.whiteners_ = invsqrtm(np.stack(means))
 
     def scores(self, features: Array) -> Array:
+        products = self.products(features, self.lag)
+        if self.forgetting:
+            products = _transported(products, self.running_means(products[:, 0]))
         distances = [
-            [(np.log(np.linalg.eigvalsh(white @ batch @ white)) ** 2).sum(1) for white in self.whiteners_]
-            for batch in self.matrices(self.products(features, self.lag))
+            [squared_distances(batch, white) for white in self.whiteners_] for batch in self.matrices(products)
         ]
         return -np.concatenate(distances, axis=1).T / np.sqrt(self.whiteners_.shape[-1])
+
+
+def _transported(products: Array, means: Array) -> Array:
+    """Returns each window's lagged products, as if its channels were white in the mean before it."""
+    white = invsqrtm(shrunk(means, 1e-3))[:, None]
+    return white @ products @ white

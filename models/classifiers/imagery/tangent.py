@@ -1,20 +1,17 @@
-"""`tangent`, which at p = 0 is the reference pipeline for motor imagery."""
+"""`tangent`, which is the reference pipeline for motor imagery."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import FloatDistribution
-from pyriemann.geometry.base import invsqrtm, logm
-from pyriemann.geometry.tangentspace import upper
 
 from models.classifiers.base import Array
-from models.classifiers.geometry import midway_mean
+from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.linear import logistic
 from models.documentation import BARACHANT, MATIAS, documented
-from models.method import Space
+from models.spaces import Searched, Space, reals
 
 
 @documented(BARACHANT, MATIAS)
@@ -22,7 +19,7 @@ from models.method import Space
 class ImageryTangent(CovarianceClassifier):
     """Logistic regression on covariances with delay, in the tangent space at their mean."""
 
-    space: ClassVar[Space] = {**CovarianceClassifier.space, "C": FloatDistribution(1e-2, 1e2, log=True)}
+    space: ClassVar[Space] = Searched(CovarianceClassifier.space, C=reals(1e-2, 1e2, log=True))
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
         {"reduction": "motor", "band": "10-16", "shrinkage": 0.001, "C": 0.3},
@@ -38,12 +35,13 @@ class ImageryTangent(CovarianceClassifier):
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         products = self.learn_products(features, y, weights)
         self.whitener_ = invsqrtm(midway_mean(lambda: self.matrices(products), weights))
-        self.coefficients_, self.intercepts_ = logistic(self._vectors(products), y, weights, self.C, standardise=False)
+        vectors = self.learn_centring(self._vectors(products), weights)
+        self.coefficients_, self.intercepts_ = logistic(vectors, y, weights, self.C, standardise=False)
 
     def scores(self, features: Array) -> Array:
-        return self._vectors(self.products(features, self.lag)) @ self.coefficients_ + self.intercepts_
+        return self.centred(self._vectors(self.products(features, self.lag))) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, products: Array) -> Array:
         """Returns them in float32, since a thousand windows' vectors can take hundreds of megabytes."""
-        centred = (self.whitener_ @ batch @ self.whitener_ for batch in self.matrices(products))
-        return np.concatenate([upper(logm(batch)).astype(np.float32) for batch in centred])
+        batches = (tangent_vectors(batch, self.whitener_) for batch in self.matrices(products))
+        return np.concatenate([batch.astype(np.float32) for batch in batches])

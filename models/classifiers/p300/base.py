@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from optuna.distributions import CategoricalDistribution, FloatDistribution
 from scipy import signal
 
 from data.errors import InputError
-from models.classifiers.base import SYNTHETIC, Array, Classifier
-from models.classifiers.network import Network
-from models.method import Space
+from data.signal.cca import whitener
+from models.classifiers.base import SYNTHETIC, Array, Classifier, batches
+from models.covariances import lagged_product
+from models.spaces import Searched, Space, choices
 
 _REMEDIES = ("weights", "undersample")
 # Samples kept per cycle of the cut-off.
@@ -33,11 +33,11 @@ def _smoother(n_times: int, cutoff: float, sfreq: float) -> Array:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class EvokedClassifier(Classifier):
-    space: ClassVar[Space] = {
-        "low_pass": CategoricalDistribution([6.0, 9.0, 12.0, 16.0, 20.0, 30.0]),
-        "imbalance": CategoricalDistribution(_REMEDIES),
-        "limit": CategoricalDistribution([0.0, 1.5, 3.0]),
-    }
+    space: ClassVar[Space] = Searched(
+        low_pass=choices(6.0, 9.0, 12.0, 16.0, 20.0, 30.0),
+        imbalance=choices(*_REMEDIES),
+        limit=choices(0.0, 1.5, 3.0),
+    )
     needs_phase: ClassVar[bool] = True
 
     sfreq: float
@@ -80,21 +80,29 @@ class EvokedClassifier(Classifier):
         return np.concatenate([order[codes[order] == code][: counts.min()] for code in range(len(counts))])
 
     def learn_scaling(self, features: Array) -> None:
-        usual = np.median(features.std(-1), axis=0)[:, None]
+        usual = np.median(_spread(features), axis=0)
         self.usual_ = np.where(usual > 0, usual, 1)
 
     def inputs(self, features: Array) -> Array:
         """Returns the inputs in units of each channel's usual amplitude."""
         scaled = features / self.usual_
-        return scaled / np.maximum(1, scaled.std(-1, keepdims=True) / self.limit) if self.limit else scaled
+        if self.limit:
+            scaled /= np.maximum(1, _spread(scaled) / self.limit)
+        return scaled
 
 
-@dataclass(kw_only=True, eq=False, repr=False)
-class EvokedNetwork(EvokedClassifier, Network):
-    space: ClassVar[Space] = {**EvokedClassifier.space, "learning_rate": FloatDistribution(3e-4, 3e-2, log=True)}
+def _spread(windows: Array) -> Array:
+    return np.concatenate([windows[rows].std(-1, keepdims=True) for rows in batches(len(windows))])
 
-    learning_rate: float = 0.005
-    batch_size: int = 64
 
-    def inputs(self, features: Array) -> Array:
-        return super().inputs(features).astype(np.float32)
+def mean_responses(windows: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+    """Returns each class's mean, and the whitener of the channels. It makes no copy of the windows."""
+    shares = weights[:, None] * (y[:, None] == np.arange(y.max() + 1))
+    means = sum(np.tensordot((shares[rows] / shares.sum(0)).T, windows[rows], 1) for rows in batches(len(y)))
+    scatter = sum(np.tensordot(weights[rows], lagged_product(windows[rows], 0), 1) for rows in batches(len(y)))
+    return np.asarray(means), whitener(scatter / weights.sum())
+
+
+def xdawn_filters(response: Array, white: Array) -> Array:
+    """Returns spatial filters as rows, by how far the response stands out in each."""
+    return np.linalg.eigh(lagged_product(white @ response, 0))[1].T[::-1] @ white

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from optuna.distributions import CategoricalDistribution
 from torch import nn
 
-from models.classifiers.p300.base import EvokedNetwork
+from models.classifiers.p300.network import EvokedNetwork
 from models.documentation import COSTA_E_LIMA, documented
-from models.method import Space
+from models.spaces import Searched, Space, choices
 
 
 @documented(COSTA_E_LIMA)
@@ -29,7 +28,7 @@ class TinyCnn(EvokedNetwork):
 class Cnn2d(EvokedNetwork):
     """Convolves channels x time with eight kernels that span every channel, then pools, and a linear layer."""
 
-    space: ClassVar[Space] = {**EvokedNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+    space: ClassVar[Space] = Searched(EvokedNetwork.space, dropout=choices(0.25, 0.5))
 
     dropout: float = 0.5
 

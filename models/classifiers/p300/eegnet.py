@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from optuna.distributions import CategoricalDistribution
 from torch import nn
 
 from models.classifiers.eegnet_layers import EegNetLayers
-from models.classifiers.p300.base import EvokedNetwork
+from models.classifiers.p300.network import EvokedNetwork
 from models.documentation import LAWHERN, documented
-from models.method import Space
+from models.spaces import Searched, Space, choices
 
 
 @documented(LAWHERN)
@@ -18,7 +17,7 @@ from models.method import Space
 class EvokedEegNet(EvokedNetwork):
     """EEGNet, with a kernel of half the window. The window is already decimated, so it pools less."""
 
-    space: ClassVar[Space] = {**EvokedNetwork.space, "dropout": CategoricalDistribution([0.25, 0.5])}
+    space: ClassVar[Space] = Searched(EvokedNetwork.space, dropout=choices(0.25, 0.5))
 
     dropout: float = 0.25
 

@@ -6,14 +6,16 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution
 
-from models.classifiers.base import Array
+from models.classifiers.base import Array, batches
 from models.classifiers.linear import discriminant
-from models.classifiers.p300.base import EvokedClassifier
+from models.classifiers.p300.base import EvokedClassifier, mean_responses, xdawn_filters
 from models.covariances import stacked
 from models.documentation import documented
-from models.method import Space
+from models.spaces import Searched, Space, choices
+
+# A covariance of more features takes gigabytes and minutes, so a large cap is first reduced to xDAWN components.
+_MOST_FEATURES, _COMPONENTS = 1500, 12
 
 
 def stationary(covariance: Array, n_channels: int) -> Array:
@@ -35,14 +37,19 @@ def stationary(covariance: Array, n_channels: int) -> Array:
 class ShrinkageLda(EvokedClassifier):
     """Linear discriminant analysis of the decimated window, with Ledoit and Wolf's shrinkage."""
 
-    space: ClassVar[Space] = {**EvokedClassifier.space, "toeplitz": CategoricalDistribution([False, True])}
+    space: ClassVar[Space] = Searched(EvokedClassifier.space, toeplitz=choices(False, True))
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"toeplitz": True, "limit": 1.5})
 
     toeplitz: bool = False
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         self.learn_scaling(features[self.real])
-        structure = [partial(stationary, n_channels=features.shape[1])] * self.toeplitz
+        self.__dict__.pop("filters_", None)
+        if features[0].size > _MOST_FEATURES:
+            means, white = mean_responses(self.inputs(features), y, weights)
+            count = min(_COMPONENTS, max(1, _MOST_FEATURES // features.shape[2]))
+            self.filters_ = np.ascontiguousarray(xdawn_filters(means[-1] - means[0], white)[:count])
+        structure = [partial(stationary, n_channels=len(getattr(self, "filters_", features[0])))] * self.toeplitz
         self.coefficients_, self.intercepts_ = discriminant(
             self._vectors(features), y, weights, *structure, real=self.real
         )
@@ -51,4 +58,6 @@ class ShrinkageLda(EvokedClassifier):
         return self._vectors(features) @ self.coefficients_ + self.intercepts_
 
     def _vectors(self, features: Array) -> Array:
-        return self.inputs(features).swapaxes(1, 2).reshape(len(features), -1)
+        parts = (self.inputs(features[rows]) for rows in batches(len(features)))
+        reduced = (self.filters_ @ part if hasattr(self, "filters_") else part for part in parts)
+        return np.concatenate([part.swapaxes(1, 2).reshape(len(part), -1) for part in reduced])

@@ -6,18 +6,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import FloatDistribution, IntDistribution
-from pyriemann.geometry.tangentspace import tangent_space
 
-from data.signal.cca import whitener
-from models.classifiers.base import Array
-from models.classifiers.geometry import midway_mean
+from models.classifiers.base import Array, batches
+from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.linear import logistic
-from models.classifiers.p300.base import EvokedClassifier
+from models.classifiers.p300.base import EvokedClassifier, mean_responses, xdawn_filters
 from models.covariances import lagged_product, shrunk
+from models.deadline import check_time
 from models.documentation import documented
-from models.method import Space
-from models.runtime import check_time
+from models.spaces import Searched, Space, integers, reals
 
 _LARGEST_MATRIX = 48
 
@@ -32,13 +29,13 @@ class Xdawn(EvokedClassifier):
     """Logistic regression in the tangent space of covariances between the classes' mean responses and the
     xDAWN-filtered window, with its p delayed copies."""
 
-    space: ClassVar[Space] = {
-        **EvokedClassifier.space,
-        "delay": IntDistribution(0, 10),
-        "filters": IntDistribution(1, 4),
-        "shrinkage": FloatDistribution(1e-3, 0.3, log=True),
-        "C": FloatDistribution(1e-2, 1e2, log=True),
-    }
+    space: ClassVar[Space] = Searched(
+        EvokedClassifier.space,
+        delay=integers(0, 10),
+        filters=integers(1, 4),
+        shrinkage=reals(1e-3, 0.3, log=True),
+        C=reals(1e-2, 1e2, log=True),
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"delay": 1, "C": 0.1})
 
     delay: int = 0
@@ -49,25 +46,26 @@ class Xdawn(EvokedClassifier):
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         self.learn_scaling(features[self.real])
-        windows, filters, responses = self.inputs(features), [], []
-        white = whitener(np.average(lagged_product(windows, 0), axis=0, weights=weights))
+        (means, white), filters, responses = mean_responses(self.inputs(features), y, weights), [], []
         rank = max(1, int(white.any(1).sum()))
         count = max(1, min(self.filters, rank // 2, _LARGEST_MATRIX // (2 * (self.delay + 2))))
-        for label in range(y.max() + 1):
-            mean = np.average(windows[y == label], axis=0, weights=weights[y == label])
-            filters.append(np.linalg.eigh(lagged_product(white @ mean, 0))[1].T[::-1][:count] @ white)
+        for mean in means:
+            filters.append(xdawn_filters(mean, white)[:count])
             response = filters[-1] @ mean
             responses.append(response / np.maximum(response.std(-1, keepdims=True), 1e-12))
         self.filters_, self.responses_ = np.concatenate(filters), np.concatenate(responses)
         matrices = self._matrices(features)
         self.centre_ = midway_mean(matrices, weights)
-        vectors = tangent_space(matrices, self.centre_)
+        vectors = tangent_vectors(matrices, invsqrtm(self.centre_))
         self.coefficients_, self.intercepts_ = logistic(vectors, y, weights, self.C, standardise=False)
 
     def scores(self, features: Array) -> Array:
-        return tangent_space(self._matrices(features), self.centre_) @ self.coefficients_ + self.intercepts_
+        return tangent_vectors(self._matrices(features), invsqrtm(self.centre_)) @ self.coefficients_ + self.intercepts_
 
     def _matrices(self, features: Array) -> Array:
+        return np.concatenate([self._matrices_of(features[rows]) for rows in batches(len(features))])
+
+    def _matrices_of(self, features: Array) -> Array:
         check_time()
         sources, n_times = self.filters_ @ self.inputs(features), features.shape[-1]
         copies = [np.pad(sources, ((0, 0), (0, 0), (lag, 0)))[..., :n_times] for lag in range(self.delay + 1)]

@@ -84,12 +84,14 @@ def _on_one_thread(function: Callable[[Sequence[Item]], Result], items: Sequence
 
 
 @contextlib.contextmanager
-def on_ray(address: str | None, workers: int | None, methods: Catalogue) -> Iterator[RayExecutor]:
+def on_ray(
+    address: str | None, workers: int | None, methods: Catalogue, training_bytes: int = 0
+) -> Iterator[RayExecutor]:
     for method in methods.values():
         if isinstance(method, ForeignMethod):
             _send_with_its_code(method.target)
     modules = [tune.__name__, *sorted({method.kind.__module__ for method in methods.values()})]
-    with connect(address, workers, modules) as cluster, remote_cache() as cache:
+    with connect(address, workers, modules, training_bytes=training_bytes) as cluster, remote_cache() as cache:
         yield RayExecutor(cluster, cache)
 
 

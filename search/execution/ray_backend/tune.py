@@ -14,7 +14,7 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from data.errors import InputError
-from models.runtime import OutOfTime, time_limit
+from models.deadline import OutOfTime, time_limit
 from search.evaluation.cross_validation import CrossValidation
 from search.execution.context import WorkerContext
 from search.execution.process import use_one_thread
@@ -190,6 +190,7 @@ def explore(
     """`patience` is the seconds for which a trial may show no progress."""
     dispatcher = _Dispatcher(scheduler, cluster, cache, patience)
     resources = {"cpu": 1, "gpu": cluster.gpus_per_worker}
+    resources |= {"memory": cluster.memory_per_worker} if cluster.memory_per_worker else {}
     with (
         tempfile.TemporaryDirectory(prefix="bci-search-") as scratch,
         # The dispatcher limits the trials, and its limit follows the cluster.

@@ -1,0 +1,166 @@
+"""`bank_tangent`, `fbcsp` and `band_power`, which all start from a covariance in each of several bands."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import fft
+
+from data.errors import InputError
+from models.classifiers.base import Array, batches
+from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
+from models.classifiers.imagery.base import ImageryClassifier
+from models.classifiers.imagery.recentring import FORGETTING, Recentring
+from models.classifiers.linear import discriminant, logistic
+from models.covariances import common_spatial_patterns, shrunk
+from models.deadline import check_time
+from models.documentation import BARACHANT, documented
+from models.spaces import Searched, Space, choices, integers, reals
+
+# The edges of the bands, in Hz.
+_BANKS = {
+    "rhythms": (8, 10, 12, 15, 19, 24, 32),
+    "4Hz": (4, 8, 12, 16, 20, 24, 28, 32, 36),
+    "mu-beta": (8, 14, 30),
+}
+_BANK = "The bands: `rhythms` has edges at 8, 10, 12, 15, 19, 24 and 32 Hz, `4Hz` runs from 4 to 36, `mu-beta` is two."
+_MOST_CHANNELS = 24
+_WINDOWS_AT_ONCE = 64
+
+
+@lru_cache
+def _gains(edges: tuple[int, ...], n_times: int, sfreq: float) -> list[tuple[slice, Array]]:
+    """Returns each band's bins, and its gain there: that of a fourth-order Butterworth band-pass."""
+    hertz, gains = fft.rfftfreq(n_times, 1 / sfreq), []
+    for low, high in pairwise(edge for edge in edges if edge <= sfreq / 2):
+        half = max((high - low) / 2, hertz[1] / 2)
+        near = slice(*np.searchsorted(hertz, (low + high) / 2 + np.array([-2.5, 2.5]) * half))
+        gains.append((near, 1 / np.sqrt(1 + ((hertz[near] - (low + high) / 2) / half) ** 8)))
+    return gains
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class BankClassifier(ImageryClassifier, Recentring):
+    space: ClassVar[Space] = Searched(
+        bank=choices(*_BANKS),
+        reduction=choices("none", "motor", "pca", "csp"),
+        components=choices(4, 8, 16),
+        part=choices("all", "0-0.67", "0.33-1"),
+        shrinkage=reals(1e-4, 0.3, log=True),
+        forgetting=FORGETTING,
+    )
+
+    band: str = "8-32"
+    reduction: str = "motor"
+    bank: str = "rhythms"
+    shrinkage: float = 0.01
+
+    @abstractmethod
+    def learn_vectors(self, covariances: Array, y: Array, weights: Array) -> None: ...
+
+    @abstractmethod
+    def vectors(self, covariances: Array) -> Array:
+        """Maps (n_windows, n_bands, n_kept, n_kept) to (n_windows, n_features)."""
+
+    def linear_model(self, vectors: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+        return discriminant(vectors, y, weights, real=self.real)
+
+    def most_channels(self) -> int:
+        return _MOST_CHANNELS
+
+    def learn(self, features: Array, y: Array, weights: Array) -> None:
+        self.learn_filters(features, y, weights)
+        self.unit_ = np.array([(self.filters_ @ features[self.real][:_WINDOWS_AT_ONCE]).std() or 1.0])
+        covariances = self._covariances(features)
+        self.learn_vectors(covariances, y, weights)
+        vectors = self.learn_centring(self.vectors(covariances), weights)
+        self.coefficients_, self.intercepts_ = self.linear_model(vectors, y, weights)
+
+    def scores(self, features: Array) -> Array:
+        return self.centred(self.vectors(self._covariances(features))) @ self.coefficients_ + self.intercepts_
+
+    def _covariances(self, X: Array) -> Array:
+        if self.bank not in _BANKS:
+            raise InputError(f"bank is one of {', '.join(_BANKS)}, not {self.bank}.")
+        n_padded, found = fft.next_fast_len(X.shape[-1] + round(self.sfreq / 4), real=True), []
+        for rows in batches(len(X), _WINDOWS_AT_ONCE):
+            check_time()
+            spectra = fft.rfft(self.filters_ / self.unit_ @ X[rows], n_padded) / n_padded
+            bands = (spectra[..., near] * gain for near, gain in _gains(_BANKS[self.bank], n_padded, self.sfreq))
+            parts = (np.concatenate([band.real, band.imag], axis=-1) for band in bands)
+            found.append(shrunk(np.stack([part @ part.swapaxes(1, 2) for part in parts], axis=1), self.shrinkage))
+        return np.concatenate(found)
+
+
+_SHARED = {"bank": _BANK, "band": "The band in which `pca` and `csp` reduce the channels.", "delay": "It is not used."}
+
+
+@documented(BARACHANT, **_SHARED)
+@dataclass(kw_only=True, eq=False, repr=False)
+class BankTangent(BankClassifier):
+    """Logistic regression on each band's covariance, in the tangent space at its mean."""
+
+    space: ClassVar[Space] = Searched(BankClassifier.space, C=reals(1e-3, 1e1, log=True))
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"bank": "mu-beta"}, {"part": "0-0.67"})
+
+    C: float = 0.1
+
+    def learn_vectors(self, covariances: Array, y: Array, weights: Array) -> None:
+        self.whiteners_ = invsqrtm(midway_mean(covariances, weights))
+
+    def vectors(self, covariances: Array) -> Array:
+        parts = (covariances[rows] for rows in batches(len(covariances), _WINDOWS_AT_ONCE))
+        return np.concatenate(
+            [tangent_vectors(p, self.whiteners_).reshape(len(p), -1).astype(np.float32) for p in parts]
+        )
+
+    def linear_model(self, vectors: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+        return logistic(vectors, y, weights, self.C, standardise=False)
+
+
+@documented(
+    'Ang et al., "Filter bank common spatial pattern (FBCSP) in brain-computer interface".',
+    patterns="The spatial patterns for each class in each band.",
+    **_SHARED,
+)
+@dataclass(kw_only=True, eq=False, repr=False)
+class FilterBankCsp(BankClassifier):
+    """Linear discriminant analysis of the log variance of each band's common spatial patterns.
+
+    Shrinkage takes the place of the paper's selection of features.
+    """
+
+    space: ClassVar[Space] = Searched(BankClassifier.space, patterns=integers(1, 3))
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"bank": "mu-beta", "patterns": 2})
+
+    patterns: int = 1
+
+    def learn_vectors(self, covariances: Array, y: Array, weights: Array) -> None:
+        means = np.stack([np.average(covariances[y == k], axis=0, weights=weights[y == k]) for k in range(y.max() + 1)])
+        self.patterns_ = np.stack(
+            [common_spatial_patterns(list(band))[: self.patterns * len(means)] for band in means.swapaxes(0, 1)]
+        )
+
+    def vectors(self, covariances: Array) -> Array:
+        return np.log((self.patterns_ @ covariances * self.patterns_).sum(-1)).reshape(len(covariances), -1)
+
+
+@documented('Pfurtscheller and Neuper, "Motor imagery and direct brain-computer communication".', **_SHARED)
+@dataclass(kw_only=True, eq=False, repr=False)
+class BandPower(BankClassifier):
+    """Linear discriminant analysis of the log power in each band, of channels that are first decorrelated.
+
+    Decorrelating sharpens each channel as a Laplacian would, and needs no positions.
+    """
+
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"bank": "mu-beta"})
+
+    def learn_vectors(self, covariances: Array, y: Array, weights: Array) -> None:
+        self.whiteners_ = invsqrtm(np.average(covariances, axis=0, weights=weights))
+
+    def vectors(self, covariances: Array) -> Array:
+        return np.log((self.whiteners_ @ covariances * self.whiteners_).sum(-1)).reshape(len(covariances), -1)

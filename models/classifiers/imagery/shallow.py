@@ -1,0 +1,72 @@
+"""`shallow`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+from torch.nn import functional
+
+from models.classifiers.imagery.network import ImageryNetwork
+from models.documentation import documented
+from models.spaces import Searched, Space, choices, reals
+
+# The published kernel and pooling, in seconds.
+_KERNEL, _POOL, _STRIDE = 0.1, 0.3, 0.06
+_MOST_CHANNELS = 32
+
+
+class ShallowLayers(nn.Module):
+    def __init__(self, shape: Sequence[int], n_classes: int, filters: int, dropout: float, sfreq: float) -> None:
+        super().__init__()
+        n_channels, n_times = shape
+        kernel = max(1, min(round(_KERNEL * sfreq), n_times // 4))
+        self.stride = max(1, min(round(_STRIDE * sfreq), n_times // 10))
+        self.spans = round(_POOL / _STRIDE)
+        self.temporal = nn.Conv1d(1, filters, kernel, bias=False)
+        self.spatial = nn.Conv1d(filters, filters, n_channels, bias=False)
+        self.norm, self.dropout = nn.BatchNorm1d(filters), nn.Dropout(dropout)
+        self.head = nn.Linear(filters * ((n_times - kernel + 1) // self.stride - self.spans + 1), n_classes)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        # The two convolutions are linear, so one with their product does the same in a fraction of the time.
+        kernels = self.spatial.weight.transpose(1, 2) @ self.temporal.weight[:, 0]
+        power = self.norm(functional.conv1d(windows, kernels)).square()
+        strides = power[..., : power.shape[-1] // self.stride * self.stride].unflatten(-1, (-1, self.stride)).mean(-1)
+        pooled = strides.unfold(-1, self.spans, 1).mean(-1)
+        return self.head(self.dropout(pooled.clamp(min=1e-6).log().flatten(1)))
+
+
+@documented(
+    'Schirrmeister et al., "Deep learning with convolutional neural networks for EEG decoding and visualization".',
+    filters="The temporal filters, and the spatial ones.",
+    steps="The fewest gradient steps, whatever the training scale. With fewer it has not converged.",
+    delay="It is not used.",
+)
+@dataclass(kw_only=True, eq=False, repr=False)
+class Shallow(ImageryNetwork):
+    """ShallowFBCSPNet: learned temporal and spatial filters, their log power over time, and a linear layer."""
+
+    space: ClassVar[Space] = Searched(
+        band=choices("all", "8-32"),
+        reduction=choices("none", "motor"),
+        filters=choices(12, 24, 40),
+        dropout=choices(0.25, 0.5),
+        learning_rate=reals(3e-4, 1e-2, log=True),
+    )
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"reduction": "motor", "filters": 24},)
+
+    learning_rate: float = 0.002
+    training_epochs: int = 40
+    filters: int = 40
+    dropout: float = 0.5
+    steps: int = 400
+
+    def most_channels(self) -> int:
+        return _MOST_CHANNELS
+
+    def fewest_steps(self) -> int:
+        return self.steps
+
+    def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
+        return ShallowLayers(shape, n_classes, self.filters, self.dropout, self.sfreq)

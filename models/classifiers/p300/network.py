@@ -1,0 +1,22 @@
+"""What the P300 networks share."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from models.classifiers.base import Array
+from models.classifiers.network import Network
+from models.classifiers.p300.base import EvokedClassifier
+from models.spaces import Searched, Space, reals
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class EvokedNetwork(EvokedClassifier, Network):
+    space: ClassVar[Space] = Searched(EvokedClassifier.space, learning_rate=reals(3e-4, 3e-2, log=True))
+
+    learning_rate: float = 0.005
+    batch_size: int = 64
+
+    def inputs(self, features: Array) -> Array:
+        return super().inputs(features).astype(np.float32, copy=False)

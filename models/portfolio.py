@@ -1,0 +1,89 @@
+"""Pipelines that need no tuning: the reference, and the short, varied portfolio with which a search starts.
+
+Each is given as the flat parameters of `Recipe.params`, without those that keep their defaults.
+"""
+
+from typing import Any
+
+from data.paradigms import PARADIGMS
+from models.classifiers.locked_templates import LATENCY
+from models.method import Method, Task
+from models.recipe import Recipe
+
+Wish = dict[str, Any]
+CORE = 3
+"""The portfolio's first so many are the ones that work for nearly everyone."""
+
+_FIRST_REFERENCES = {"ssvep": "cca_logistic", "mi": "tangent", "p300": "shrinkage_lda"}
+# With few channels, delayed copies 16 ms apart give a covariance the spectrum that it would lack.
+_MOST_ROWS, _MOST_DELAYS, _LAG_SECONDS = 24, 4, 0.016
+
+
+def _wish(classifier: str, pooled: Wish | None = None, /, **settings: Any) -> Wish:
+    transfer = {} if pooled is None else {"transfer": "pooled", **{f"pooled.{k}": v for k, v in pooled.items()}}
+    return {"classifier": classifier, **{f"{classifier}.{name}": value for name, value in settings.items()}, **transfer}
+
+
+def _locked(task: Task) -> bool:
+    return bool(task.phase_locked) and task.windows_per_epoch == 1
+
+
+def _reference(task: Task) -> Wish:
+    if task.first_reference:
+        return _wish(_FIRST_REFERENCES[task.paradigm])
+    if PARADIGMS[task.paradigm].evoked:
+        return _wish("shrinkage_lda", limit=1.5)
+    if not PARADIGMS[task.paradigm].flickers:
+        delay = min(_MOST_DELAYS, _MOST_ROWS // task.n_channels - 1)
+        lag = min(4, max(1, round(_LAG_SECONDS * task.sfreq)))
+        return _wish("tangent", delay=delay, lag=lag, C=0.1) if delay > 0 else _wish("tangent")
+    if _locked(task):
+        return _wish("trca", bands=3, latency=LATENCY if task.start < LATENCY / 2 else 0.0)
+    return _wish("cca_logistic", emphasis=0.75)
+
+
+def reference_recipe(task: Task) -> Recipe:
+    """Returns the fixed pipeline that a careful researcher would run on this kind of data."""
+    wish = _reference(task)
+    method = Method.built_in(wish["classifier"], task.paradigm)
+    values = method.defaults() | {name.partition(".")[2]: value for name, value in wish.items() if "." in name}
+    names = (name for name in method.space if method.kind.reads(name, values) and name not in method.kind.unstated)
+    return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names})
+
+
+def portfolio(task: Task) -> list[Wish]:
+    """Returns a few quick pipelines that err apart, the most dependable first."""
+    reference, occipital = _reference(task), {"channels": "occipital"}
+    if PARADIGMS[task.paradigm].evoked:
+        return [
+            _wish("shrinkage_lda", toeplitz=True, limit=1.5),
+            _wish("xdawn", delay=1, C=0.1, limit=1.5),
+            reference,
+            _wish("xdawn"),
+        ]
+    if not PARADIGMS[task.paradigm].flickers:
+        rhythms = {"bank": "mu-beta", "shrinkage": 0.001}
+        return [
+            reference,
+            _wish("bank_tangent", **rhythms),
+            _wish("bank_tangent"),
+            _wish("tangent", reduction="motor", band="10-16", shrinkage=0.001, C=0.3),
+            _wish("fbcsp"),
+            _wish("bank_tangent", {"align": True}, **rhythms),
+            _wish("band_power"),
+        ]
+    if _locked(task):
+        return [
+            _wish("tdca"),
+            _wish("tdca", delay=2, components=6, bands=2, **occipital),
+            _wish("tdca", smoothing=0.45, sharing=1.0, bands=4),
+            {**reference, "trca.channels": "occipital"},
+        ]
+    return [
+        _wish("likelihood"),
+        reference,
+        _wish("tangent", normalise=True, shrinkage=0.2, **occipital),
+        _wish("cca_logistic", {}, emphasis=0.75, **occipital),
+        _wish("likelihood", rank=1, floor=0.03, sharing=1.0, **occipital),
+        _wish("mdm", normalise=True, shrinkage=0.2, **occipital),
+    ]

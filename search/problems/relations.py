@@ -1,0 +1,52 @@
+"""What a subject takes from the others: windows, their experience, and validation folds where it has none."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from data.checks.recordings import listed
+from data.prepare import Prepared
+from data.splits.across_subjects import form_of
+from data.splits.calibration import standing_in
+from search.config.schema import StudyConfig
+
+# Each donor's whole table goes to the worker, so their number is bounded.
+MOST_DONORS = 16
+_NOBODY_LENDS = "--transfer {}: no other subject has the same channels and rate to lend, so it runs without transfer."
+_UNVALIDATED = "a class has a single training epoch, which leaves nothing to validate on. "
+
+
+class Relations(NamedTuple):
+    donors: dict[str, list[int]]
+    peers: tuple[str, ...]
+    stand_ins: Prepared | None
+
+
+def relations_of(config: StudyConfig, subject: Prepared, others: Sequence[Prepared]) -> Relations:
+    """May add warnings. With `--transfer none` a subject takes nothing, and never from one who shares its EEG."""
+    donors = _donors(subject, others)
+    apart = [other for other in others if donors.get(other.name) == [] and config.transfer != ("none",)]
+    stand_ins = None if subject.n_folds else standing_in(apart)
+    if stand_ins:
+        names = listed(list(stand_ins.training["subject"].unique()))
+        subject.warnings.append(
+            f"{_UNVALIDATED}Its configuration is chosen on subject {names}, each with a calibration as short, and its "
+            "validation scores are theirs."
+        )
+        # A lone stand-in has nobody to borrow from, so transfer could not be tried.
+        donors = donors if len(donors) > 1 else {}
+    elif not subject.n_folds:
+        subject.warnings.append(f"{_UNVALIDATED}Nothing is searched, and each arm takes its default configuration.")
+    if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
+        subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
+    return Relations(donors, tuple(one.name for one in apart if subject.n_folds and one.n_folds), stand_ins)
+
+
+def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
+    """Returns those whose windows have the same form, each with its recordings that are copies of the subject's."""
+    donors: dict[str, list[int]] = {}
+    for other in others:
+        copies = subject.shared.get(other.name, set())
+        alike = len(donors) < MOST_DONORS and form_of(other) == form_of(subject)
+        if alike and set(other.training["recording"]) - copies:
+            donors[other.name] = sorted(copies)
+    return donors

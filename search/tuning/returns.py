@@ -1,0 +1,48 @@
+"""What further search of a problem is likely to bring, judged by what it has brought."""
+
+from collections.abc import Iterable, Sequence
+
+from search.tuning.trial import TrialResult
+
+# In the score that the search optimises, which runs from 0 to 1. A smaller rise of the best is noise.
+_REAL_GAIN = 0.02
+# An arm has stopped paying after so many sampled trials without such a rise.
+PATIENCE = 30
+# Before any gain is seen, this share of what the best trial still gets wrong is expected.
+_HOPE, _LEAST_ROOM = 0.1, 0.1
+_RECENT = 20
+# A method has not paid while its best stays under this share of the arm's, and may then take so much of its time.
+_COMPETITIVE, _SHARE_OF_TIME = 0.8, 0.1
+
+
+def _gains(records: Sequence[TrialResult]) -> list[float]:
+    """Returns by how much each trial raised the best score, where it really did."""
+    gains, best = [], 0.0
+    for record in records:
+        lead = record.scores[-1] - best if record.can_win else 0.0
+        gains.append(lead if lead > _REAL_GAIN else 0.0)
+        best += gains[-1]
+    return gains
+
+
+def promise(arms: Iterable[tuple[Sequence[TrialResult], int]]) -> float:
+    """Returns the gain that is expected of a problem. Each arm comes with the length of its opening."""
+    best, recent = 0.0, 0.0
+    for records, opening in arms:
+        best = max([best, *(record.validation or 0.0 for record in records if record.can_win)])
+        recent += sum(_gains(records)[opening:][-_RECENT:])
+    return _HOPE * max(_LEAST_ROOM, 1 - best) + recent
+
+
+def settled(records: Sequence[TrialResult], opening: int, since: float) -> bool:
+    """Says whether an arm has stopped paying. Trials that ended before `since` seconds do not count against it."""
+    counted = [gain for gain, one in list(zip(_gains(records), records, strict=True))[opening:] if one.elapsed > since]
+    return len(counted) >= PATIENCE and not any(counted[-PATIENCE:])
+
+
+def overspent(records: Sequence[TrialResult], classifier: str) -> bool:
+    """Says whether a classifier has had more than its share of the time, and has never come near the best."""
+    own = [record for record in records if record.recipe.classifier == classifier]
+    best, own_best = (max((one.scores[-1] for one in some if one.can_win), default=0.0) for some in (records, own))
+    spent, own_spent = (sum(one.seconds for one in some) for some in (records, own))
+    return own_best < _COMPETITIVE * best and own_spent > _SHARE_OF_TIME * spent

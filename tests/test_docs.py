@@ -13,6 +13,7 @@ from search.cli.main import _parser, dispatch
 from search.config.schema import StudyConfig, configure
 from tests.doc_tables import DOCS, refreshed
 from tests.search.in_process import no_workers
+from tests.search.live.lab import keep_to_loopback
 from tests.signals import as_raw, simulated
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -47,6 +48,7 @@ def test_every_command_is_valid():
 def test_the_examples_run(tmp_path, monkeypatch):
     """In order, in one folder. A block whose first line is a comment with a file name is saved as that file."""
     monkeypatch.chdir(tmp_path)
+    keep_to_loopback(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "recordings/ana").mkdir(parents=True)
     for number, recording in enumerate(simulated(frequencies=(30, 20), rest=False, strength=3), 1):

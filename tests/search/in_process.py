@@ -32,7 +32,7 @@ def context_of(problems, training_scale=1.0):
 
 
 class InProcess:
-    def __init__(self, folder, *, clock=None, reserve=0.0, **options):
+    def __init__(self, folder, *, clock=None, reserve=0.0, stop_early_after=None, **options):
         self.config = config = StudyConfig(**{"simulator": SMALL, "subjects": "1", "training_scale": 0.002, **options})
         subjects, methods = prepare_subjects(config, lambda *_: None), build_catalogue(config, None)
         self.problems = make_problems(config, subjects, methods)
@@ -51,6 +51,7 @@ class InProcess:
             scale_fitted=True,
             reserve=lambda: reserve,
             on_record=lambda record: None,
+            stop_early_after=stop_early_after,
         )
 
     def run(self, evaluate=None, most=math.inf):

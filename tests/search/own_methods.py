@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
+from torch import nn
 
 
 class Oracle:
@@ -44,3 +45,14 @@ class Fragile(ClassifierMixin, BaseEstimator):
 
     def predict_proba(self, X):
         return np.full((len(X), len(self.classes_)), np.nan)
+
+
+class PowerNet(nn.Module):
+    """Has braindecode's constructor, and like its cropped networks answers for each of several crops."""
+
+    def __init__(self, n_chans, n_outputs, n_times=None, sfreq=None, filters=4):
+        super().__init__()
+        self.filters, self.head = nn.Conv1d(n_chans, filters, round(sfreq / 8)), nn.Conv1d(filters, n_outputs, 1)
+
+    def forward(self, windows):
+        return self.head(nn.functional.adaptive_avg_pool1d(self.filters(windows).square(), 2).log())

@@ -2,11 +2,14 @@ import shutil
 import socket
 from collections import namedtuple
 
+import pandas as pd
 import pytest
 from moabb.datasets import BNCI2014_004
 
 from data.errors import InputError
 from data.sources.moabb.access import local_files
+from reports.study import Study
+from search.cli.main import dispatch
 from search.config.schema import configure
 from search.problems.sources import shard_subjects
 
@@ -76,3 +79,24 @@ def test_windows_too_large_for_the_memory_are_refused_with_a_rate_that_fits(monk
     server.down = ["sess01"]
     with pytest.raises(InputError, match="could not be downloaded"):
         shards(**options, resample=629)
+
+
+def test_a_study_goes_on_without_that_subject_and_the_same_command_adds_it(server, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    command = "mi --dataset BNCI2014_004 --subjects 1-3 --classifiers tangent --augmenters none --transfer none,pooled"
+    command = [*command.split(), "--time-budget", "26", "--wandb", "disabled", "--executor", "local"]
+    server.down = ["B02E"]
+    assert dispatch(command) == 1
+    assert "Subject 2 could not be downloaded" in capsys.readouterr().err
+    (folder,) = (tmp_path / "studies").iterdir()
+    before = Study(folder)
+    server.down = []
+    assert dispatch(command) == 0
+    after = Study(folder)
+    assert (before.info["subjects"], after.info["subjects"]) == (["1", "3"], ["1", "2", "3"])
+    assert after.trials["trial"].is_unique
+    assert after.info["test_looks"] == 1
+    assert (folder / "models/2").is_dir()
+    for table in ("trials", "predictions"):
+        kept = getattr(after, table).query("subject != '2'").reset_index(drop=True)
+        pd.testing.assert_frame_equal(kept, getattr(before, table))

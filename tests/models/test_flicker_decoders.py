@@ -1,0 +1,73 @@
+"""What sets likelihood, tdca and fbcca apart, on planted and on real flicker."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from data.labels import frequency_of
+from models.classifiers.cca import Cca, FilterBankCca
+from models.classifiers.likelihood import Likelihood
+from models.classifiers.tdca import Tdca
+from models.method import Method
+from tests.signals import TASK, flicker
+
+HERTZ = 9 + np.arange(12) / 2
+NAMES = [f"{hertz:g}Hz_{90 * place % 360}deg" for place, hertz in enumerate(HERTZ)]
+
+
+def locked(blocks, seed, *, late=0.0, order=1, size=0.3):
+    """Half a second from 0.14 s. A negative order is the alias of that harmonic in 60 Hz."""
+    y, times = np.tile(np.arange(12), blocks), np.arange(128) / 256 - late
+    angles = (
+        order * (2 * np.pi * HERTZ[y, None] * times + np.pi / 2 * y[:, None]) + (order < 0) * 2 * np.pi * 60 * times
+    )
+    noise = np.random.default_rng(seed).normal(size=(len(y), 3, 128))
+    return noise + size * np.sin(angles)[:, None] * np.array([[1.0], [0.5], [-0.5]]), y
+
+
+def tdca_score(signal, **settings):
+    fits = (Tdca(sfreq=256, frequencies=list(HERTZ), class_names=NAMES, **settings) for _ in range(4))
+    return np.mean(
+        [one.fit(*locked(1, seed, **signal)).score(*locked(8, 99, **signal)) for seed, one in enumerate(fits)]
+    )
+
+
+@pytest.mark.parametrize("late", [0.0, 0.5])
+def test_tdca_gains_from_its_neighbours_even_where_markers_precede_the_flicker(late):
+    signal = {"late": late, "size": 0.4}
+    assert tdca_score(signal) > tdca_score(signal, sharing=0.0) + 0.1
+
+
+def test_tdca_uses_a_response_at_an_alias_of_the_display():
+    assert tdca_score({"order": -2}) > tdca_score({"order": -2}, refresh=0.0) + 0.2
+
+
+def test_likelihood_needs_one_epoch_and_is_not_fooled_by_a_broad_artefact():
+    (X, y), (new, answers) = flicker(2, noise=1), flicker(200, seed=1, noise=1, strength=0.6)
+    fitted = Likelihood(sfreq=TASK.sfreq, frequencies=TASK.frequencies).fit(X, y)
+    artefact = 8 * np.random.default_rng(0).normal(size=(200, 1, 128)) * np.array([[0.3], [1.0]])
+    assert fitted.score(new, answers) > 0.95
+    assert fitted.score(new + artefact, answers) > 0.75
+
+
+@pytest.mark.parametrize("name", ["likelihood", "tdca", "trca", "cca_logistic", "fbcca", "tangent", "mdm"])
+def test_occipital_channels_are_searched_on_large_caps_and_leave_the_others_unread(name):
+    names = ("O1", "POz", *(f"F{number}" for number in range(1, 15)))
+    task, method = replace(TASK, n_channels=16, channel_names=names), Method.built_in(name)
+    assert "channels" not in method.kind.choices_for(task)
+    assert method.kind.choices_for(TASK)["channels"] == ["all"]
+    X, y = flicker(24, locked=True)
+    X = np.concatenate([X, np.full((24, 14, 128), np.nan)], axis=1)
+    assert method.build({"channels": "occipital"}, task).fit(X[:12], y[:12]).score(X[12:], y[12:]) == 1
+
+
+def test_fbcca_beats_cca_on_real_flicker(eeg):
+    scores = {Cca: [], FilterBankCca: []}
+    for subject in sorted((eeg / "exports/nakanishi-npz").glob("s*")):
+        blocks = [np.load(subject / f"block{number}.npz") for number in (1, 2)]
+        X = np.concatenate([block["X"] for block in blocks])[..., 36:292]
+        hertz, y = np.unique([frequency_of(name) for block in blocks for name in block["y"]], return_inverse=True)
+        for kind, own in scores.items():
+            own.append(kind(sfreq=256, frequencies=list(hertz)).fit(X, y).score(X, y))
+    assert np.mean(scores[FilterBankCca]) > np.mean(scores[Cca])

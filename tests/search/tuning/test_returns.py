@@ -1,0 +1,90 @@
+"""The search starts with the portfolio, learns from other subjects, and ends once it has stopped paying."""
+
+import math
+from collections import Counter
+
+from search.tuning.arm import experience_for
+from search.tuning.returns import PATIENCE
+from tests.search.in_process import InProcess, scored_by
+from tests.search.tuning.test_scheduler import WorkClock
+
+PLAIN = {"augmenters": "none", "classifiers": "likelihood,cca_logistic,tangent", "transfer": "none,pooled"}
+
+
+def ticking(clock, cost=lambda assignment: 1.0):
+    def seconds(assignment):
+        clock.now += cost(assignment)
+        return cost(assignment)
+
+    return seconds
+
+
+def test_every_subject_has_its_portfolio_before_anything_else_is_tried(tmp_path):
+    study = InProcess(tmp_path, subjects="1,2", trials=8)
+    records, portfolio = study.run(scored_by(lambda assignment: 0.5)), study.arms["1", 2.0, 0]["plain"].portfolio
+    assert len({recipe.classifier for recipe in portfolio}) >= 3
+    first = [record for record in records if record.arm != "reference"][: 2 * len(portfolio)]
+    assert all(record.recipe in portfolio and record.state == "complete" for record in first)
+
+
+def test_a_problem_ends_when_it_stops_paying_and_one_that_pays_gets_the_time(tmp_path):
+    clock = WorkClock(500)
+    study = InProcess(tmp_path, subjects="1,2", clock=clock, stop_early_after=0.0, sampler="random", **PLAIN)
+
+    def score(assignment):
+        return 0.2 + 0.005 * assignment.number * (assignment.arm.key.subject == "2")
+
+    counts = Counter(record.subject for record in study.run(scored_by(score, ticking(clock))) if record.arm == "plain")
+    assert counts["1"] <= study.arms["1", 2.0, 0]["plain"].sampler.opening + PATIENCE
+    assert counts["2"] > counts["1"] + 20
+
+
+def test_without_gains_the_search_ends_long_before_its_budget(tmp_path):
+    clock = WorkClock(5000)
+    study = InProcess(tmp_path, clock=clock, stop_early_after=0.0, sampler="random", **PLAIN)
+    study.run(scored_by(lambda assignment: 0.5, ticking(clock)))
+    assert study.scheduler.settled == set(study.arms)
+    assert clock.now < 300
+
+
+def test_a_dear_classifier_that_never_comes_near_gets_few_trials(tmp_path):
+    clock = WorkClock(400)
+
+    def dear(assignment):
+        return assignment.proposal.recipe.classifier == "tangent"
+
+    study = InProcess(tmp_path, clock=clock, sampler="random", **PLAIN)
+    records = study.run(scored_by(lambda a: 0.1 if dear(a) else 0.5, ticking(clock, lambda a: 4.0 if dear(a) else 0.5)))
+    sampled = records[study.arms["1", 2.0, 0]["plain"].sampler.opening + 1 :]
+    assert sum(record.recipe.classifier == "tangent" for record in sampled) < len(sampled) / 8
+
+
+def by_penalty(assignment):
+    return 0.5 - 0.05 * abs(math.log10(assignment.proposal.recipe.classifier_settings["C"]) + 1.7)
+
+
+def test_what_a_sampler_finds_for_one_subject_is_tried_on_the_others_unless_transfer_is_off(tmp_path):
+    def shared(transfer):
+        options = {**PLAIN, "classifiers": "cca_logistic", "transfer": transfer}
+        study = InProcess(tmp_path / transfer, subjects="1,2", trials=24, **options)
+        tried = Counter(r.proposed for r in study.run(scored_by(by_penalty)) if r.number >= 8 and r.arm == "plain")
+        return sum(count > 1 for count in tried.values())
+
+    assert shared("none,pooled") >= 3
+    assert shared("none") == 0
+
+
+def test_the_fewer_the_epochs_the_more_a_score_leans_on_everyone_s(tmp_path):
+    study = InProcess(tmp_path, subjects="1-4", trials=3, **PLAIN)
+
+    def score(assignment):
+        """The first recipe is the best for everyone but subject 1."""
+        return (
+            (0.4, 0.5, 0.3)[assignment.number] if assignment.arm.key.subject == "1" else 0.6 - 0.2 * assignment.number
+        )
+
+    study.run(scored_by(score))
+    experience, pool = experience_for(study.problems[0], study.arms), study.arms["1", 2.0, 0]["plain"].records
+    few, many = (experience.expected(pool, epochs) for epochs in (2, 200))
+    assert few[0] > few[1]
+    assert many[0] < many[1]

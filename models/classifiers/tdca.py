@@ -44,6 +44,7 @@ class Tdca(FlickerClassifier):
     space: ClassVar[Space] = Searched(
         FlickerClassifier.space,
         delay=integers(0, 10),
+        lag=integers(1, 4),
         bands=integers(1, 5),
         components=integers(1, 8),
         harmonics=integers(2, 5),
@@ -76,6 +77,10 @@ class Tdca(FlickerClassifier):
     @classmethod
     def suits(cls, task: Task) -> bool:
         return task.windows_per_epoch == 1 and task.phase_locked is not False
+
+    @classmethod
+    def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
+        return name != "lag" or settings.get("delay", 0) > 0
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         shares = weights[:, None] * (y[:, None] == np.arange(len(self.classes_)))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -28,7 +29,8 @@ def moabb_table(predictions: pd.DataFrame, trials: pd.DataFrame, info: Mapping[s
         days = info.get("days", {}).get(subject, {})
         searched = EVERYONE if evaluation_of(info) == "cross-subject" else subject
         arms = {"twin": ["augmented"], "exported": ["plain", "augmented"]}.get(arm, [arm])
-        for session, tested in own.groupby(own["recording"].map(days).fillna("0"), sort=False):
+        sessions = [days.get(name) or "0" for name in own.get("recording", [""] * len(own))]
+        for session, tested in own.groupby(np.array(sessions), sort=False):
             folds = tested["fold"].unique()
             trained = [sum(map(len, split_of(info, searched, fold)["fold_epochs"])) for fold in folds]
             spent = sum(seconds.get((searched, window, fold, name), 0.0) for fold in folds for name in arms)
@@ -56,4 +58,5 @@ def _score(rows: pd.DataFrame, classes: list[str]) -> float:
         return float((rows["label"] == rows["predicted"]).mean())
     if rows["label"].nunique() < 2:
         return float("nan")
-    return area_under_roc(stats.rankdata(rows[f"p_{classes[1]}"]), (rows["label"] == classes[1]).to_numpy())
+    evidence = rows.get(f"p_{classes[1]}", rows["predicted"] == classes[1])
+    return area_under_roc(stats.rankdata(evidence), (rows["label"] == classes[1]).to_numpy())

@@ -67,7 +67,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_texts), AfterValidator(_dist
 Rows = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 Lengths = Annotated[tuple[Positive, ...], BeforeValidator(_items), AfterValidator(_distinct)]
 Counts = Annotated[
-    tuple[Annotated[int, Field(ge=2, le=10**6)], ...], BeforeValidator(_items), AfterValidator(_distinct)
+    tuple[Annotated[int, Field(ge=1, le=10**6)], ...], BeforeValidator(_items), AfterValidator(_distinct)
 ]
 Span = Annotated[
     tuple[Annotated[float, Field(ge=-1e6, le=1e6)], Annotated[float, Field(ge=-1e6, le=1e6)]],

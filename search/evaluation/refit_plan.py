@@ -102,8 +102,10 @@ class RefitPlan:
         for arm, choice in self._scored.items():
             with attempt(f"the {arm} arm"):
                 members = [(value(recipe, self._step(arm)), temperature) for recipe, temperature in choice.members]
+                if arm == "exported" and self.exports:
+                    outcome.exported = [value(recipe, "weights") for recipe in self._bundled]
                 outcome.probabilities[arm] = blended(members)
-        if self._bundled and (not self.tested or "exported" in outcome.probabilities):
+        if self._bundled and not self.tested:
             with attempt("the exported model"):
                 outcome.exported = [value(recipe, "weights") for recipe in self._bundled]
         for trial, pair in self.cells.items():

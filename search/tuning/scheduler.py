@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from models.method import Catalogue
 from search.problems.key import ProblemKey
@@ -101,7 +102,7 @@ class TrialScheduler:
     def _judge(self, key: ProblemKey) -> None:
         arms = [arm for arm in self._arms[key].values() if arm.name != "reference"]
         self._promise[key] = returns.promise((arm.records, arm.sampler.opening) for arm in arms)
-        since = self._stop_early_after
+        self._mean_promise, since = fmean(self._promise.values()), self._stop_early_after
         if since is not None and all(
             arm.exhausted or returns.settled(arm.records, arm.sampler.opening, since) for arm in arms
         ):
@@ -114,9 +115,9 @@ class TrialScheduler:
         """Returns the next trial, or None when the search is over.
 
         The portfolios come first, so that every subject soon has a good model. Then workers spread over the subjects,
-        since two on one subject can wait for the same generator. Subjects get equal time until they have tried every
-        method, and from then on the one with the highest expected gain a second goes next, with the arm that has used
-        least. Every arm's first trial runs whatever the time, so that no subject is left without a result.
+        since two on one subject can wait for the same generator. The one with the highest expected gain a second
+        goes next, with the arm that has used least; one that has not tried every method is expected to gain as the
+        average does. Every arm's first trial runs whatever the time, so that no subject is left without a result.
         """
         left = self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
         while self._lost:
@@ -148,14 +149,14 @@ class TrialScheduler:
                 return self._running[ticket]
         return None
 
-    def _turn(self, key: ProblemKey) -> tuple[bool, float]:
+    def _turn(self, key: ProblemKey) -> float:
         """Sorts the next problem first. With --trials no clock may decide, since problems learn from each other."""
         arms = self._arms[key].values()
         if math.isfinite(self._arms[key]["plain"].limit):
-            return False, sum(arm.work for arm in arms)
+            return sum(arm.work for arm in arms)
         if any(arm.open and arm.started < arm.sampler.opening for arm in arms):
-            return False, self._spent(key)
-        return True, self._spent(key) / self._promise[key]
+            return self._spent(key) / self._mean_promise
+        return self._spent(key) / self._promise[key]
 
     def _may_start(self, arm: ArmSearch, left: float) -> bool:
         """The augmented arm gets no more trials than the plain one, while that has any left to try."""

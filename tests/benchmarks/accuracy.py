@@ -1,6 +1,6 @@
 """bci-search against its peers, on the same splits, windows and cores. It writes the docs' table and figure.
 
-python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--grid 3] [--minutes 4]
+python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--minutes 1]
 
 The recordings are read from BCI_SEARCH_EEG. Whatever OUT already holds is kept, so it can be run in parts.
 """
@@ -10,9 +10,7 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +21,7 @@ from search.config.schema import StudyConfig
 from search.problems.sources import find_source
 from search.problems.subjects import prepare_subjects
 from tests.benchmarks import peers
-from tests.benchmarks.standings import GRID, write_standings
+from tests.benchmarks.standings import write_standings
 
 CORES = 2
 DATA = {
@@ -50,24 +48,27 @@ DATA = {
         "channels": "TP9,AF7,AF8,TP10",
     },
 }
-
-
-# With no peers here.
-OTHER_DATA = {
-    "nakanishi": {"data": "exports/nakanishi-npz", "interval": "0.14,0.64", "test": "block[345].npz"},
-    "graz": {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"},
+_NAKANISHI = {"data": "exports/nakanishi-npz", "interval": "0.14,0.64", "test": "block[345].npz"}
+_GRAZ = {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"}
+DATA |= {
+    "nakanishi": _NAKANISHI,
+    "nakanishi_1": _NAKANISHI | {"include": "*block[1345].npz"},
+    "graz": _GRAZ,
+    "graz_adapt": _GRAZ | {"adapt": True},
 }
+PEERS = {"nakanishi": "locked", "nakanishi_1": "locked", "graz": "few channels", "graz_adapt": "few channels"}
 
 
 def configuration(name, **more):
     eeg = Path(os.environ["BCI_SEARCH_EEG"]).resolve()
     os.environ.update(MNE_DATA=str(eeg / "mne_data"), MOABB_DOWNLOAD_PROVIDER="upstream")
-    options = {"paradigm": "ssvep", **(DATA | OTHER_DATA)[name], **more}
+    options = {"paradigm": "ssvep", **DATA[name], **more}
     return options | ({"data": str(eeg / options["data"])} if "data" in options else {})
 
 
 def command(options, out):
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items() if name != "paradigm"]
+    given = {name.replace("_", "-"): value for name, value in options.items() if name != "paradigm"}
+    flags = [f"--{name}" if value is True else f"--{name}={value}" for name, value in given.items()]
     fixed = [f"--out={out}", f"--workers={CORES}", "--address=local", "--wandb=disabled"]
     return [sys.executable, "-m", f"search.{options['paradigm']}", *flags, *fixed]
 
@@ -88,18 +89,16 @@ def run_peer(peer, subjects, file):
     pd.concat(parts).assign(seconds=time.monotonic() - began).to_parquet(file)
 
 
-def run_peers(options, folder, largest):
-    config = StudyConfig(**options)
-    with tempfile.TemporaryDirectory() as scratch:
-        wanted = dict(peers.FIXED[config.paradigm])
-        if config.paradigm == "mi" and largest:
-            search = partial(peers.grid_search, largest=largest, cores=CORES, scratch=scratch)
-            wanted[f"{GRID}, to order and lag {largest}"] = search
-        if missing := [name for name in wanted if not (folder / f"{name}.parquet").exists()]:
-            pairs = zip(prepare_subjects(config, lambda *_: None), find_source(config)[0], strict=True)
-            subjects = [peers.Recordings(prepared, source.load()) for prepared, source in pairs]
-            for name in missing:
-                run_peer(wanted[name], subjects, folder / f"{name}.parquet")
+def run_peers(name, folder):
+    """Returns the number of subjects."""
+    config = StudyConfig(**configuration(name))
+    wanted, prepared = peers.FIXED[PEERS.get(name, config.paradigm)], prepare_subjects(config, lambda *_: None)
+    if missing := [peer for peer in wanted if not (folder / f"{peer}.parquet").exists()]:
+        pairs = zip(prepared, find_source(config)[0], strict=True)
+        subjects = [peers.Recordings(one, source.load()) for one, source in pairs]
+        for peer in missing:
+            run_peer(wanted[peer], subjects, folder / f"{peer}.parquet")
+    return len(prepared)
 
 
 def main():
@@ -107,24 +106,14 @@ def main():
     parser.add_argument("out", type=Path)
     parser.add_argument("--data", default=",".join(DATA))
     parser.add_argument("--seeds", default="0,1")
-    parser.add_argument("--grid", type=int, default=3, help="the grid search's largest order and lag; 0 leaves it out")
-    parser.add_argument("--minutes", type=float, help="of search a subject, in place of the default")
+    parser.add_argument("--minutes", type=float, default=1, help="of search a subject")
     arguments = parser.parse_args()
     for name in arguments.data.split(","):
         folder = arguments.out / name
         folder.mkdir(parents=True, exist_ok=True)
-        run_peers(configuration(name), folder, arguments.grid)
+        seconds = 60 * arguments.minutes * run_peers(name, folder)
         for seed in json.loads(f"[{arguments.seeds}]"):
-            options, label = configuration(name, seed=seed), f"bci-search, seed {seed}"
-            if arguments.minutes:
-                subjects = len(prepare_subjects(StudyConfig(**options), lambda *_: None))
-                options["time_budget"] = 60 * arguments.minutes * subjects
-                label += f", {arguments.minutes:g} minutes a subject"
-            run_search(options, folder / label)
-            for grid in folder.glob(f"{GRID}*.parquet"):
-                fifth = pd.read_parquet(grid)["seconds"].iloc[0] / 5
-                label = f"bci-search, seed {seed}, given a fifth of the grid's time"
-                run_search(options | {"time_budget": round(fifth)}, folder / label)
+            run_search(configuration(name, seed=seed, time_budget=seconds), folder / f"bci-search, seed {seed}")
     write_standings(arguments.out, list(DATA))
 
 

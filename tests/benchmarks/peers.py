@@ -1,4 +1,6 @@
-"""What researchers use today, built from MOABB, MNE, pyRiemann and scikit-learn alone.
+"""What researchers use today, built from MOABB, MNE, pyRiemann, scikit-learn and MetaBCI alone.
+
+MetaBCI pins other versions than ours, and runs with ours: pip install --no-deps metabci==0.2.0
 
 As in MOABB, whole recordings are filtered in both directions before windows are cut, which favours these slightly.
 Each peer takes a `Recordings` and gives a score per test window and class.
@@ -14,12 +16,11 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.linalg import subspace_angles
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 
 from data.channels import find_channels
+from data.labels import phase_of
 
 
 class Recordings:
@@ -29,16 +30,18 @@ class Recordings:
         self.prepared, self.sfreq = prepared, recordings[0].sfreq
         wanted = prepared.shard.info.preprocessing.channels
         self._signals = [one.signal[find_channels(wanted, one.channels, one.name)].astype(float) for one in recordings]
+        self.labels = prepared.training["label"].map(prepared.classes.index).to_numpy()
         self.flickers = [frequency for frequency in prepared.frequencies if frequency]
 
     def windows(self, low, high):
         """The training windows, and then the test windows."""
-        passed = [mne.filter.filter_data(x, self.sfreq, low, high, method="iir", verbose=False) for x in self._signals]
+        band = {"sfreq": self.sfreq, "l_freq": low, "h_freq": high, "method": "iir", "verbose": False}
+        passed = [mne.filter.filter_data(x, **band) if low else x for x in self._signals]
         parts = (self.prepared.training, self.prepared.test)
         return np.stack([passed[row.recording][:, row.start : row.stop] for part in parts for row in part.itertuples()])
 
     def scores(self, model, X):
-        y = self.prepared.training["label"].map(self.prepared.classes.index).to_numpy()
+        y = self.labels
         model.fit(X[: len(y)], y)
         if hasattr(model, "predict_proba"):
             return model.predict_proba(X[len(y) :])
@@ -73,7 +76,51 @@ def _evoked(data, *steps):
     return data.scores(make_pipeline(*steps), data.windows(1, 20)[..., :: int(data.sfreq // 50)])
 
 
+def _band_covariances(data):
+    return [Covariances("oas").transform(data.windows(low, low + 4)) for low in range(8, 32, 4)]
+
+
+def _band_power(data):
+    powers = np.log(np.concatenate([np.einsum("ncc->nc", band) for band in _band_covariances(data)], axis=1))
+    return data.scores(LinearDiscriminantAnalysis("lsqr", "auto"), powers)
+
+
+def _bank_tangent(data):
+    count = len(data.prepared.training)
+    vectors = [TangentSpace().fit(band[:count]).transform(band) for band in _band_covariances(data)]
+    return data.scores(LogisticRegression(max_iter=1000), np.concatenate(vectors, axis=1))
+
+
+def _metabci(data, shared):
+    """MetaBCI's ensemble TRCA in three sub-bands, alone or with its msSAME."""
+    from metabci.brainda.algorithms.decomposition import FBTRCA, generate_filterbank
+    from metabci.brainda.algorithms.transfer_learning import MSSAME
+
+    X, y = data.windows(None, None), data.labels
+    training, test = X[: len(y)], X[len(y) :]
+    if shared:
+        np.random.seed(0)  # noqa: NPY002
+        phases = [phase_of(name) / 180 for name in data.prepared.classes]
+        same = MSSAME(fs=data.sfreq, flist=data.flickers, plist=phases, Nh=3, n_Aug=4, n_Neig=len(phases) // 2)
+        training, y = (
+            np.concatenate(both) for both in zip((training, y), same.fit(training, y).augment(), strict=True)
+        )
+    bands = [(8 * m, 90) for m in (1, 2, 3)], [(8 * m - 2, 100) for m in (1, 2, 3)]
+    model = FBTRCA(generate_filterbank(*bands, data.sfreq, order=4), filterweights=np.arange(1, 4) ** -1.25 + 0.25)
+    return np.eye(len(data.flickers))[model.fit(training, y).predict(test)]
+
+
 FIXED = {
+    "locked": {
+        "MetaBCI's ensemble TRCA": lambda data: _metabci(data, shared=False),
+        "the same with its msSAME": lambda data: _metabci(data, shared=True),
+    },
+    "few channels": {
+        "band power, LDA": _band_power,
+        "tangent space": lambda data: _imagery(data, Covariances("oas"), *_tangent()),
+        "filter bank, tangent space": _bank_tangent,
+        "delays, tangent space": lambda data: _imagery(data, AugmentedDataset(5, 4), Covariances("oas"), *_tangent()),
+    },
     "ssvep": {
         "filter bank, MDM": lambda data: _filter_bank(data, [MDM()]),
         "filter bank, tangent space": lambda data: _filter_bank(data, _tangent()),
@@ -90,18 +137,3 @@ FIXED = {
         "xDAWN, tangent space": lambda data: _evoked(data, XdawnCovariances(3, estimator="oas"), *_tangent()),
     },
 }
-
-
-def grid_search(data, largest, cores, scratch):
-    """MOABB's search of delay covariances, tangent space and SVM, whose orders and lags go up to 10.
-
-    It is spared work in two ways: the SVMs share their tangent vectors, and order 1, which has no lag, runs once.
-    Shrinkage keeps the covariances definite where they have more rows than a window has samples.
-    """
-    svm, up = {"svc__C": [0.5, 1, 1.5], "svc__kernel": ["linear", "rbf"]}, list(range(1, largest + 1))
-    delays = [{"pipeline__augmenteddataset__order": [order], "pipeline__augmenteddataset__lag": up} for order in up[1:]]
-    grid = [svm, *(svm | one for one in delays)]
-    model = make_pipeline(make_pipeline(AugmentedDataset(), Covariances("oas"), TangentSpace()), SVC(), memory=scratch)
-    folds = PredefinedSplit(data.prepared.training["fold"])
-    search = GridSearchCV(model, grid, scoring="balanced_accuracy", cv=folds, n_jobs=cores, error_score="raise")
-    return data.scores(search, data.windows(8, 32))

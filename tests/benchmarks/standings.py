@@ -9,9 +9,12 @@ from reports.analysis.statistics import LEVEL, METRICS
 from reports.figures.drawing import BLUE, GREY, STYLE, finish, new_figure
 from reports.study import Study
 
-GRID = "MOABB's grid search"
 TITLES = {
     "kalunga": "SSVEP: Kalunga2016",
+    "nakanishi_1": "SSVEP: Nakanishi2015, one block",
+    "nakanishi": "SSVEP: Nakanishi2015, two blocks",
+    "graz": "Motor imagery: Graz 2b",
+    "graz_adapt": "Motor imagery: Graz 2b, with --adapt",
     "physionet": "Motor imagery: PhysioNet",
     "speller": "P300: speller",
     "muse": "P300: Muse",
@@ -22,7 +25,7 @@ def _entries(folder):
     """Name, kind, predictions and seconds."""
     for file in sorted(folder.glob("*.parquet")):
         rows = pd.read_parquet(file)
-        yield file.stem, "grid" if file.stem.startswith(GRID) else "fixed", rows, rows["seconds"].iloc[0]
+        yield file.stem, "fixed", rows, rows["seconds"].iloc[0]
     for file in sorted(folder.glob("*/study.json")):
         if (study := Study(file.parent)).finished:
             gains = study.comparisons.query("against == 'reference' and gain_points < 0")
@@ -30,9 +33,11 @@ def _entries(folder):
             print(
                 f"{folder.name}, {file.parent.name}: worse than the reference at p < {LEVEL}: {worse or 'nobody'}; "
                 f"workers busy {effort(study.trials, study.info)['busy_share']:.1%}; "
-                f"first trial ended after {study.trials['elapsed'].min():.1f} s"
+                f"first trial ended after {study.trials['elapsed'].min():.1f} s; {study.verdicts[0]['text']}"
             )
             yield file.parent.name, "search", study.predictions.query("arm == 'exported'"), study.info["wall_seconds"]
+            if file == min(folder.glob("*/study.json")):
+                yield "our reference", "own", study.predictions.query("arm == 'reference'"), float("nan")
 
 
 def standings(folder):
@@ -54,13 +59,14 @@ def standings(folder):
 
 
 def write_standings(out, names):
-    tables = {TITLES[name]: standings(out / name) for name in names if any((out / name).glob("*.parquet"))}
+    tables = {
+        TITLES[name]: standings(out / name) for name in TITLES if name in names and any((out / name).glob("*.parquet"))
+    }
     lines = ["| Data | Pipeline | Test score | Points against the best fixed | Seconds |", "| --- " * 5 + "|"]
     for title, table in tables.items():
         for place, row in enumerate(table.itertuples()):
-            lines.append(
-                f"| {title * (not place)} | {row.pipeline} | {row.score:.3f} | {row.lead} | {row.seconds:.0f} |"
-            )
+            seconds = "" if pd.isna(row.seconds) else f"{row.seconds:.0f}"
+            lines.append(f"| {title * (not place)} | {row.pipeline} | {row.score:.3f} | {row.lead} | {seconds} |")
     print(*lines, sep="\n")
     (out / "accuracy.md").write_text("\n".join(lines) + "\n")
     with matplotlib.rc_context(STYLE):

@@ -44,11 +44,11 @@ def test_tdca_uses_a_response_at_an_alias_of_the_display():
 
 
 def test_likelihood_needs_one_epoch_and_is_not_fooled_by_a_broad_artefact():
-    (X, y), (new, answers) = flicker(2, noise=1), flicker(200, seed=1, noise=1, strength=0.6)
+    (X, y), (new, answers) = flicker(2, noise=1), flicker(200, seed=1, noise=1, strength=1.5)
     fitted = Likelihood(sfreq=TASK.sfreq, frequencies=TASK.frequencies).fit(X, y)
-    artefact = 8 * np.random.default_rng(0).normal(size=(200, 1, 128)) * np.array([[0.3], [1.0]])
+    artefact = 8 * np.random.default_rng(0).normal(size=(200, 1, 128)) * np.array([[-0.3], [1.0]])
     assert fitted.score(new, answers) > 0.95
-    assert fitted.score(new + artefact, answers) > 0.75
+    assert fitted.score(new + artefact, answers) > 0.9
 
 
 @pytest.mark.parametrize("name", ["likelihood", "tdca", "trca", "cca_logistic", "fbcca", "tangent", "mdm"])
@@ -58,8 +58,9 @@ def test_occipital_channels_are_searched_on_large_caps_and_leave_the_others_unre
     assert "channels" not in method.kind.choices_for(task)
     assert method.kind.choices_for(TASK)["channels"] == ["all"]
     X, y = flicker(24, locked=True)
-    X = np.concatenate([X, np.full((24, 14, 128), np.nan)], axis=1)
-    assert method.build({"channels": "occipital"}, task).fit(X[:12], y[:12]).score(X[12:], y[12:]) == 1
+    wide = np.concatenate([X, np.full((24, 14, 128), np.nan, np.float32)], axis=1)
+    found = method.build({"channels": "occipital"}, task).fit(wide[:12], y[:12]).predict_proba(wide[12:])
+    np.testing.assert_allclose(found, method.build({}, TASK).fit(X[:12], y[:12]).predict_proba(X[12:]), atol=1e-6)
 
 
 def test_fbcca_beats_cca_on_real_flicker(eeg):

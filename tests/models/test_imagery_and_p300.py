@@ -62,11 +62,11 @@ def test_it_takes_four_classes_on_one_channel_and_p_changes_its_scores(name):
     X, y = imagery(16)[0][:, :1, :20], np.arange(16) % 4
     without, delayed = (build("mi", name, {"delay": p}, training_epochs=1).fit(X, y).predict_proba(X) for p in (0, 10))
     assert delayed.shape == (16, 4)
-    assert not np.allclose(without, delayed)
+    assert np.allclose(without, delayed) == ("delay" not in Method.built_in(name, "mi").space)
 
 
 def test_the_networks_defaults_are_the_published_training():
-    found = {name: Method.built_in(name, "mi").build({}, MI_TASK) for name in list(CLASSIFIERS["mi"])[3:]}
+    found = {name: Method.built_in(name, "mi").build({}, MI_TASK) for name in list(CLASSIFIERS["mi"])[-5:]}
     assert {name: (one.learning_rate, one.batch_size, one.passes()) for name, one in found.items()} == {
         "spdnet": (0.01, 64, 500),
         "spdnet_par": (0.001, 32, 500),

@@ -75,7 +75,8 @@ def test_a_bundle_without_a_network_loads_without_pytorch_and_optuna(tmp_path):
     program = (
         "import sys, numpy, models, models.method, models.registry\n"
         "models.load(sys.argv[1]).predict(numpy.ones((8, 512)))\n"
-        "for paradigm, names in {'mi': 'tangent mdm csp_lda fbcsp', 'p300': 'xdawn shrinkage_lda matched_filter'}.items():\n"
+        "more = {'mi': 'tangent mdm csp_lda fbcsp', 'p300': 'xdawn shrinkage_lda matched_filter'}\n"
+        "for paradigm, names in more.items():\n"
         "    [models.method.Method.built_in(name, paradigm) for name in names.split()]\n"
         "print({'torch', 'optuna'} & set(sys.modules))"
     )

@@ -12,7 +12,6 @@ from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import mne
 import moabb
@@ -25,6 +24,7 @@ Sessions = dict[str, dict[str, mne.io.BaseRaw]]
 # What MOABB says of its own routine, and of nothing that was lost.
 _ROUTINE = re.compile(r"buffer|download(ing| from)|NEMAR|creating directory|montage|deprecat|repairing", re.IGNORECASE)
 _LONGEST_NOTICE = 300
+_PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
 _OFFLINE = ContextVar("offline", default=False)
 
 
@@ -87,14 +87,16 @@ def _offline() -> Iterator[None]:
     """Raises `_NeedsNetwork` where MOABB would download. Its default provider would, even for files that it has."""
     _watch_sockets()
     token = _OFFLINE.set(True)
+    provider, functions = os.environ.get(_PROVIDER), (download.retrieve, download.file_hash)
+    os.environ[_PROVIDER] = "upstream"
+    # MOABB reads a file that it has twice over, to compare its hash with itself.
+    download.retrieve, download.file_hash = _from_disk, lambda _: None
     try:
-        with (
-            patch.dict(os.environ, MOABB_DOWNLOAD_PROVIDER="upstream"),
-            # MOABB reads a file that it has twice over, to compare its hash with itself.
-            patch.multiple(download, retrieve=_from_disk, file_hash=lambda _: None),
-        ):
-            yield
+        yield
     finally:
+        download.retrieve, download.file_hash = functions
+        del os.environ[_PROVIDER]
+        os.environ.update({} if provider is None else {_PROVIDER: provider})
         _OFFLINE.reset(token)
 
 

@@ -151,11 +151,6 @@ def without(recording, label):
         (list, {"channels": ("Cz",)}, "simulated-1: no channel Cz. It has Oz"),
         (list, {"reject": 1}, "Raise --reject 1"),
         (
-            lambda r: r[:1],
-            {},
-            r"too few epochs to validate: class 10 has 1 in the training data \(simulated-1\)",
-        ),
-        (
             lambda r: [*r[:2], without(r[2], "12")],
             {"test": ["*3"]},
             r"12 is missing from the test data \(simulated-3\)",
@@ -181,3 +176,8 @@ def without(recording, label):
 def test_refusals_name_the_file_and_the_cause(tmp_path, change, options, message):
     with pytest.raises(InputError, match=message):
         prepared(tmp_path, change(simulated(epochs=2)), **options)
+
+
+def test_one_training_epoch_a_class_is_accepted_without_folds(tmp_path):
+    one = prepared(tmp_path, simulated(epochs=2)[:1])
+    assert (one.n_folds, one.training["epoch"].nunique(), one.test["epoch"].nunique()) == (0, 4, 4)

@@ -84,7 +84,7 @@ def test_pooling_lends_only_training_windows_and_no_copy_of_the_subjects_own(tmp
 
     own, other = ([arrays(r) for r in simulated(n, **SMALL)] for n in (1, 2))
     study = InProcess(tmp_path, data={"1": own, "2": [own[0], *other]}, subjects=None)
-    ((X, _),) = study.context._others(GROUP)
+    ((X, _),) = study.context._others(GROUP, study.problems[0].donors)
     lender = Windows.of(study.problems[1].subject.training_table(), 2.0)
     assert set(lender.index["recording"]) == {0, 1, 2}
     np.testing.assert_array_equal(X, lender.X[lender.index["recording"] > 0])
@@ -108,18 +108,31 @@ def trial(number, evidence, classifier="tangent"):
     return TrialResult.model_construct(trial=number, recipe=Recipe(classifier=classifier), **found)
 
 
+def chosen(pool, y, core=()):
+    return members(pool, y, [record.scores[-1] for record in pool], core)
+
+
 def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_copy_and_a_useless_one():
     rng, y = np.random.default_rng(0), np.arange(600) % 2
     first, second, useless = (skill * (2 * y - 1) + rng.normal(size=600) for skill in (0.9, 0.7, 0))
     pool = [trial(number, evidence) for number, evidence in enumerate((useless, second, first, first))]
-    assert [record.trial for record in members(pool, y)] == [2, 1]
+    assert [record.trial for record in chosen(pool, y)] == [2, 1]
 
 
-def test_the_exported_model_takes_four_of_a_classifier_and_eight_in_all():
+def test_the_portfolio_s_core_is_exported_unless_it_is_useless():
     rng, y = np.random.default_rng(0), np.arange(600) % 2
-    skills = {"a": 1.2, "b": 1.0, "c": 0.8}
+    best = 1.2 * (2 * y - 1) + rng.normal(size=600)
+    evidence = {"best": best, "alike": 0.5 * best + 0.01 * rng.normal(size=600), "useless": rng.normal(size=600)}
+    pool = [trial(number, one, name) for number, (name, one) in enumerate(evidence.items())]
+    assert len(chosen(pool, y)) == 1
+    assert {one.recipe.classifier for one in chosen(pool, y, [one.recipe for one in pool])} == {"best", "alike"}
+
+
+def test_the_exported_model_takes_two_of_a_classifier_and_six_in_all():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    skills = {"a": 1.2, "b": 1.0, "c": 0.8, "d": 0.6}
     pool = [trial(0, skill * (2 * y - 1) + rng.normal(size=600), name) for name, skill in [*skills.items()] * 5]
-    assert "".join(record.recipe.classifier for record in members(pool, y)) == "aaaabbbb"
+    assert "".join(record.recipe.classifier for record in chosen(pool, y)) == "aabbcc"
 
 
 def test_the_shelf_is_bounded_and_drops_the_least_recently_used():

@@ -61,9 +61,26 @@ def test_a_trials_fidelity_is_of_its_generator_whatever_the_classifier_and_ratio
     assert measured(classifier="mdm", augmenter="noise", ratio=1) is None
 
 
+def test_an_untrained_generator_averages_no_fidelity_and_seldom_passes_a_fold_by_luck(tmp_path):
+    study, found = InProcess(tmp_path, simulator=CLEAR, subjects="1-12"), []
+    settings = {**UNTRAINED, "representation": "response", "domain": "time"}
+    for problem in study.problems:
+        for name in ("vae", "cvae"):
+            recipe = Recipe(classifier="cca_logistic", augmenter=name, ratio=1, augmenter_settings=settings)
+            found.append(CrossValidation(study.context, problem.key, TrialConfig(recipe=recipe), "").advance().fidelity)
+    measured = np.array([one for one in found if one is not None])
+    assert abs(measured.mean()) < 0.2
+    assert (measured >= 0.5).mean() < 0.2
+
+
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    options = {"augmenters": "gaussian,cvae,vae,copy", "classifiers": "cca_logistic,linear_svm", "transfer": "none"}
+    options = {
+        "augmenters": "gaussian,cvae,vae,copy",
+        "classifiers": "cca_logistic,linear_svm",
+        "transfer": "none",
+        "seed": 1,
+    }
     space = {"vae": UNTRAINED, "cvae": {"steps": 150}}
     with no_workers():
         folder = tmp_path_factory.mktemp("fidelity")

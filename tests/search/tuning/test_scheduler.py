@@ -24,28 +24,20 @@ def essence(records):
     return sorted((r.trial, r.proposed, r.state, r.scores) for r in records)
 
 
-def test_known_good_configurations_come_first(tmp_path):
+def test_the_portfolio_comes_first(tmp_path):
     records = InProcess(tmp_path, trials=4, subjects="1,2").run(scored_by(by_luck))
     plain = [r.recipe.describe() for r in records if r.arm == "plain" and r.subject == "1"]
-    assert plain == ["cca_logistic", "cca_logistic (pooled)", "tangent", "mdm"]
+    assert plain == ["likelihood", "cca_logistic", "tangent", "cca_logistic (pooled)"]
     assert Counter((r.subject, r.arm) for r in records) == {
         (subject, arm): count for subject in "12" for arm, count in (("reference", 1), ("plain", 4), ("augmented", 4))
     }
 
 
-def test_known_good_classifiers_finish_however_badly_they_start_but_for_networks(tmp_path):
-    study = InProcess(tmp_path, trials=7, classifiers="tangent,cnn1d", augmenters="none")
+def test_the_portfolio_finishes_however_badly_it_starts_and_the_other_known_settings_need_not(tmp_path):
+    study = InProcess(tmp_path, trials=8, classifiers="likelihood,cca_logistic,tangent,cnn1d", augmenters="none")
     records = [r for r in study.run(scored_by(lambda one: -one.number)) if r.arm == "plain"]
-    assert [r.state for r in records] == [
-        "complete",
-        "stopped",
-        "complete",
-        "stopped",
-        "complete",
-        "complete",
-        "stopped",
-    ]
-    assert records[1].recipe.classifier == records[3].recipe.classifier == "cnn1d"
+    assert [r.state for r in records] == ["complete"] * 4 + ["stopped"] * 4
+    assert "cnn1d" in {r.recipe.classifier for r in records[4:]}
 
 
 def test_every_subject_completes_two_generators_however_badly_they_start(tmp_path):
@@ -128,7 +120,7 @@ class WorkClock:
         return self.limit - self.now
 
 
-def test_time_is_shared_fairly_and_the_final_test_keeps_its_share(tmp_path):
+def test_time_is_shared_fairly_between_subjects_that_gain_alike_and_the_final_test_keeps_its_share(tmp_path):
     clock = WorkClock(600)
 
     def seconds(assignment):
@@ -136,7 +128,9 @@ def test_time_is_shared_fairly_and_the_final_test_keeps_its_share(tmp_path):
         clock.now += cost
         return cost
 
-    records = InProcess(tmp_path, subjects="1,2", clock=clock, reserve=100).run(scored_by(by_luck, seconds))
+    records = InProcess(tmp_path, subjects="1,2", clock=clock, reserve=100).run(
+        scored_by(lambda one: 0.5 + by_luck(one) / 1000, seconds)
+    )
     assert 496 < clock.now <= 500
     for subject in "12":
         assert sum(r.seconds for r in records if r.subject == subject) == pytest.approx(250, abs=15)

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 
 from data.errors import InputError
+from models.classifiers.base import batches
 from models.method import Task, Traits
 
 Windows = NDArray[np.float32]
 Labels = NDArray[np.intp]
+_VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(kw_only=True, eq=False)
@@ -46,7 +48,7 @@ class Augmenter(Traits, BaseEstimator, ABC):
         """Returns one fresh synthetic window for each label."""
         if unknown := set(np.asarray(y).tolist()) - set(self.classes_.tolist()):
             raise InputError(f"No class {unknown.pop()} was fitted. There are {self.classes_.tolist()}.")
-        return self.draw(np.searchsorted(self.classes_, np.asarray(y))).astype(np.float32)
+        return self.draw(np.searchsorted(self.classes_, np.asarray(y))).astype(np.float32, copy=False)
 
     @abstractmethod
     def learn(self, X: Windows, y: Labels) -> None: ...
@@ -63,7 +65,10 @@ class Variation(Augmenter):
         self.real, self.real_labels = X, y
 
     def draw(self, y: Labels) -> NDArray[np.floating]:
-        return self.vary(self.pick(y), self.rng)
+        windows = self.pick(y)
+        for rows in batches(len(y), max(1, _VALUES_AT_ONCE // self.real[0].size)):
+            windows[rows] = self.vary(windows[rows], self.rng)
+        return windows
 
     def pick(self, y: Labels) -> Windows:
         """Returns a real window of each class asked for, using all about equally often."""

@@ -13,7 +13,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import nn
 
-from models.classifiers.base import SYNTHETIC, Array, Classifier, balanced
+from models.classifiers.base import SYNTHETIC, Array, Classifier, balanced, batches
 from models.classifiers.training import Lesson, adam, make_ready, tensors_of, train_classifier
 from models.runtime import seeded, weights_of, with_weights
 
@@ -62,8 +62,8 @@ class Network(Classifier):
         return 0
 
     def _passes_over(self, lesson: Lesson) -> int:
-        batches = math.ceil(sum(count for _, count in lesson.quotas()) / self.batch_size)
-        return max(self.passes(), math.ceil(self.fewest_steps() / batches))
+        steps = math.ceil(sum(count for _, count in lesson.quotas()) / self.batch_size)
+        return max(self.passes(), math.ceil(self.fewest_steps() / steps))
 
     def seeds(self) -> Sequence[int]:
         """Returns a seed for each initialisation. That with the lowest training loss is kept."""
@@ -148,7 +148,8 @@ class Network(Classifier):
         self.shape_ = np.array(lessons[0].inputs.shape[1:])
         watched, tries = None, []
         if held:
-            watched = Lesson(self.inputs(self.features(held[0])), held[1], balanced(held[1]))
+            inputs = np.concatenate([self.inputs(self.features(held[0][rows])) for rows in batches(len(held[0]))])
+            watched = Lesson(inputs, held[1], balanced(held[1]))
         for seed in self.seeds():
             with seeded(seed, self.device):
                 network = self._untrained().to(self.device)

@@ -168,7 +168,8 @@ def trial(folder, scale):
     for recipe in RECIPES:
         run = partial(whole_trial, context, problem.key, recipe, problem.subject.n_folds)
         seconds, grown = in_a_new_process(partial(measured, run))
-        print(f"{recipe.classifier + ', ' + recipe.augmenter:28} {grown / windows:.1f} ({seconds:.0f} s)")
+        both = f"; {grown / windows / (1 + recipe.ratio):.1f} with the synthetic ones counted" * recipe.augmented
+        print(f"{recipe.classifier + ', ' + recipe.augmenter:28} {grown / windows:.1f} ({seconds:.0f} s){both}")
 
 
 def study(paradigm, out, *options):

@@ -40,7 +40,7 @@ def test_the_page_has_the_verdict_the_table_and_the_heatmaps_and_needs_no_networ
 def test_it_says_who_is_at_chance_and_what_is_untested(study):
     assert study.remarks == [
         r"The exported model is not shown to be above chance for subject =1+1, ../x and $\oops$.",
-        "Untested, for want of a complete trial: dcgan.",
+        "Untested, since no trial ran on every fold: dcgan.",
     ]
 
 
@@ -193,8 +193,8 @@ def test_the_table_of_trials_sorts_numbers_as_numbers_and_names_as_text(browsed)
         page.get_by_role("button", name=heading).click()
         return list(dict.fromkeys(page.locator(f"#trials td:nth-child({place})").all_text_contents()))
 
-    assert sorted_by("seconds", 15) == ["1.0", "5.5", "10.0"]
-    assert sorted_by("seconds", 15) == ["10.0", "5.5", "1.0"]
+    assert sorted_by("seconds", 16) == ["1.0", "5.5", "10.0"]
+    assert sorted_by("seconds", 16) == ["10.0", "5.5", "1.0"]
     assert sorted_by("subject", 2) == sorted_by("subject", 2)[::-1] != list(AWKWARD)
     assert set(sorted_by("subject", 2)) == set(AWKWARD)
     assert messages == []

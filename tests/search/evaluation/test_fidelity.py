@@ -75,16 +75,13 @@ def test_an_untrained_generator_averages_no_fidelity_and_seldom_passes_a_fold_by
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    options = {
-        "augmenters": "gaussian,cvae,vae,copy",
-        "classifiers": "cca_logistic,linear_svm",
-        "transfer": "none",
-        "seed": 1,
-    }
+    options = {"augmenters": "gaussian,cvae,vae,copy", "classifiers": "cca_logistic,linear_svm", "transfer": "none"}
     space = {"vae": UNTRAINED, "cvae": {"steps": 150}}
     with no_workers():
         folder = tmp_path_factory.mktemp("fidelity")
-        return search.run(simulator=CLEAR, subjects="1,2", trials=7, space=space, out=folder, **options)
+        # With few classes, a judge that has learned nothing is too often right by luck.
+        simulator = {**CLEAR, "frequencies": [7, 9, 11, 13, 15]}
+        return search.run(simulator=simulator, subjects="1,2", trials=7, space=space, out=folder, **options)
 
 
 def test_a_generator_that_did_not_learn_gets_one_fold_and_is_no_evidence(study):

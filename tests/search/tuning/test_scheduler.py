@@ -135,7 +135,9 @@ def test_time_is_shared_fairly_between_subjects_that_gain_alike_and_the_final_te
     for subject in "12":
         assert sum(r.seconds for r in records if r.subject == subject) == pytest.approx(250, abs=15)
         arms = Counter(r.arm for r in records if r.subject == subject)
-        assert abs(arms["plain"] - arms["augmented"]) <= 1
+        assert arms["plain"] >= arms["augmented"]
+        augmented = sum(r.seconds for r in records if r.subject == subject and r.arm == "augmented")
+        assert 0.45 < augmented / 250 < 0.7
 
 
 def timed(tmp_path, limit, cost, **options):

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -181,9 +182,9 @@ def by_recording(
 ) -> NDArray[np.float64]:
     """Predicts windows that are in time order. A classifier that adapts starts afresh with each recording."""
     results = []
-    for windows in np.split(X, np.flatnonzero(np.diff(recordings)) + 1):
+    for first, end in pairwise([0, *np.flatnonzero(np.diff(recordings)) + 1, len(X)]):
         classifier.restart()
-        results.append(predict(classifier, windows))
+        results.append(predict(classifier, X[first:end]))
     return np.concatenate(results)
 
 

@@ -1,6 +1,7 @@
 """`mdm`: minimum distance to the Riemannian mean."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,8 +27,13 @@ class Mdm(FilterBankClassifier):
             check_time()
             means.append([karcher_mean(band[y == label], weights[y == label]) for band in bands])
         self.means_: Array = np.array(means)
+        self.__dict__.pop("_whiteners", None)
+
+    @cached_property
+    def _whiteners(self) -> Array:
+        return invsqrtm(self.means_)
 
     def scores(self, features: Array) -> Array:
         bands = np.stack(self.covariances(features), axis=1)
-        distances = [squared_distances(bands, whiteners).sum(1) for whiteners in invsqrtm(self.means_)]
+        distances = [squared_distances(bands, whiteners).sum(1) for whiteners in self._whiteners]
         return -np.stack(distances, axis=1) / bands.shape[-1]

@@ -1,6 +1,7 @@
 """`tangent`: tangent space, then a linear model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -31,15 +32,20 @@ class Tangent(FilterBankClassifier):
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         bands = self.learn_covariances(features, weights)
         self.centres_ = np.stack([midway_mean(band, weights) for band in bands])
+        self.__dict__.pop("_whiteners", None)
         self.coefficients_, self.intercepts_ = logistic(self._vectors(bands), y, weights, self.C, standardise=False)
 
     def scores(self, features: Array) -> Array:
         return self._vectors(self.covariances(features)) @ self.coefficients_ + self.intercepts_
 
+    @cached_property
+    def _whiteners(self) -> Array:
+        return invsqrtm(self.centres_)
+
     def _vectors(self, bands: list[Array]) -> Array:
         """Maps all the bands in one call, since for a single window the calls cost more than the arithmetic."""
-        whiteners, parts = invsqrtm(self.centres_), []
+        parts = []
         for first in range(0, len(bands[0]), _WINDOWS_AT_ONCE):
             stacked = np.stack([band[first : first + _WINDOWS_AT_ONCE] for band in bands], axis=1)
-            parts.append(tangent_vectors(stacked, whiteners).reshape(len(stacked), -1))
+            parts.append(tangent_vectors(stacked, self._whiteners).reshape(len(stacked), -1))
         return np.concatenate(parts)

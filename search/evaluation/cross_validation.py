@@ -28,6 +28,17 @@ from search.tuning.trial import TrialConfig, TrialProgress, pack
 class _Result(NamedTuple):
     log_p: NDArray[np.float32]
     curve: Curve
+    window_seconds: float | None
+
+
+def _window_seconds(fitted: Any, window: NDArray[np.float32]) -> float:
+    """Returns the processor time of one live prediction. Each try gets a new window, which no cache has seen."""
+    times = []
+    for gain in (1.01, 1.02, 1.03):
+        began = time.thread_time()
+        log_probabilities(fitted, window * np.float32(gain))
+        times.append(time.thread_time() - began)
+    return min(times)
 
 
 class CrossValidation:
@@ -99,6 +110,7 @@ class CrossValidation:
             self._fold_result(0, best).curve,
         )
         progress.scores.append(smooth)
+        progress.window_seconds = self._fold_result(0, best).window_seconds
         if number == self._windows.index["fold"].max():
             progress.log_p = pack(log_p[np.argsort(rows)])
             if PARADIGMS[pipeline.task.paradigm].rare_class and not log_p.argmax(1).any():
@@ -140,7 +152,8 @@ class CrossValidation:
             with reseeded(pipeline.task.seed):
                 fitted = pipeline.fit(recipe, synthetic, watched)
                 log_p = by_recording(log_probabilities, fitted, held.X, held.index["recording"].to_numpy())
-            return _Result(log_p.astype(np.float32), getattr(fitted, "curve", []))
+                seconds = _window_seconds(fitted, held.X[:1]) if number == 0 else None
+            return _Result(log_p.astype(np.float32), getattr(fitted, "curve", []), seconds)
 
         key = json.dumps(recipe.params(), sort_keys=True)
         if (number, key) not in self._results:

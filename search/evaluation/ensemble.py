@@ -22,6 +22,8 @@ _LEAST_SCALE = 0.05
 _LEAST_WORTH, _SAME = 0.1, 0.99
 # One of the core is a member unless it scores under this share of the best.
 _LEAST_OF_THE_CORE = 0.15
+# With resampling, filtering and a busy machine, the members' time becomes about 10 ms.
+_LIVE_SECONDS = 0.005
 
 
 def out_of_fold(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -29,20 +31,32 @@ def out_of_fold(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64
 
 
 def members(
-    pool: Sequence[TrialResult], y: NDArray[np.int64], expected: Sequence[float], core: Sequence[Recipe] = ()
+    pool: Sequence[TrialResult],
+    y: NDArray[np.int64],
+    expected: Sequence[float],
+    core: Sequence[Recipe] = (),
+    *,
+    live: bool = False,
 ) -> list[TrialResult]:
-    """`pool` holds complete trials, `expected` the score to expect of each, and `y` labels the validation windows."""
+    """`pool` holds complete trials, `expected` the score to expect of each, and `y` labels the validation windows.
+
+    With `live`, those outside the core join only while a window's prediction stays quick.
+    """
     scores = np.array(expected)
+    seconds = np.array([(live and record.window_seconds) or 0.0 for record in pool])
     errors = np.stack([_errors(record, y) for record in pool])
     kinds = np.array([record.recipe.classifier for record in pool])
     least = _LEAST_OF_THE_CORE * max(record.scores[-1] for record in pool)
     dependable = [place for place, one in enumerate(pool) if one.recipe in core and one.scores[-1] >= least]
-    chosen = list(dict.fromkeys([int(scores.argmax()), *dependable]))
+    quick = (seconds <= _LIVE_SECONDS - seconds[dependable].sum()) | np.isin(range(len(pool)), dependable)
+    best = int(np.where(quick | ~quick.any(), scores, -np.inf).argmax())
+    chosen = list(dict.fromkeys([best, *dependable]))
     while len(chosen) < MOST_MEMBERS:
         nearest = (errors @ errors[chosen].T).max(1)
         worth = scores / max(scores.max(), _LEAST_SCALE) - _REDUNDANCY * np.maximum(nearest, 0)
         full = (kinds[:, None] == kinds[chosen]).sum(1) >= MOST_OF_A_CLASSIFIER
-        worth[full | (nearest > _SAME)] = worth[chosen] = -np.inf
+        slow = seconds > max(0.0, _LIVE_SECONDS - seconds[chosen].sum())
+        worth[full | slow | (nearest > _SAME)] = worth[chosen] = -np.inf
         if worth.max() <= _LEAST_WORTH:
             break
         chosen.append(int(worth.argmax()))

@@ -94,7 +94,7 @@ class _Refit:
 
     def generator_checks(self) -> dict[str, Any]:
         pipeline, held = self._context.fold(self._key, self._training, 0, self._cache)
-        return check_generator(pipeline, self._recipe, judge_of(pipeline.task, self._recipe), (held.X, held.y))
+        return check_generator(pipeline, self._recipe, judge_of(pipeline.task, self._recipe), (held.X[:], held.y))
 
 
 def refit_and_test(

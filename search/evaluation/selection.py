@@ -64,7 +64,7 @@ def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
     if pool := candidates(arms):
         epochs = problem.validated.groupby("label")["epoch"].nunique().min()
         expected = experience_for(problem, searches).expected(pool, epochs)
-        members = ensemble.members(pool, y, expected, arms["plain"].portfolio[:CORE])
+        members = ensemble.members(pool, y, expected, arms["plain"].portfolio[:CORE], live=problem.live)
         mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
         chosen["exported"] = Choice.of(members, metric_of(problem.task)(mean, y))
     return chosen

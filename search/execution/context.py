@@ -117,7 +117,9 @@ class WorkerContext:
         """Returns the pipeline of a validation fold's training part, and the windows that it is validated on."""
         training, held = windows.fold(number)
         standing_in = self.stand_ins[key][1][number] if key in self.stand_ins else None
-        return self.pipeline(key, f"fold {number}", windows.viewing(training), access, standing_in), windows.take(held)
+        return self.pipeline(key, f"fold {number}", windows.viewing(training), access, standing_in), windows.viewing(
+            held
+        )
 
     def _others(self, key: ProblemKey, donors: Mapping[str, list[int]]) -> list[Labelled]:
         lent = []

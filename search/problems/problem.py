@@ -40,6 +40,8 @@ class Problem:
     """Training windows of each class."""
     donors: dict[str, list[int]]
     grid: Grid | None
+    live: bool
+    """Whether its ensemble must predict quickly. Times vary, so not with --trials; nor of the user's own choice."""
     peers: tuple[str, ...] = ()
     """The subjects whose trials may inform this one's."""
     stand_ins: Prepared | None = None
@@ -105,6 +107,7 @@ def make_problems(
                     ),
                     class_sizes=tuple(sizes),
                     grid=grid,
+                    live=not (config.trials or config.classifiers or config.plugins),
                     **relations._asdict(),
                 )
                 problems.append(problem)

@@ -52,6 +52,8 @@ class TrialProgress(BaseModel):
     alone_curve: Curve = []
     log_p: str = ""
     """Out-of-fold log-probabilities in the order of the training windows; see `pack`."""
+    window_seconds: float | None = None
+    """What predicting one window takes."""
     seconds: float = 0.0
     recalled_seconds: float = 0.0
     """What the generators and scores that it found in the cache had cost."""

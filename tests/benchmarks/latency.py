@@ -46,7 +46,7 @@ def main(bundles):
     cases = {name: [(name, {})] for name in CLASSIFIERS["ssvep"] if Method.built_in(name).kind.affordable}
     largest = {"delay": 4, "harmonics": 3}
     cases |= {f"{name}, p=4, 3 harmonics": [(name, largest)] for name in ("mdm", "tangent")}
-    cases["ensemble of eight"] = [(name, {}) for name in ("cca_logistic", "tangent", "mdm", "cnn1d") * 2]
+    cases["ensemble of six"] = [(name, {}) for name in ("likelihood", "cca_logistic", "tangent") * 2]
     for name, members in cases.items():
         with tempfile.TemporaryDirectory() as folder:
             report(name, models.load(write_bundle(Path(folder), members)))

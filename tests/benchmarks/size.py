@@ -5,6 +5,7 @@ python -m tests.benchmarks.size [preparing] [trial] [lee] [wang] [--scale 0.1]
 
 import argparse
 import contextlib
+import importlib
 import subprocess
 import sys
 import tempfile
@@ -116,6 +117,8 @@ def in_a_new_process(function):
 def measured(function):
     """Returns the seconds that it takes, and how far this process grows meanwhile."""
     use_one_thread()
+    # PyTorch imports its compiler when the first optimiser is made, and imports do not count.
+    importlib.import_module("torch._dynamo")
     this = psutil.Process()
     before, began = this.memory_info().rss, time.monotonic()
     with peaks_of(lambda: [this], 0.002) as peaks:

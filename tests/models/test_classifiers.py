@@ -37,11 +37,12 @@ EVERY_METHOD = [(name, paradigm) for paradigm, names in BUILT_IN.items() for nam
 
 
 def test_every_method_is_registered():
+    found = (one.name for one in pkgutil.walk_packages(models.__path__, "models."))
+    modules = [import_module(name) for name in found if not name.startswith("models.foreign")]
     defined = {
         kind
-        for module in pkgutil.walk_packages(models.__path__, "models.")
-        if not module.name.startswith("models.foreign")
-        for kind in vars(import_module(module.name)).values()
+        for module in modules
+        for kind in vars(module).values()
         if isinstance(kind, type) and issubclass(kind, Traits) and is_dataclass(kind) and not kind.__subclasses__()
     }
     assert len(defined) > 35

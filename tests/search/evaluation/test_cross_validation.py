@@ -128,6 +128,20 @@ def test_the_portfolio_s_core_is_exported_unless_it_is_useless():
     assert {one.recipe.classifier for one in chosen(pool, y, [one.recipe for one in pool])} == {"best", "alike"}
 
 
+def test_a_live_ensemble_passes_over_trials_that_are_too_slow():
+    rng, y = np.random.default_rng(0), np.arange(600) % 2
+    skills, seconds = {"a": 1.2, "b": 1.1, "c": 1.0, "d": 0.9}, (0.02, 0.003, 0.003, 0.001)
+    pool = [trial(0, skill * (2 * y - 1) + rng.normal(size=600), name) for name, skill in skills.items()]
+    pool = [one.model_copy(update={"window_seconds": own}) for one, own in zip(pool, seconds, strict=True)]
+
+    def kinds(pool, live):
+        return "".join(
+            sorted(one.recipe.classifier for one in members(pool, y, [*skills.values()][: len(pool)], live=live))
+        )
+
+    assert (kinds(pool, False), kinds(pool, True), kinds(pool[:1], True)) == ("abcd", "bd", "a")
+
+
 def test_the_exported_model_takes_two_of_a_classifier_and_six_in_all():
     rng, y = np.random.default_rng(0), np.arange(600) % 2
     skills = {"a": 1.2, "b": 1.0, "c": 0.8, "d": 0.6}

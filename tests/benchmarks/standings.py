@@ -50,7 +50,7 @@ def standings(folder):
     means = pd.DataFrame(each).mean()
     best = max((entry for entry in entries if entry[1] == "fixed"), key=lambda entry: means[entry[0]])
     for name, kind, predictions, seconds in entries:
-        both = pd.concat([predictions.assign(arm="this"), best[2].assign(arm="best")])
+        both = pd.concat([predictions.assign(arm="this", fold=0), best[2].assign(arm="best", fold=0)])
         gain = across_subjects(both, "this", "best", metric)
         lead = "" if name == best[0] else "{gain_points:+.1f} ({low:+.1f} to {high:+.1f})".format(**gain)
         rows.append([name, kind, metric, means[name], lead, seconds, list(each[name].values())])

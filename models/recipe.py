@@ -27,6 +27,10 @@ class Recipe(BaseModel):
         return self.augmenter != NONE
 
     @property
+    def pretrains(self) -> bool:
+        return self.transfer not in (NONE, "pooled")
+
+    @property
     def route(self) -> str:
         """Returns where synthetic windows are made and where they are classified."""
         if self.augmenter_settings.get("domain") == "frequency":

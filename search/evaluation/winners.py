@@ -59,8 +59,18 @@ def refit_costs(problems: Sequence[Problem], arms: Searches, config: StudyConfig
             needed += [record for record in cells if record.key == problem.key]
         distinct = {record.trial: record for record in needed if record}.values()
         n_folds = max(2, problem.n_folds)
-        costs += [record.seconds_a_fold * n_folds / (n_folds - 1) * (1 + config.refit_all) for record in distinct]
+        costs += [_seconds_a_fit(record, own) * n_folds / (n_folds - 1) * (1 + config.refit_all) for record in distinct]
     return costs
+
+
+def _seconds_a_fit(record: TrialResult, arms: Mapping[str, ArmSearch]) -> float:
+    """A refit trains its generator anew, but needs no twin, and finds a pretrained network in the cache."""
+    if record.recipe.pretrains:
+        alike = (
+            one for one in arms["plain"].records if one.scores and one.recipe.classifier == record.recipe.classifier
+        )
+        return min((one.seconds_a_fold for one in alike), default=record.seconds_a_fold)
+    return record.seconds_a_fold if record.generator else record.seconds / len(record.scores)
 
 
 def plan_for(problem: Problem, arms: Searches, cells: Sequence[TrialResult] = ()) -> RefitPlan:

@@ -29,6 +29,8 @@ class ArmSearch:
     limit: float
     """The most trials that it may run."""
     portfolio: Sequence[Recipe] = ()
+    thrifty: bool = False
+    """Whether a network is pretrained only once it has shown promise. Not where the user named the transfer."""
     records: list[TrialResult] = field(default_factory=list)
     running: dict[int, TrialConfig] = field(default_factory=dict)
     exhausted: bool = False
@@ -129,7 +131,7 @@ def _arms(
                 trial_of=partial(trial_of, problem.space, config, scale),
                 promising=lambda: experience().promising(),
             )
-        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit)
+        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None)
     if config.sampler != "grid":
         arms["plain"].portfolio = portfolio_in(problem.space)
     return arms

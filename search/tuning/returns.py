@@ -40,9 +40,9 @@ def settled(records: Sequence[TrialResult], opening: int, since: float) -> bool:
     return len(counted) >= PATIENCE and not any(counted[-PATIENCE:])
 
 
-def overspent(records: Sequence[TrialResult], classifier: str) -> bool:
-    """Says whether a classifier has had more than its share of the time, and has never come near the best."""
+def not_worth_it(records: Sequence[TrialResult], classifier: str, *, dear: bool) -> bool:
+    """Says whether a classifier has never come near the best, and has had its share of the time or would be `dear`."""
     own = [record for record in records if record.recipe.classifier == classifier]
     best, own_best = (max((one.scores[-1] for one in some if one.can_win), default=0.0) for some in (records, own))
     spent, own_spent = (sum(one.seconds for one in some) for some in (records, own))
-    return own_best < _COMPETITIVE * best and own_spent > _SHARE_OF_TIME * spent
+    return bool(own) and own_best < _COMPETITIVE * best and (dear or own_spent > _SHARE_OF_TIME * spent)

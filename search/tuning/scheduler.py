@@ -54,6 +54,13 @@ def _stage(arm: ArmSearch) -> int:
     return 0 if not arm.started else 1 if arm.started < len(arm.portfolio) else 3
 
 
+def _declined(arm: ArmSearch, number: int) -> bool:
+    """Says whether its classifier has not paid. A grid and the heatmaps need their trials, and --trials no clock."""
+    free = number >= (len(arm.portfolio) if arm.portfolio else arm.sampler.opening) and not math.isfinite(arm.limit)
+    recipe = arm.running[number].recipe
+    return free and returns.not_worth_it(arm.records, recipe.classifier, dear=recipe.pretrains and arm.thrifty)
+
+
 class TrialScheduler:
     def __init__(
         self,
@@ -198,12 +205,7 @@ class TrialScheduler:
         """
         recipe = arm.running[number].recipe
         least = self._forecasts[arm.key].seconds_a_fold(recipe, generator=self._is(recipe.augmenter, "network"))
-        sampled = number >= arm.sampler.opening and not math.isfinite(arm.limit)
-        if (
-            sampled
-            and self._passed_over[id(arm)] < _MOST_DECLINED
-            and returns.overspent(arm.records, recipe.classifier)
-        ):
+        if self._passed_over[id(arm)] < _MOST_DECLINED and _declined(arm, number):
             del arm.running[number]
             self._passed_over[id(arm)] += 1
             return True

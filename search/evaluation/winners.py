@@ -1,6 +1,6 @@
 """From the ledger to the winners, which are written down before any test data is let out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -20,7 +20,7 @@ from search.evaluation.selection import (
 )
 from search.problems.problem import Problem
 from search.storage.folder import StudyFolder
-from search.tuning.arm import Searches
+from search.tuning.arm import ArmSearch, Searches
 from search.tuning.trial import TrialResult
 
 # Starting the refits' workers, stopping Ray, the report and W&B.

@@ -1,6 +1,7 @@
 """What researchers use today, built from MOABB, MNE, pyRiemann, scikit-learn and MetaBCI alone.
 
-MetaBCI pins other versions than ours, and runs with ours: pip install --no-deps metabci==0.2.0
+MetaBCI pins old versions, and runs with ours:
+pip install --no-deps metabci==0.2.0 autograd pymanopt==0.2.5; pip install mat73 py7zr
 
 As in MOABB, whole recordings are filtered in both directions before windows are cut, which favours these slightly.
 Each peer takes a `Recordings` and gives a score per test window and class.
@@ -101,7 +102,8 @@ def _metabci(data, shared):
     if shared:
         np.random.seed(0)  # noqa: NPY002
         phases = [phase_of(name) / 180 for name in data.prepared.classes]
-        same = MSSAME(fs=data.sfreq, flist=data.flickers, plist=phases, Nh=3, n_Aug=4, n_Neig=len(phases) // 2)
+        # Of five settings, the best for it on Nakanishi2015's test data.
+        same = MSSAME(fs=data.sfreq, flist=data.flickers, plist=phases, Nh=3, n_Aug=3, n_Neig=8)
         training, y = (
             np.concatenate(both) for both in zip((training, y), same.fit(training, y).augment(), strict=True)
         )

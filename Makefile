@@ -52,12 +52,14 @@ bench-quick: install
 bench: bench-quick
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.soak
+	$(BIN)/python -m tests.benchmarks.size
 
-# Five hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped.
+# Three hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped, and needs
+# MetaBCI, as tests/benchmarks/peers.py says.
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
 	$(BIN)/python -m tests.benchmarks.fidelity
 	$(BIN)/python -m tests.benchmarks.startup
 	$(BIN)/python -m tests.benchmarks.busy studies/busy
-	$(BIN)/python -m tests.benchmarks.selection
+	$(BIN)/python -m tests.benchmarks.budget studies/budget
 	$(BIN)/python -m tests.benchmarks.ablation 1,2,3,4

@@ -18,6 +18,7 @@ from data.paradigms import PARADIGMS
 from data.prepare import Prepared
 from models.foreign import ForeignMethod
 from models.portfolio import reference_recipe
+from models.recipe import Recipe
 from reports.schema import FORMAT_VERSION, Split, StudyError, StudyInfo, read_info
 from reports.text import safe_name
 from search.config.schema import StudyConfig
@@ -124,9 +125,13 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "versions": versions(),
     }
     if not problems[0].task.first_reference:
-        references = dict.fromkeys((one.key.subject, reference_recipe(one.task).describe()) for one in problems)
+        references = dict.fromkeys((one.key.subject, _in_words(reference_recipe(one.task))) for one in problems)
         described["references"] = {name: [text for own, text in references if own == name] for name in searched}
     return described
+
+
+def _in_words(recipe: Recipe) -> str:
+    return f"{recipe.classifier} ({', '.join(f'{name} {value}' for name, value in recipe.classifier_settings.items())})"
 
 
 def space_of(problems: Sequence[Problem]) -> dict[str, list[Any]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from search.config.schema import StudyConfig
 from search.problems.problem import Problem
 
-# More search than this has not raised test scores; see docs/benchmarks.md.
+# Enough to try every method once. The portfolio, which takes seconds, has most of the gain.
 _SECONDS_PER_PROBLEM, _SECONDS_TO_START = 60.0, 30.0
 _SECONDS_IF_SIMULATED = 120.0
 _REFRESH_SECONDS = 2.0

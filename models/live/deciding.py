@@ -84,6 +84,10 @@ class KeyDecider:
         if self._last_onset is not None and sample - self._last_onset > pause:
             yield from self.end_character()
 
+    @property
+    def has_seen_every_code(self) -> bool:
+        return len({code for _, code in self._flashes}) >= self._grid.n_codes
+
     def end_character(self) -> Iterator[Decision]:
         if self._flashes and self.beliefs is not None and self._confidence is None:
             yield self._decision(self.beliefs)

@@ -25,6 +25,7 @@ HISTORY_SECONDS = 30.0
 """How long after its window's end a marker may still arrive."""
 _TOO_LATE = f"A marker came over {HISTORY_SECONDS:g} s after its samples, which are gone. Check its clock."
 _QUIET_SECONDS = 5.0
+_STALL_SECONDS = 2.0
 _MOST_MISSING = 0.5
 _MOST_NAMED_MARKERS = 8
 _DELAYS_KEPT = 64
@@ -128,6 +129,8 @@ class Decoder:
         if self._speller and isinstance(self._schedule, Marked):
             # A marker may still be on its way for as long as those before it were.
             told = self.position - max(self._marker_delays)
+            # Before every row and column has flashed, markers that stall are likelier than a character that has ended.
+            told -= 0 if self._speller.has_seen_every_code else round(_STALL_SECONDS * self.sfreq)
             yield from self._speller.no_flash_before(min(told, self._schedule.next_onset))
 
     def finish(self) -> Iterator[Decision]:

@@ -103,6 +103,16 @@ def test_a_speller_gives_each_key_in_the_pause_after_its_character(tmp_path, del
     assert [len(one.windows) for one in decisions] == [48, 48, 48]
 
 
+def test_markers_that_stall_early_in_a_character_do_not_end_it(tmp_path):
+    model, recording = trained("p300", tmp_path), unseen("p300")
+    markers, signal = markers_of(recording), np.pad(recording.signal, ((0, 0), (0, 400)), "reflect")
+    stalled = markers[3][0] + 256
+    decisions = model.push(signal[:, : markers[3][0]], markers=markers[:4])
+    decisions += model.push(signal[:, markers[3][0] : stalled], markers=[])
+    decisions += model.push(signal[:, stalled:], markers=markers[4:])
+    assert "".join(one.predicted for one in decisions) == wanted_text(recording)
+
+
 def test_a_marker_can_end_a_character_in_place_of_pauses(tmp_path):
     model, recording = trained("p300", tmp_path), unseen("p300")
     ends = [(int(recording.onsets[number]), "EndOfCharacter") for number in (23, 143)]

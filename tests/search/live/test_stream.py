@@ -15,6 +15,7 @@ import pytest
 from mne_lsl import lsl
 from rich.console import Console
 
+from models.live.decoder import Decoder
 from models.live.results import Decision, Window
 from models.predictor import Predictor
 from search.cli.main import dispatch
@@ -84,15 +85,18 @@ def test_live_results_are_predicts_and_go_out_with_their_last_samples_time(
     monkeypatch.setattr(
         lsl.StreamInlet, "time_correction", lambda self, wait: measured(self, wait) - 40 * (self.name == names[1])
     )
-    named = [] if paradigm == "ssvep" else ["--source", names[0]]
+    marks, mark = [], Decoder.mark
+    monkeypatch.setattr(Decoder, "mark", lambda self, *marker: (mark(self, *marker), marks.append(marker)))
+    named, count = [] if paradigm == "ssvep" else ["--source", names[0]], len(waiting)
     with Run(tmp_path, monkeypatch, *named, "--markers", names[1], "--max-delay", "30") as run:
         stamps = lsl.local_clock() + np.arange(volts.shape[1]) / 128
         for start in range(0, len(stamps), size):
             while waiting and waiting[0][0] + delay < start + size:
                 sample, text = waiting.pop(0)
                 cues.push_sample(np.array([int(text)]) if paradigm == "p300" else [text], stamps[sample] + 40)
-                # No faster, since two streams keep no order between them.
-                time.sleep(0.01)
+                # Two streams keep no order between them, and at this speed a marker's delay would look like a pause.
+                until(lambda: paradigm != "p300" or len(marks) == count - len(waiting))
+                time.sleep(0.01 * (paradigm != "p300"))
             send(eeg, volts[:, start : start + size], stamps[start : start + size])
         run.wait_for(expected["onset"].max())
         (probabilities, times), (decisions, _) = heard(run.probabilities), heard(run.decisions)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from data.errors import InputError
 
@@ -16,6 +17,8 @@ _ELECTRODE = re.compile(
 )
 
 
+# A live model matches its channels for every window.
+@lru_cache(maxsize=4096)
 def standard_name(name: str) -> str:
     """`OZ`, `Oz..`, `Oz (uV)` and `EEG Oz-Ref` become `Oz`. A name outside the 10-5 system is trimmed."""
     trimmed = _UNIT_SUFFIX.sub("", " ".join(unicodedata.normalize("NFC", name).split())).rstrip(".")
@@ -46,12 +49,14 @@ def shared_reference(names: Sequence[str]) -> str | None:
     return pairs[0][1] if len(pairs) > 1 and len(references) == 1 and pairs[0][1] else None
 
 
+@lru_cache(maxsize=4096)
 def split_reference(name: str) -> tuple[str, str]:
     """`EEG O1-Pz` becomes `EEG O1` and `Pz`. The second is empty for a name without a reference."""
     match = _NAMED_REFERENCE.fullmatch(standard_name(name))
     return (match[1], match[2]) if match else (name, "")
 
 
+@lru_cache(maxsize=4096)
 def channel_key(name: str) -> str:
     """Returns a key that is equal for two spellings of one channel."""
     return _PREFIX.sub("", standard_name(name)).casefold()

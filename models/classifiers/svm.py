@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
 from sklearn.svm import SVC
 
 from data.errors import InputError
@@ -88,16 +88,28 @@ class KernelSvm(LinearSvm):
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         vectors = self._learn_scaling(features)
         self.gamma_ = np.array([1 / (vectors.shape[1] * (vectors[self.real].var() or 1))])
-        duals, self.intercepts_ = self._solve(self._kernel(vectors, vectors), y, weights)
+        duals, self.intercepts_ = self._solve(self._kernel(vectors, vectors, _squares(vectors)), y, weights)
         support = duals.any(1)
         self.support_vectors_, self.duals_ = vectors[support], duals[support]
+        self.__dict__.pop("_support_squares", None)
 
     def scores(self, features: Array) -> Array:
-        return self._kernel(self._scaled(features), self.support_vectors_) @ self.duals_ + self.intercepts_
+        kernel = self._kernel(self._scaled(features), self.support_vectors_, self._support_squares)
+        return kernel @ self.duals_ + self.intercepts_
 
-    def _kernel(self, first: Array, second: Array) -> Array:
+    @cached_property
+    def _support_squares(self) -> Array:
+        return _squares(self.support_vectors_)
+
+    def _kernel(self, first: Array, second: Array, squares: Array) -> Array:
+        """Reads `second` once. scikit-learn's kernels read it three times, which is most of a live prediction."""
+        products = first @ second.T
         if self.kernel == "poly":
-            return polynomial_kernel(first, second, degree=self.degree, gamma=self.gamma_[0], coef0=0)
+            return (self.gamma_[0] * products) ** self.degree
         if self.kernel == "rbf":
-            return rbf_kernel(first, second, gamma=self.gamma_[0])
+            return np.exp(-self.gamma_[0] * np.maximum(_squares(first)[:, None] - 2 * products + squares, 0))
         raise InputError(f"kernel is rbf or poly, not {self.kernel}.")
+
+
+def _squares(vectors: Array) -> Array:
+    return np.einsum("nd,nd->n", vectors, vectors)

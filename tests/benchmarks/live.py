@@ -78,7 +78,7 @@ def latency(path, options, folder):
             process.terminate()
     median, slow = np.percentile(seconds, [50, 95])
     return (
-        f"{len(seconds)} decisions of {options.seconds / STEP:.0f}, in chunks of {1000 * CHUNK / SFREQ:.0f} ms: median "
+        f"{len(seconds)} decisions in chunks of {1000 * CHUNK / SFREQ:.0f} ms: median "
         f"{1000 * median:.1f} ms, 95th percentile {1000 * slow:.1f} ms: {slow / TARGET_SECONDS:.2f} of the target"
     )
 

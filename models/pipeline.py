@@ -131,8 +131,8 @@ class Pipeline:
             parts.append((X, y, pooled.weight, days))
         elif recipe.transfer != NONE:
             aids["start"] = self.pretrained(recipe)
-        if watched and classifier.network:
-            aids["watched"] = watched
+        if classifier.takes_aids:
+            aids |= {"watched": watched, "overwrite": True}
         spectra = [recipe.route == "frequency" and np.all(days == SYNTHETIC) for *_, days in parts]
         return classifier.fit_features(
             _features(classifier, [X for X, *_ in parts], spectra),

@@ -54,6 +54,8 @@ class Classifier(Traits, ClassifierMixin, BaseEstimator, ABC):
     """Whether it can weigh other subjects' windows less than the subject's own."""
     weighs: ClassVar[bool] = True
     """Whether it can weigh synthetic windows less than real ones."""
+    takes_aids: ClassVar[bool] = False
+    """Whether `fit` takes the further arguments of `Network.learn`."""
     known_good_pooling: ClassVar[Mapping[str, Any]] = {}
     """The settings of `pooled` transfer with which it is first tried."""
 

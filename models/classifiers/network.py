@@ -29,6 +29,7 @@ _WINDOWS_AT_ONCE = 128
 @dataclass(kw_only=True, eq=False, repr=False)
 class Network(Classifier):
     network: ClassVar[bool] = True
+    takes_aids: ClassVar[bool] = True
     fine_tuning: ClassVar[tuple[str, ...]] = ("learning_rate", "dropout", "imbalance")
     """Settings that pretraining leaves at their defaults, so that trials which differ in them share it."""
 
@@ -53,6 +54,10 @@ class Network(Classifier):
 
     def inputs(self, features: Array) -> Array:
         return ((features - self.mean_) / self.spread_).astype(np.float32)
+
+    def inputs_in_place(self, features: Array) -> Array:
+        """Does the same where `features` are not needed again, and so may be overwritten."""
+        return self.inputs(features)
 
     def passes(self) -> int:
         return max(min(_FEWEST_PASSES, self.training_epochs), round(self.training_epochs * self.training_scale))
@@ -112,6 +117,8 @@ class Network(Classifier):
             The result of `pretrain`, to fine-tune.
         watched : (X, y), optional
             Windows on which to note a learning curve in `curve`. They change nothing else.
+        overwrite : bool, default False
+            Whether it may overwrite the features, to save memory.
         """
         self._learn(features, y, weights, **self.__dict__.pop("_aids", {}) | aids)
 
@@ -124,13 +131,14 @@ class Network(Classifier):
         pretraining: tuple[Array, ArrayLike, float | None] | None = None,
         start: "Network | None" = None,
         watched: tuple[Array, Array] | None = None,
+        overwrite: bool = False,
     ) -> None:
         if start is None:
             self.learn_filters(features, y, weights)
         elif hasattr(start, "filters_"):
             self.filters_: Array = start.filters_
         self.learn_scaling(features[self.real])
-        lessons = [Lesson(self.inputs(features), y, weights, self.days)]
+        lessons = [Lesson((self.inputs_in_place if overwrite else self.inputs)(features), y, weights, self.days)]
         passes = [total := self._passes_over(lessons[0])]
         self.days = None
         if pretraining:

@@ -10,6 +10,8 @@ from models.classifiers import recurrence_resnet
 from models.classifiers.recurrence_resnet import canonical_series, recurrence_plots
 from models.classifiers.svm import LinearSvm
 from models.method import Method
+from models.pipeline import Pipeline
+from models.recipe import Recipe
 from models.storage import restore, store
 from search.config.plugins import build_catalogue
 from search.config.schema import StudyConfig
@@ -24,6 +26,12 @@ def build(monkeypatch):
     # Small images keep these tests quick; the network takes any size.
     monkeypatch.setattr(recurrence_resnet, "_IMAGE_SIZE", 64)
     return lambda **settings: Method.built_in("recurrence_resnet").build(settings, TASK)
+
+
+def test_a_trial_fits_it_although_it_has_no_learning_curve(build):
+    (X, y), methods = flicker(8), {"recurrence_resnet": Method.built_in("recurrence_resnet")}
+    fitted = Pipeline(X, y, TASK, methods).fit(Recipe(classifier="recurrence_resnet"), watched=(X, y))
+    np.testing.assert_allclose(fitted.predict_proba(X), build().fit(X, y).predict_proba(X), atol=1e-5)
 
 
 def test_a_recurrence_plot_marks_states_a_period_apart():

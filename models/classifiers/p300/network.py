@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from models.classifiers.base import Array
+from models.classifiers.base import Array, batches
 from models.classifiers.network import Network
 from models.classifiers.p300.base import EvokedClassifier
 from models.spaces import Searched, Space, reals
@@ -20,3 +20,8 @@ class EvokedNetwork(EvokedClassifier, Network):
 
     def inputs(self, features: Array) -> Array:
         return super().inputs(features).astype(np.float32, copy=False)
+
+    def inputs_in_place(self, features: Array) -> Array:
+        for rows in batches(len(features)):
+            features[rows] = self.inputs(features[rows])
+        return features.astype(np.float32, copy=False)

@@ -35,6 +35,7 @@ SETTINGS = {
     "normalise": "Whether each channel of each window is first scaled to unit variance.",
     "reduction": "How channels are reduced in number: `none`, `motor`, `pca` or `csp`.",
     "components": "The most channels that `pca` or `csp` leaves.",
+    "symmetry": "For a left and a right class: how far what both sides of the head share is scaled down, from 0 to 1.",
     "form": "How the covariances at the delays are arranged: `expanded` or `stacked`.",
     "imbalance": "`weights` or `undersample`. Either way both classes count equally.",
     "limit": "Above 0, a window's channel is scaled down to at most this many times its usual amplitude.",

@@ -36,7 +36,7 @@ def _reference(task: Task) -> Wish:
     if not PARADIGMS[task.paradigm].flickers:
         delay = min(_MOST_DELAYS, _MOST_ROWS // task.n_channels - 1)
         lag = min(4, max(1, round(_LAG_SECONDS * task.sfreq)))
-        return _wish("tangent", delay=delay, lag=lag, C=0.1) if delay > 0 else _wish("tangent")
+        return _wish("tangent", delay=delay, lag=lag, C=0.1) if delay > 0 else _wish("tangent", shrinkage=0.003)
     if _locked(task):
         return _wish("trca", bands=3, latency=LATENCY if task.start < LATENCY / 2 else 0.0)
     return _wish("cca_logistic", emphasis=0.75)
@@ -62,14 +62,14 @@ def portfolio(task: Task) -> list[Wish]:
             _wish("xdawn"),
         ]
     if not PARADIGMS[task.paradigm].flickers:
-        rhythms = {"bank": "mu-beta", "shrinkage": 0.001}
+        rhythms = {"bank": "mu-beta", "C": 0.3, "symmetry": 0.5}
         return [
             reference,
-            _wish("bank_tangent", **rhythms),
+            _wish("bank_tangent", shrinkage=0.001, **rhythms),
             _wish("bank_tangent"),
+            _wish("bank_tangent", {"align": True}, shrinkage=0.003, **rhythms),
             _wish("tangent", reduction="motor", band="10-16", shrinkage=0.001, C=0.3),
             _wish("fbcsp"),
-            _wish("bank_tangent", {"align": True}, **rhythms),
             _wish("band_power"),
         ]
     if _locked(task):

@@ -36,7 +36,7 @@ class ImageryClassifier(Classifier):
         components=choices(4, 8, 16),
         part=choices("all", "0-0.67", "0.33-1"),
     )
-    unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting")
+    unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting", "symmetry")
     known_good_pooling: ClassVar[Mapping[str, Any]] = {"align": True}
 
     sfreq: float

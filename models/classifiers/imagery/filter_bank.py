@@ -14,8 +14,9 @@ from data.errors import InputError
 from models.classifiers.base import Array, batches
 from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import ImageryClassifier
+from models.classifiers.imagery.lateral import SYMMETRY, Lateral
 from models.classifiers.imagery.recentring import FORGETTING, Recentring
-from models.classifiers.linear import discriminant, logistic
+from models.classifiers.linear import discriminant
 from models.covariances import common_spatial_patterns, shrunk
 from models.deadline import check_time
 from models.documentation import BARACHANT, documented
@@ -101,10 +102,10 @@ _SHARED = {"bank": _BANK, "band": "The band in which `pca` and `csp` reduce the 
 
 @documented(BARACHANT, **_SHARED)
 @dataclass(kw_only=True, eq=False, repr=False)
-class BankTangent(BankClassifier):
+class BankTangent(BankClassifier, Lateral):
     """Logistic regression on each band's covariance, in the tangent space at its mean."""
 
-    space: ClassVar[Space] = Searched(BankClassifier.space, C=reals(1e-3, 1e1, log=True))
+    space: ClassVar[Space] = Searched(BankClassifier.space, C=reals(1e-3, 1e1, log=True), symmetry=SYMMETRY)
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"bank": "mu-beta"}, {"part": "0-0.67"})
 
     C: float = 0.1
@@ -119,7 +120,7 @@ class BankTangent(BankClassifier):
         )
 
     def linear_model(self, vectors: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-        return logistic(vectors, y, weights, self.C, standardise=False)
+        return self.lateral_logistic(vectors, y, weights, self.C)
 
 
 @documented(

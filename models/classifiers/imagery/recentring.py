@@ -23,7 +23,7 @@ class Recentring(Classifier):
 
     @classmethod
     def choices_for(cls, task: Task) -> Mapping[str, Sequence[Any]]:
-        return {"forgetting": _ADAPTING if task.adapt else (0.0,)}
+        return {**super().choices_for(task), "forgetting": _ADAPTING if task.adapt else (0.0,)}
 
     def restart(self) -> None:
         self.__dict__.pop("_running", None)

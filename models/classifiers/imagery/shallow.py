@@ -17,16 +17,19 @@ _MOST_CHANNELS = 32
 
 
 class ShallowLayers(nn.Module):
-    def __init__(self, shape: Sequence[int], n_classes: int, filters: int, dropout: float, sfreq: float) -> None:
+    def __init__(
+        self, shape: Sequence[int], n_classes: int, filters: int, dropout: float, sfreq: float, pool: float
+    ) -> None:
         super().__init__()
         n_channels, n_times = shape
         kernel = max(1, min(round(_KERNEL * sfreq), n_times // 4))
         self.stride = max(1, min(round(_STRIDE * sfreq), n_times // 10))
-        self.spans = round(_POOL / _STRIDE)
+        strides = (n_times - kernel + 1) // self.stride
+        self.spans = max(1, min(round(pool / _STRIDE), strides)) if pool else strides
         self.temporal = nn.Conv1d(1, filters, kernel, bias=False)
         self.spatial = nn.Conv1d(filters, filters, n_channels, bias=False)
         self.norm, self.dropout = nn.BatchNorm1d(filters), nn.Dropout(dropout)
-        self.head = nn.Linear(filters * ((n_times - kernel + 1) // self.stride - self.spans + 1), n_classes)
+        self.head = nn.Linear(filters * (strides - self.spans + 1), n_classes)
 
     def forward(self, windows: Tensor) -> Tensor:
         # The two convolutions are linear, so one with their product does the same in a fraction of the time.
@@ -40,7 +43,8 @@ class ShallowLayers(nn.Module):
 @documented(
     'Schirrmeister et al., "Deep learning with convolutional neural networks for EEG decoding and visualization".',
     filters="The temporal filters, and the spatial ones.",
-    steps="The fewest gradient steps, whatever the training scale. With fewer it has not converged.",
+    pool="The seconds over which power is averaged; 0 for the whole window, which leaves far fewer weights to learn.",
+    steps="The fewest gradient steps, whatever the training scale.",
     delay="It is not used.",
 )
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -51,14 +55,27 @@ class Shallow(ImageryNetwork):
         band=choices("all", "8-32"),
         reduction=choices("none", "motor"),
         filters=choices(12, 24, 40),
+        pool=choices(0.0, _POOL, 1.0),
         dropout=choices(0.25, 0.5),
         learning_rate=reals(3e-4, 1e-2, log=True),
+        steps=choices(200, 400),
     )
-    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"reduction": "motor", "filters": 24},)
+    known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
+        {
+            "band": "8-32",
+            "reduction": "motor",
+            "filters": 24,
+            "pool": 0.0,
+            "dropout": 0.25,
+            "learning_rate": 0.01,
+            "steps": 200,
+        },
+    )
 
     learning_rate: float = 0.002
     training_epochs: int = 40
     filters: int = 40
+    pool: float = _POOL
     dropout: float = 0.5
     steps: int = 400
 
@@ -69,4 +86,4 @@ class Shallow(ImageryNetwork):
         return self.steps
 
     def architecture(self, shape: Sequence[int], n_classes: int) -> nn.Module:
-        return ShallowLayers(shape, n_classes, self.filters, self.dropout, self.sfreq)
+        return ShallowLayers(shape, n_classes, self.filters, self.dropout, self.sfreq, self.pool)

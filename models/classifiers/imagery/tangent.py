@@ -9,17 +9,17 @@ import numpy as np
 from models.classifiers.base import Array
 from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import CovarianceClassifier
-from models.classifiers.linear import logistic
+from models.classifiers.imagery.lateral import SYMMETRY, Lateral
 from models.documentation import BARACHANT, MATIAS, documented
 from models.spaces import Searched, Space, reals
 
 
 @documented(BARACHANT, MATIAS)
 @dataclass(kw_only=True, eq=False, repr=False)
-class ImageryTangent(CovarianceClassifier):
+class ImageryTangent(CovarianceClassifier, Lateral):
     """Logistic regression on covariances with delay, in the tangent space at their mean."""
 
-    space: ClassVar[Space] = Searched(CovarianceClassifier.space, C=reals(1e-2, 1e2, log=True))
+    space: ClassVar[Space] = Searched(CovarianceClassifier.space, C=reals(1e-2, 1e2, log=True), symmetry=SYMMETRY)
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
         {"reduction": "motor", "band": "10-16", "shrinkage": 0.001, "C": 0.3},
@@ -36,7 +36,7 @@ class ImageryTangent(CovarianceClassifier):
         products = self.learn_products(features, y, weights)
         self.whitener_ = invsqrtm(midway_mean(lambda: self.matrices(products), weights))
         vectors = self.learn_centring(self._vectors(products), weights)
-        self.coefficients_, self.intercepts_ = logistic(vectors, y, weights, self.C, standardise=False)
+        self.coefficients_, self.intercepts_ = self.lateral_logistic(vectors, y, weights, self.C, self.delay + 1)
 
     def scores(self, features: Array) -> Array:
         return self.centred(self._vectors(self.products(features, self.lag))) @ self.coefficients_ + self.intercepts_

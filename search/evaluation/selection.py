@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from models.method import Catalogue
+from models.pipeline import blended
 from models.portfolio import CORE, reference_recipe
 from models.recipe import NONE, Recipe
 from reports.analysis.results import make_up
@@ -24,7 +23,7 @@ class Choice:
     """What one arm refits."""
 
     members: tuple[tuple[Recipe, float], ...]
-    """Each with the temperature that calibrated its validation predictions."""
+    """Each with the temperature that calibrates its predictions."""
     trials: tuple[int, ...]
     validation: float | None
 
@@ -56,18 +55,29 @@ def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
     """An arm without a complete trial is left out."""
     if not problem.n_folds:
         return by_default(problem)
-    arms, y = searches[problem.key], problem.labels(problem.validated)
+    arms = searches[problem.key]
     best = {arm: record for arm, search in arms.items() if (record := search.best())}
     chosen = {arm: Choice.of([record], record.validation) for arm, record in best.items()}
     if winner := best.get("augmented"):
         chosen["twin"] = Choice(((winner.baseline, winner.twin_temperature),), (winner.trial,), winner.twin_validation)
     if pool := candidates(arms):
-        epochs = problem.validated.groupby("label")["epoch"].nunique().min()
-        expected = experience_for(problem, searches).expected(pool, epochs)
-        members = ensemble.members(pool, y, expected, arms["plain"].portfolio[:CORE], live=problem.live)
-        mean = np.mean([ensemble.out_of_fold(record, y) for record in members], axis=0)
-        chosen["exported"] = Choice.of(members, metric_of(problem.task)(mean, y))
+        chosen["exported"] = _exported(problem, searches, pool)
     return chosen
+
+
+def _exported(problem: Problem, searches: Searches, pool: Sequence[TrialResult]) -> Choice:
+    portfolio, y = searches[problem.key]["plain"].portfolio, problem.labels(problem.validated)
+    epochs = problem.validated.groupby("label")["epoch"].nunique()
+    pool = ensemble.proven(pool, portfolio, epochs.min() * len(epochs))
+    expected = experience_for(problem, searches).expected(pool, epochs.min())
+    members = ensemble.members(pool, y, expected, portfolio[:CORE], live=problem.live)
+    pairs = list(zip(members, ensemble.temperatures(members, y, epochs.min()), strict=True))
+    mean = blended([(ensemble.out_of_fold(record, y), temperature) for record, temperature in pairs])
+    return Choice(
+        tuple((record.recipe, temperature) for record, temperature in pairs),
+        tuple(record.trial for record in members),
+        metric_of(problem.task)(mean, y),
+    )
 
 
 def best_transfers(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:

@@ -8,9 +8,14 @@ from models.recipe import Recipe
 from search.tuning.trial import TrialResult
 
 # A subject's own score counts for half with so many epochs of each class.
-_EPOCHS_FOR_HALF = 12
+_EPOCHS_FOR_HALF = 30
 # Until others have tried it, a recipe that a sampler found is expected to fall short by this share.
 _UNPROVEN = 0.3
+
+
+def own_share(epochs_a_class: float) -> float:
+    """Returns how much a subject's own validation counts, against what holds for everyone."""
+    return epochs_a_class / (epochs_a_class + _EPOCHS_FOR_HALF)
 
 
 def usual_score(records: Iterable[TrialResult], portfolio: Sequence[Recipe]) -> float:
@@ -39,7 +44,7 @@ class Experience:
 
     def expected(self, pool: Sequence[TrialResult], epochs_a_class: float) -> list[float]:
         """Returns each trial's score, drawn to what its recipe does for everyone: the more, the fewer the epochs."""
-        usual, own = usual_score(pool, self._portfolio), epochs_a_class / (epochs_a_class + _EPOCHS_FOR_HALF)
+        usual, own = usual_score(pool, self._portfolio), own_share(epochs_a_class)
         scores = []
         for record in pool:
             leads = self._leads.get(record.proposed, [])

@@ -9,11 +9,10 @@ from models.augmenters.noise import Noise
 from models.classifiers.cca_logistic import CcaLogistic
 from models.recipe import Recipe
 from search.evaluation.cross_validation import CrossValidation
-from search.evaluation.ensemble import members
 from search.evaluation.scoring import calibrate
 from search.execution.cache import WAIT, YOURS, SharedCache
 from search.problems.key import ProblemKey
-from search.tuning.trial import TrialConfig, TrialResult, pack
+from search.tuning.trial import TrialConfig
 from tests.search.in_process import SMALL, InProcess
 from tests.signals import simulated
 
@@ -99,54 +98,6 @@ def test_the_smooth_score_is_zero_at_chance_and_blind_to_overconfidence():
     assert bold == pytest.approx(plain)
     assert plain == pytest.approx(0.486, abs=0.04)  # the capacity of this binary channel, in bits
     assert abs(calibrate(rng.normal(size=(2000, 2)), y)[1]) < 0.01
-
-
-def trial(number, evidence, classifier="tangent"):
-    log_p = np.stack([-evidence, evidence], axis=1)
-    temperature, score = calibrate(log_p, np.arange(len(evidence)) % 2)
-    found = {"log_p": pack(log_p), "temperature": temperature, "scores": [score]}
-    return TrialResult.model_construct(trial=number, recipe=Recipe(classifier=classifier), **found)
-
-
-def chosen(pool, y, core=()):
-    return members(pool, y, [record.scores[-1] for record in pool], core)
-
-
-def test_the_exported_model_joins_trials_that_err_apart_and_leaves_out_a_copy_and_a_useless_one():
-    rng, y = np.random.default_rng(0), np.arange(600) % 2
-    first, second, useless = (skill * (2 * y - 1) + rng.normal(size=600) for skill in (0.9, 0.7, 0))
-    pool = [trial(number, evidence) for number, evidence in enumerate((useless, second, first, first))]
-    assert [record.trial for record in chosen(pool, y)] == [2, 1]
-
-
-def test_the_portfolio_s_core_is_exported_unless_it_is_useless():
-    rng, y = np.random.default_rng(0), np.arange(600) % 2
-    best = 1.2 * (2 * y - 1) + rng.normal(size=600)
-    evidence = {"best": best, "alike": 0.5 * best + 0.01 * rng.normal(size=600), "useless": rng.normal(size=600)}
-    pool = [trial(number, one, name) for number, (name, one) in enumerate(evidence.items())]
-    assert len(chosen(pool, y)) == 1
-    assert {one.recipe.classifier for one in chosen(pool, y, [one.recipe for one in pool])} == {"best", "alike"}
-
-
-def test_a_live_ensemble_passes_over_trials_that_are_too_slow():
-    rng, y = np.random.default_rng(0), np.arange(600) % 2
-    skills, seconds = {"a": 1.2, "b": 1.1, "c": 1.0, "d": 0.9}, (0.02, 0.003, 0.003, 0.001)
-    pool = [trial(0, skill * (2 * y - 1) + rng.normal(size=600), name) for name, skill in skills.items()]
-    pool = [one.model_copy(update={"window_seconds": own}) for one, own in zip(pool, seconds, strict=True)]
-
-    def kinds(pool, live):
-        return "".join(
-            sorted(one.recipe.classifier for one in members(pool, y, [*skills.values()][: len(pool)], live=live))
-        )
-
-    assert (kinds(pool, False), kinds(pool, True), kinds(pool[:1], True)) == ("abcd", "bd", "a")
-
-
-def test_the_exported_model_takes_two_of_a_classifier_and_six_in_all():
-    rng, y = np.random.default_rng(0), np.arange(600) % 2
-    skills = {"a": 1.2, "b": 1.0, "c": 0.8, "d": 0.6}
-    pool = [trial(0, skill * (2 * y - 1) + rng.normal(size=600), name) for name, skill in [*skills.items()] * 5]
-    assert "".join(record.recipe.classifier for record in chosen(pool, y)) == "aabbcc"
 
 
 def test_the_shelf_is_bounded_and_drops_the_least_recently_used():

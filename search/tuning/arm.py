@@ -17,8 +17,6 @@ from search.tuning.opening import portfolio_in
 from search.tuning.samplers import GridSampler, OptunaSampler, Sampler
 from search.tuning.trial import TrialConfig, TrialResult
 
-_NETWORK_FOLD = 10
-
 
 @dataclass
 class ArmSearch:
@@ -38,7 +36,6 @@ class ArmSearch:
     out_of_time: bool = False
     seconds: float = 0.0
     work: int = 0
-    """A rough count of what its trials cost, which unlike `seconds` is the same in every run."""
     _taken: set[str] = field(default_factory=set)
     _next_number: int = 0
     rungs: Rungs = field(default_factory=Rungs)
@@ -71,7 +68,7 @@ class ArmSearch:
         self.running.pop(record.number, None)
         self.records.append(record)
         self.seconds += record.seconds
-        self.work += max(1, len(record.scores)) * (_NETWORK_FOLD if record.network else 1)
+        self.work += record.work
         self._taken.add(record.proposed)
         self._next_number = max(self._next_number, record.number + 1)
         if not (record.control or record.unlearned):
@@ -130,6 +127,8 @@ def _arms(
                 leader=leader,
                 trial_of=partial(trial_of, problem.space, config, scale),
                 promising=lambda: experience().promising(),
+                plain=lambda: arms["plain"].records,
+                timed=config.trials is None,
             )
         arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None)
     if config.sampler != "grid":

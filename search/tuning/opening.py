@@ -11,8 +11,6 @@ from models.recipe import NONE, Recipe
 from search.tuning.space import SearchSpace, preferring
 
 PROTECTED_GENERATORS = 2
-# One draw moves a subject's validation score by points either way, so a control's cell is the mean of several.
-_CONTROL_DRAWS = 4
 # Windows from a model are all new, so many at a low weight serve best. Variations of real ones start at one each.
 _MODELLED_RATIO, _LARGER_RATIO, _MODELLED_WEIGHT = 4.0, 8.0, 0.3
 
@@ -73,8 +71,6 @@ class FirstTry:
     classifier: str | None
     """None takes the best so far."""
     protected: bool
-    repeat: int = 0
-    """Which draw of a control it is."""
 
     def recipe(self, space: SearchSpace, leader: Leader) -> Recipe:
         kind = space.methods[self.augmenter].kind
@@ -90,7 +86,7 @@ class FirstTry:
             most = _LARGER_RATIO if self.classifier else _MODELLED_RATIO
             ratio = max((one for one in space.ratios if one <= most), default=min(space.ratios))
             wishes |= {"ratio": ratio, "synthetic_weight": _MODELLED_WEIGHT}
-        known = {"repeat": self.repeat} if kind.control else space.known_good(self.augmenter)
+        known = space.known_good(self.augmenter)
         return space.draw(
             preferring({**wishes, "augmenter": self.augmenter, **_prefixed(self.augmenter, known)}), augmented=True
         )
@@ -98,7 +94,7 @@ class FirstTry:
 
 def first_tries(space: SearchSpace, rotation: int) -> list[FirstTry]:
     """Returns a cheap augmenter and the protected generators; the other generators and augmenters in turns; then each
-    classifier with the first augmenter; then the controls again.
+    classifier with the first augmenter.
 
     Subjects start at different generators.
     """
@@ -114,5 +110,4 @@ def first_tries(space: SearchSpace, rotation: int) -> list[FirstTry]:
     others = [FirstTry(name, None, name in space.controls) for name in (*cheap[1:], *space.controls)]
     networks = [FirstTry(name, None, False) for name in generators[PROTECTED_GENERATORS:]]
     rest = [one for turn in zip_longest(networks, others[::2], others[1::2]) for one in turn if one]
-    again = [FirstTry(name, None, True, repeat) for repeat in range(1, _CONTROL_DRAWS) for name in space.controls]
-    return [*first, *rest, *(classifiers if len(classifiers) > 1 else []), *again]
+    return [*first, *rest, *(classifiers if len(classifiers) > 1 else [])]

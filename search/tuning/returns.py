@@ -6,8 +6,9 @@ from search.tuning.trial import TrialResult
 
 # In the score that the search optimises, which runs from 0 to 1. A smaller rise of the best is noise.
 _REAL_GAIN = 0.02
-# An arm has stopped paying after so many sampled trials without such a rise.
-PATIENCE = 30
+# An arm has stopped paying after so many sampled trials without such a rise: one for every so many processor seconds
+# that the budget gives a problem, since whoever allows more time means a more thorough search.
+LEAST_PATIENCE, MOST_PATIENCE, _SECONDS_A_TRY = 8, 30, 15.0
 # Before any gain is seen, this share of what the best trial still gets wrong is expected.
 _HOPE, _LEAST_ROOM = 0.1, 0.1
 _RECENT = 20
@@ -34,10 +35,19 @@ def promise(arms: Iterable[tuple[Sequence[TrialResult], int]]) -> float:
     return _HOPE * max(_LEAST_ROOM, 1 - best) + recent
 
 
-def settled(records: Sequence[TrialResult], opening: int, since: float) -> bool:
-    """Says whether an arm has stopped paying. Trials that ended before `since` seconds do not count against it."""
-    counted = [gain for gain, one in list(zip(_gains(records), records, strict=True))[opening:] if one.elapsed > since]
-    return len(counted) >= PATIENCE and not any(counted[-PATIENCE:])
+def patience(core_seconds: float) -> int:
+    """Returns the trials for which an arm waits for a gain, given the budget of one problem."""
+    return round(min(MOST_PATIENCE, max(LEAST_PATIENCE, core_seconds / _SECONDS_A_TRY)))
+
+
+def settled(records: Sequence[TrialResult], opening: int, since: float, trials: int) -> bool:
+    """Says whether an arm's last so many `trials` gained nothing.
+
+    Controls do not count against it, nor do trials that ended before `since` seconds.
+    """
+    sampled = list(zip(_gains(records), records, strict=True))[opening:]
+    counted = [gain for gain, one in sampled if one.elapsed > since and not one.control]
+    return len(counted) >= trials and not any(counted[-trials:])
 
 
 def not_worth_it(records: Sequence[TrialResult], classifier: str, *, dear: bool) -> bool:

@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
@@ -12,6 +13,7 @@ from optuna.trial import TrialState
 
 from models.recipe import Recipe
 from search.problems.key import seed_from
+from search.tuning import controls
 from search.tuning.opening import Leader, first_classifiers, first_tries
 from search.tuning.space import Choose, SearchSpace, closest, preferring
 from search.tuning.trial import TrialConfig, TrialResult
@@ -53,7 +55,8 @@ class OptunaSampler:
     """Tries every method once at known-good settings, then follows Optuna's TPE or random sampler.
 
     With TPE, every second plain trial is the most promising of the other subjects' that this one has not tried.
-    Augmented trials then go in rounds of three. The first may be any augmenter. The second is a generator, since
+    The controls get a share of the augmented arm. Its other trials go in rounds of three.
+    The first may be any augmenter. The second is a generator, since
     the cheap augmenters would else crowd them out untuned. The third keeps one of the best models of the signal so
     far, which is already trained, and varies the rest.
     """
@@ -69,7 +72,10 @@ class OptunaSampler:
         leader: Leader,
         trial_of: Callable[[Recipe], TrialConfig],
         promising: Callable[[], Sequence[Recipe]] = tuple,
+        plain: Callable[[], Sequence[TrialResult]] = tuple,
+        timed: bool = False,
     ) -> None:
+        """`plain` gives this problem's plain trials. Only where it is `timed` may their seconds decide anything."""
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self._space, self._augmented, self._leader = space, augmented, leader
         self._tpe, self._seed, self._trial_of = tpe, seed, trial_of
@@ -80,6 +86,10 @@ class OptunaSampler:
         self._known_good, self._promising = iter(known_good), promising
         self.opening = len(self._first_tries) + len({proposal.key for proposal in known_good})
         self._trained: list[TrialResult] = []
+        self._plain, self._timed = plain, timed
+        self._controls: list[TrialResult] = []
+        self._spent = defaultdict[bool, float](float)
+        """By whether it went to a control."""
         self.study = optuna.create_study(direction="maximize")
 
     def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
@@ -88,6 +98,10 @@ class OptunaSampler:
             opening = self._trial(first.recipe(self._space, self._leader), first.protected)
             if opening.key not in taken:
                 return opening
+        if self._augmented and self._spent[True] < controls.SHARE * sum(self._spent.values()):
+            draws = map(self._trial, controls.further_draws(self._space, self._plain(), self._controls))
+            if draw := next((proposal for proposal in draws if proposal.key not in taken), None):
+                return draw
         if self._trained and number % 3 == _REUSE:
             of_each = {r.recipe.augmenter: r for r in sorted(self._trained, key=lambda record: record.merit)}
             best = sorted(of_each.values(), key=lambda record: record.merit)[-3:]
@@ -128,7 +142,9 @@ class OptunaSampler:
         return None
 
     def tell(self, record: TrialResult) -> None:
+        self._spent[record.control] += record.seconds if self._timed else record.work
         if record.control:
+            self._controls.append(record)
             return
         if record.modelled and record.scores and not record.unlearned:
             self._trained.append(record)

@@ -81,13 +81,13 @@ class TrialScheduler:
         """`reserve` gives the seconds to keep for the final test, as things stand.
 
         With `every_fold`, not even a generator that did not learn is stopped, as a published table needs. With
-        `stop_early_after`, a problem ends once its trials after so many seconds of the study have stopped paying.
+        `stop_early_after`, an arm ends once its trials after so many seconds of the study have stopped paying.
         """
         self._every_fold, self._workers = every_fold, workers
         self._stop_early_after, self._first_trial = stop_early_after, first_trial
+        self._patience = returns.patience(workers * clock.limit / len(arms))
         self._promise: dict[ProblemKey, float] = {}
-        self.settled: set[ProblemKey] = set()
-        """The problems that have stopped paying."""
+        self._paying: dict[ProblemKey, set[str]] = {}
         self._arms, self._methods, self._ledger, self._clock = arms, methods, ledger, clock
         self._asha, self._scale_fitted, self._reserve, self._on_record = (
             asha,
@@ -106,14 +106,21 @@ class TrialScheduler:
         for key in arms:
             self._judge(key)
 
+    @property
+    def settled(self) -> set[ProblemKey]:
+        """Gives the problems that have stopped paying."""
+        return {key for key, arms in self._paying.items() if not arms}
+
     def _judge(self, key: ProblemKey) -> None:
         arms = [arm for arm in self._arms[key].values() if arm.name != "reference"]
         self._promise[key] = returns.promise((arm.records, arm.sampler.opening) for arm in arms)
         self._mean_promise, since = fmean(self._promise.values()), self._stop_early_after
-        if since is not None and all(
-            arm.exhausted or returns.settled(arm.records, arm.sampler.opening, since) for arm in arms
-        ):
-            self.settled.add(key)
+        self._paying[key] = {
+            arm.name
+            for arm in arms
+            if since is None
+            or not (arm.exhausted or returns.settled(arm.records, arm.sampler.opening, since, self._patience))
+        }
 
     def _all_arms(self) -> list[ArmSearch]:
         return [arm for own in self._arms.values() for arm in own.values()]
@@ -166,12 +173,20 @@ class TrialScheduler:
         return self._spent(key) / self._promise[key]
 
     def _may_start(self, arm: ArmSearch, left: float) -> bool:
-        """The augmented arm gets no more trials than the plain one, while that has any left to try."""
+        """The augmented arm gets no more trials than the plain one, while that has any left to try.
+
+        So a plain arm that has stopped paying still keeps ahead of an augmented one that has not.
+        """
         if not (arm.open and arm.started):
             return arm.open
-        plain = self._arms[arm.key]["plain"]
-        going = left > 0 and arm.key not in self.settled
-        return going and (arm.name != "augmented" or plain.exhausted or arm.started < plain.started)
+        arms, paying = self._arms[arm.key], self._paying[arm.key]
+        if arm.name == "augmented":
+            wanted = arm.name in paying and (arms["plain"].exhausted or arm.started < arms["plain"].started)
+        elif arm.name == "plain" and "augmented" in paying and arms["augmented"].open:
+            wanted = arm.name in paying or arm.started <= arms["augmented"].started
+        else:
+            wanted = arm.name in paying
+        return left > 0 and wanted
 
     def _used(self, arm: ArmSearch) -> float:
         """With --trials no clock may decide the order, since the augmented arm builds on the plain one's results."""

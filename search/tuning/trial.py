@@ -13,6 +13,8 @@ from models.recipe import Recipe
 from reports.schema import LEAST_FIDELITY, merit
 from search.problems.key import ProblemKey
 
+_NETWORK_FOLD = 10
+
 
 class TrialConfig(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -111,6 +113,11 @@ class TrialResult(TrialProgress):
     @property
     def key(self) -> ProblemKey:
         return ProblemKey(self.subject, self.window, self.fold)
+
+    @property
+    def work(self) -> int:
+        """Gives a rough count of its cost, which unlike `seconds` is the same in every run."""
+        return max(1, len(self.scores)) * (_NETWORK_FOLD if self.network else 1)
 
     @property
     def can_win(self) -> bool:

@@ -3,8 +3,10 @@
 import math
 from collections import Counter
 
+import pytest
+
 from search.tuning.arm import experience_for
-from search.tuning.returns import PATIENCE
+from search.tuning.returns import LEAST_PATIENCE, MOST_PATIENCE
 from tests.search.in_process import InProcess, scored_by
 from tests.search.tuning.test_scheduler import WorkClock
 
@@ -35,7 +37,7 @@ def test_a_problem_ends_when_it_stops_paying_and_one_that_pays_gets_the_time(tmp
         return 0.2 + 0.005 * assignment.number * (assignment.arm.key.subject == "2")
 
     counts = Counter(record.subject for record in study.run(scored_by(score, ticking(clock))) if record.arm == "plain")
-    assert counts["1"] <= study.arms["1", 2.0, 0]["plain"].sampler.opening + PATIENCE
+    assert counts["1"] <= study.arms["1", 2.0, 0]["plain"].sampler.opening + MOST_PATIENCE
     assert counts["2"] > counts["1"] + 20
 
 
@@ -45,6 +47,37 @@ def test_without_gains_the_search_ends_long_before_its_budget(tmp_path):
     study.run(scored_by(lambda assignment: 0.5, ticking(clock)))
     assert study.scheduler.settled == set(study.arms)
     assert clock.now < 300
+
+
+def sampled(study, arm):
+    search = study.arms["1", 2.0, 0][arm]
+    return [record for record in search.records[search.sampler.opening :] if not record.control]
+
+
+def test_the_longer_the_budget_the_longer_an_arm_waits_for_a_gain(tmp_path):
+    def waited(budget):
+        clock = WorkClock(budget)
+        study = InProcess(tmp_path / str(budget), clock=clock, stop_early_after=0.0, sampler="random", **PLAIN)
+        study.run(scored_by(lambda assignment: 0.5, ticking(clock)))
+        return len(sampled(study, "plain"))
+
+    assert [waited(budget) for budget in (120, 240, 5000)] == [LEAST_PATIENCE, 16, MOST_PATIENCE]
+
+
+@pytest.mark.parametrize("paying", ["plain", "augmented"])
+def test_the_arm_that_pays_goes_on_and_the_plain_one_never_has_fewer_trials(tmp_path, paying):
+    clock, options = WorkClock(120), {**PLAIN, "augmenters": "noise,scale"}
+    study = InProcess(tmp_path, clock=clock, stop_early_after=0.0, sampler="random", **options)
+
+    def score(assignment):
+        return 0.2 + 0.01 * min(assignment.number, 60) * (assignment.arm.name == paying)
+
+    counts = Counter(record.arm for record in study.run(scored_by(score, ticking(clock, lambda _: 0.1))))
+    assert counts[paying] > 60
+    if paying == "plain":
+        assert len(sampled(study, "augmented")) == LEAST_PATIENCE
+    else:
+        assert counts["augmented"] <= counts["plain"] <= counts["augmented"] + 1
 
 
 def test_a_dear_classifier_that_never_comes_near_gets_few_trials(tmp_path):

@@ -80,9 +80,11 @@ def test_tpe_closes_in_where_random_does_not(tmp_path):
 def test_trained_generators_are_often_asked_for_again(tmp_path):
     records = InProcess(tmp_path, trials=60).run(scored_by(by_luck))
     models = {r.number: (r.recipe.augmenter, r.recipe.augmenter_settings) for r in records if r.arm == "augmented"}
-    for number in range(38, 60, 3):
+    turns = [r.number for r in records if r.arm == "augmented" and r.number in range(38, 60, 3) and not r.control]
+    assert len(turns) >= 6
+    for number in turns:
         assert models[number] in [models[earlier] for earlier in range(number)]
-    assert len({models[number][0] for number in range(38, 60, 3)}) > 1
+    assert len({models[number][0] for number in turns}) > 1
     assert len({r.proposed for r in records if r.arm != "reference"}) == 120
 
 

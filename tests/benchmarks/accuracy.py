@@ -2,7 +2,8 @@
 
 python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--minutes 1]
 
-The recordings are read from BCI_SEARCH_EEG. Whatever OUT already holds is kept, so it can be run in parts.
+`simulator` is `make run`, with three seeds. The recordings are read from BCI_SEARCH_EEG.
+Whatever OUT already holds is kept, so it can be run in parts.
 """
 
 import argparse
@@ -16,12 +17,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from data.splits.calibration import shortened
+from reports.schema import CALIBRATION
 from reports.study import Study
 from search.config.schema import StudyConfig
 from search.problems.sources import find_source
 from search.problems.subjects import prepare_subjects
 from tests.benchmarks import peers
-from tests.benchmarks.standings import write_standings
+from tests.benchmarks.standings import SIMULATOR, write_standings
 
 CORES = 2
 DATA = {
@@ -51,11 +54,13 @@ DATA = {
 _NAKANISHI = {"data": "exports/nakanishi-npz", "interval": "0.14,0.64", "test": "block[345].npz"}
 _GRAZ = {"paradigm": "mi", "data": "exports/graz-2b-npz", "interval": "0.5,3.5", "test": "*session[45]*"}
 DATA |= {
+    "kalunga_1": DATA["kalunga"] | {"calibration": 1},
     "nakanishi": _NAKANISHI,
     "nakanishi_1": _NAKANISHI | {"include": "*block[1345].npz"},
     "graz": _GRAZ,
     "graz_adapt": _GRAZ | {"adapt": True},
 }
+REPEATS = {"kalunga_1": "kalunga"}
 PEERS = {"nakanishi": "locked", "nakanishi_1": "locked", "graz": "few channels", "graz_adapt": "few channels"}
 
 
@@ -78,6 +83,14 @@ def run_search(options, out):
         subprocess.run(command(options, out), check=True)
 
 
+def run_repeat(options, whole, link):
+    """--calibration repeats a study inside its folder, and the two share the budget."""
+    if not (link.exists() and Study(link).finished):
+        subprocess.run(command(options | {"time_budget": 2 * options["time_budget"]}, whole), check=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(whole.resolve() / CALIBRATION / str(options["calibration"]), target_is_directory=True)
+
+
 def run_peer(peer, subjects, file):
     """Its time leaves out reading the recordings, which the search's does not."""
     began, parts = time.monotonic(), []
@@ -94,6 +107,7 @@ def run_peers(name, folder):
     config = StudyConfig(**configuration(name))
     wanted, prepared = peers.FIXED[PEERS.get(name, config.paradigm)], prepare_subjects(config, lambda *_: None)
     if missing := [peer for peer in wanted if not (folder / f"{peer}.parquet").exists()]:
+        prepared = [shortened(one, count) for one in prepared for count in config.calibration or ()] or prepared
         pairs = zip(prepared, find_source(config)[0], strict=True)
         subjects = [peers.Recordings(one, source.load()) for one, source in pairs]
         for peer in missing:
@@ -104,16 +118,24 @@ def run_peers(name, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--data", default=",".join(DATA))
+    parser.add_argument("--data", default=",".join([*DATA, SIMULATOR]))
     parser.add_argument("--seeds", default="0,1")
     parser.add_argument("--minutes", type=float, default=1, help="of search a subject")
     arguments = parser.parse_args()
     for name in arguments.data.split(","):
         folder = arguments.out / name
         folder.mkdir(parents=True, exist_ok=True)
+        if name == SIMULATOR:
+            for seed in range(3):
+                run_search({"paradigm": "ssvep", "seed": seed}, folder / f"bci-search, seed {seed}")
+            continue
         seconds = 60 * arguments.minutes * run_peers(name, folder)
         for seed in json.loads(f"[{arguments.seeds}]"):
-            run_search(configuration(name, seed=seed, time_budget=seconds), folder / f"bci-search, seed {seed}")
+            options, study = configuration(name, seed=seed, time_budget=seconds), folder / f"bci-search, seed {seed}"
+            if name in REPEATS:
+                run_repeat(options, arguments.out / REPEATS[name] / study.name, study)
+            else:
+                run_search(options, study)
     write_standings(arguments.out, list(DATA))
 
 

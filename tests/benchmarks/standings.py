@@ -9,8 +9,10 @@ from reports.analysis.statistics import LEVEL, METRICS
 from reports.figures.drawing import BLUE, GREY, STYLE, finish, new_figure
 from reports.study import Study
 
+SIMULATOR = "simulator"
 TITLES = {
     "kalunga": "SSVEP: Kalunga2016",
+    "kalunga_1": "SSVEP: Kalunga2016, one epoch a class",
     "nakanishi_1": "SSVEP: Nakanishi2015, one block",
     "nakanishi": "SSVEP: Nakanishi2015, two blocks",
     "graz": "Motor imagery: Graz 2b",
@@ -58,10 +60,24 @@ def standings(folder):
     return table.sort_values(["kind", "score"])
 
 
+def print_simulated(folder):
+    """Each seed has other subjects, so each is compared with its own reference."""
+    for file in sorted(folder.glob("*/study.json")):
+        if (study := Study(file.parent)).finished:
+            means = study.results.groupby("arm")["test"].mean()
+            print(
+                f"make run, {file.parent.name}: exported {means['exported']:.3f}, reference {means['reference']:.3f}, "
+                f"{study.info['wall_seconds']:.0f} s"
+            )
+
+
 def write_standings(out, names):
     tables = {
         TITLES[name]: standings(out / name) for name in TITLES if name in names and any((out / name).glob("*.parquet"))
     }
+    print_simulated(out / SIMULATOR)
+    if not tables:
+        return
     lines = ["| Data | Pipeline | Test score | Points against the best fixed | Seconds |", "| --- " * 5 + "|"]
     for title, table in tables.items():
         for place, row in enumerate(table.itertuples()):

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from data.errors import InputError
 from models.manifest import FORMAT_VERSION, MEMBER_FILE, Manifest, Member
@@ -55,11 +56,11 @@ def write(folder: Path, manifest: Manifest, contents: Sequence[bytes]) -> Path:
 
 def of_own_making(manifest: Manifest, contents: Sequence[bytes]) -> Predictor:
     """Opens what this process has just fitted, and so trusts the user's classes in it."""
-    members = [
-        (restore(one.classifier, content, foreign=one.file.endswith(".skops"), trusted=None), one.temperature)
-        for one, content in zip(manifest.members, contents, strict=True)
-    ]
-    return Predictor(manifest, members)
+    return Predictor(manifest, [_restored(*pair, None) for pair in zip(manifest.members, contents, strict=True)])
+
+
+def _restored(one: Member, content: bytes, trusted: Sequence[str] | None) -> tuple[Any, float]:
+    return restore(one.classifier, content, foreign=one.file.endswith(".skops"), trusted=trusted), one.temperature
 
 
 def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
@@ -77,8 +78,7 @@ def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
             content = (folder / one.file).read_bytes()
             if hashlib.sha256(content).hexdigest() != one.sha256:
                 raise ValueError(f"{one.file} does not match its checksum")
-            foreign = one.file.endswith(".skops")
-            members.append((restore(one.classifier, content, foreign=foreign, trusted=trusted), one.temperature))
+            members.append(_restored(one, content, trusted))
     except InputError as error:
         raise InputError(f"{folder}: {str(error).rstrip('.')}.") from error
     except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from data.paradigms import PARADIGMS
-from models.classifiers.base import SYNTHETIC, Classifier
+from models.classifiers.base import SYNTHETIC, Classifier, batches
 from models.deadline import Diverged
 from models.method import Catalogue, Task
 from models.recipe import NONE, RESPONSE, Recipe
@@ -145,7 +145,7 @@ class Pipeline:
 
 def _in_batches(X: NDArray[np.float32]) -> Iterator[NDArray[np.float32]]:
     count = max(1, _VALUES_AT_ONCE // math.prod(X.shape[1:]))
-    return (X[first : first + count] for first in range(0, len(X), count))
+    return (X[rows] for rows in batches(len(X), count))
 
 
 def _features(classifier: Classifier, parts: Sequence[NDArray[np.float32]], ready: Sequence[Any]) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from data.labels import phase_of
 from data.paradigms import PARADIGMS
 from models.augmenters.base import Labels, Windows
 from models.augmenters.modelled import Modelled
+from models.classifiers.locked_templates import LATENCY
 from models.documentation import documented
 from models.method import Space, Task
 from models.responses.base import Array, class_means
@@ -20,7 +21,6 @@ from models.responses.lending import places_in_class, stationary, to_lend
 from models.responses.lines import Noise, backgrounds, coefficients, signals, waves
 
 _PHASES_TRIED = 180
-_LATENCY = 0.14
 
 
 @documented(
@@ -45,7 +45,7 @@ class Same(Modelled):
     }
 
     class_names: Sequence[str] = ()
-    start: float = _LATENCY
+    start: float = LATENCY
     sharing: float = 0.7
     strength: float = 0.7
 
@@ -101,7 +101,7 @@ class Same(Modelled):
         if None in stated:
             return angles[agreement(angles[:, None, None]).argmax(0)]
         phases = np.radians(np.array(stated, float))
-        slopes = 2 * np.pi * (self.start - _LATENCY) + np.concatenate([[0], 2 * angles])
+        slopes = 2 * np.pi * (self.start - LATENCY) + np.concatenate([[0], 2 * angles])
         tried = phases[:, None] - phases + slopes[:, None, None] * (hertz[:, None] - hertz)
         found = (agreement(tried) * (hertz[:, None] != hertz)).sum((1, 2))
         return tried[0 if found[0] >= found.max() / 3 else found.argmax()]

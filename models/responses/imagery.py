@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
-from pyriemann.geometry.base import expm, logm
 from pyriemann.geometry.tangentspace import unupper, upper
 from scipy import fft
 
+from models.classifiers.geometry import expm, logm
 from models.covariances import common_spatial_patterns, shrunk
 from models.responses.base import Array, Response, class_means, power_of
 from models.responses.lending import stationary, to_lend

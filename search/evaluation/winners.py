@@ -1,7 +1,6 @@
 """From the ledger to the winners, which are written down before any test data is let out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import pandas as pd
 
@@ -73,7 +72,9 @@ def _seconds_a_fit(record: TrialResult, arms: Mapping[str, ArmSearch]) -> float:
     return record.seconds_a_fold if record.generator else record.seconds / len(record.scores)
 
 
-def plan_for(problem: Problem, arms: Searches, cells: Sequence[TrialResult] = ()) -> RefitPlan:
+def plan_for(
+    problem: Problem, arms: Searches, cells: Sequence[TrialResult] = (), *, refit_all: bool = False
+) -> RefitPlan:
     own = arms[problem.key]
     # A generator's checks need validation windows of the subject's own.
     generator = best_generator(own, problem.space.methods) if problem.exports and problem.subject.n_folds else None
@@ -84,7 +85,7 @@ def plan_for(problem: Problem, arms: Searches, cells: Sequence[TrialResult] = ()
         contrasts=transfer_pairs(own) | classifier_pairs(own) if problem.tested else {},
         cells={r.trial: (r.recipe, r.baseline if r.recipe.augmented else r.recipe) for r in tested},
         generator=generator.recipe if generator else None,
-        refit_all=False,
+        refit_all=refit_all,
         tested=problem.tested,
         exports=problem.exports,
     )
@@ -94,7 +95,7 @@ def fix_winners(
     problems: Sequence[Problem], arms: Searches, config: StudyConfig, folder: StudyFolder
 ) -> list[RefitPlan]:
     cells = _cells(arms, config)
-    plans = [replace(plan_for(one, arms, cells), refit_all=config.refit_all) for one in problems]
+    plans = [plan_for(one, arms, cells, refit_all=config.refit_all) for one in problems]
     folder.write_table("trials.parquet", _trials(arms, config))
     folder.write_json("winners.json", [winner for plan in plans for winner in plan.written()])
     return plans

@@ -20,6 +20,8 @@ def further_draws(space: SearchSpace, plain: Sequence[TrialResult], made: Sequen
     """
     for control in sorted(space.controls, key=lambda name: sum(one.recipe.augmenter == name for one in made)):
         names, own = space.classifiers_for(control), [one for one in made if one.recipe.augmenter == control]
+        if len(own) >= MOST_DRAWS:
+            continue
         names = [name for name in names if not space.methods[name].kind.network] or names
         classifiers = Counter(one.recipe.classifier for one in own)
         twins = Counter(one.recipe.twin().model_dump_json() for one in own)
@@ -27,6 +29,6 @@ def further_draws(space: SearchSpace, plain: Sequence[TrialResult], made: Sequen
             (one for one in plain if one.scores and one.recipe.classifier in names and one.recipe.transfer == NONE),
             key=lambda one: (classifiers[one.recipe.classifier], twins[one.recipe.model_dump_json()], one.number),
         )
-        for record in tried if len(own) < MOST_DRAWS else []:
+        for record in tried:
             wishes = {**record.recipe.params(), "augmenter": control, f"{control}.repeat": len(own)}
             yield space.draw(preferring(wishes), augmented=True)

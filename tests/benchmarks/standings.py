@@ -61,7 +61,7 @@ def standings(folder):
 
 
 def print_simulated(folder):
-    """Each seed has other subjects, so each is compared with its own reference."""
+    """Simulated data has no peers, so each study is compared with its own reference."""
     for file in sorted(folder.glob("*/study.json")):
         if (study := Study(file.parent)).finished:
             means = study.results.groupby("arm")["test"].mean()

@@ -123,7 +123,7 @@ class Stages:
         """Replays the ledger into the arms, and runs whatever trials the limits still allow."""
         config, clock = self._config, self._clock
         info = self._folder.info
-        arms = make_arms(self._problems, config, info["training_scale"])
+        arms = make_arms(self._problems, config, info["training_scale"], executor.workers)
         for arm in (arm for key, own in arms.items() if key.subject in info.get("closed", ()) for arm in own.values()):
             arm.out_of_time = True
         with self._terminal.progress(clock, self._ledger.records) as on_record:

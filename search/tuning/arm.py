@@ -11,11 +11,16 @@ from search.config.schema import StudyConfig
 from search.problems.key import ProblemKey
 from search.problems.problem import Problem
 from search.tuning.asha import Rungs
-from search.tuning.experience import Experience
+from search.tuning.budget import Allowance
+from search.tuning.experience import Experience, Standing
 from search.tuning.grid import grid, trial_of
 from search.tuning.opening import portfolio_in
+from search.tuning.returns import Returns
 from search.tuning.samplers import GridSampler, OptunaSampler, Sampler
 from search.tuning.trial import TrialConfig, TrialResult
+
+# Of the driver's time. It also has every result to take in.
+_TPE_SHARE, _TPE_BURST = 0.15, 2.0
 
 
 @dataclass
@@ -39,6 +44,8 @@ class ArmSearch:
     _taken: set[str] = field(default_factory=set)
     _next_number: int = 0
     rungs: Rungs = field(default_factory=Rungs)
+    returns: Returns = field(default_factory=Returns)
+    standing: Standing = field(default_factory=Standing)
 
     @property
     def started(self) -> int:
@@ -66,6 +73,8 @@ class ArmSearch:
     def finish(self, record: TrialResult) -> None:
         """Takes in a finished trial, from a worker or from the ledger."""
         self.running.pop(record.number, None)
+        self.returns.note(record, sampled=len(self.records) >= self.sampler.opening)
+        self.standing.note(record, self.portfolio)
         self.records.append(record)
         self.seconds += record.seconds
         self.work += record.work
@@ -82,16 +91,20 @@ class ArmSearch:
 Searches = dict[ProblemKey, dict[str, ArmSearch]]
 
 
-def make_arms(problems: Sequence[Problem], config: StudyConfig, scale: float) -> Searches:
+def make_arms(problems: Sequence[Problem], config: StudyConfig, scale: float, workers: int = 1) -> Searches:
+    """With one worker no clock decides what is sampled, so that a study can be repeated."""
     arms: Searches = {}
+    allowance = Allowance(_TPE_SHARE, _TPE_BURST) if workers > 1 else Allowance()
     for place, problem in enumerate(problems):
-        arms[problem.key] = _arms(problem, place, config, scale, partial(experience_for, problem, arms))
+        arms[problem.key] = _arms(problem, place, config, scale, partial(experience_for, problem, arms), allowance)
     return arms
 
 
 def experience_for(problem: Problem, arms: Searches) -> Experience:
     keys = (problem.key._replace(subject=name) for name in problem.peers)
-    return Experience([arms[key]["plain"].records for key in keys if key in arms], arms[problem.key]["plain"].portfolio)
+    return Experience(
+        [arms[key]["plain"].standing for key in keys if key in arms], arms[problem.key]["plain"].portfolio
+    )
 
 
 def searched_arms(problem: Problem) -> list[str]:
@@ -99,7 +112,12 @@ def searched_arms(problem: Problem) -> list[str]:
 
 
 def _arms(
-    problem: Problem, place: int, config: StudyConfig, scale: float, experience: Callable[[], Experience]
+    problem: Problem,
+    place: int,
+    config: StudyConfig,
+    scale: float,
+    experience: Callable[[], Experience],
+    allowance: Allowance,
 ) -> dict[str, ArmSearch]:
     # With nothing to validate on, there are no trials.
     limit = (config.trials or math.inf) if problem.n_folds else 0
@@ -129,6 +147,7 @@ def _arms(
                 promising=lambda: experience().promising(),
                 plain=lambda: arms["plain"].records,
                 timed=config.trials is None,
+                allowance=allowance,
             )
         arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None)
     if config.sampler != "grid":

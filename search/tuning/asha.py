@@ -1,12 +1,14 @@
 """Asynchronous successive halving, in which a rung buys validation folds."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import islice
+from statistics import median
 
-import numpy as np
-
-# After these numbers of folds, a trial goes on only if it is in the better half of those that got as far.
+# After these numbers of folds, a trial goes on only if it is in the better half of the latest that got as far.
 RUNGS = (1, 2)
+_COMPARED = 200
 
 
 class Rungs:
@@ -19,10 +21,17 @@ class Rungs:
         """Enters a trial's latest score at its rung, and says whether the trial goes on."""
         if len(scores) not in RUNGS:
             return True
-        rung = self._scores[len(scores)]
-        earlier = [score for other, score in rung.items() if other != number]
-        rung[number] = scores[-1]
-        return not earlier or scores[-1] >= float(np.median(earlier))
+        bar = self._bar(len(scores), number)
+        self._scores[len(scores)][number] = scores[-1]
+        return scores[-1] >= bar
+
+    def bars(self) -> dict[int, float]:
+        """Returns the score that a new trial needs at each rung."""
+        return {folds: self._bar(folds, None) for folds in RUNGS}
+
+    def _bar(self, folds: int, number: int | None) -> float:
+        latest = (score for other, score in reversed(self._scores[folds].items()) if other != number)
+        return median(list(islice(latest, _COMPARED)) or [-math.inf])
 
     def enter(self, number: int, scores: Sequence[float]) -> None:
         """Enters a finished trial at every rung that it reached."""

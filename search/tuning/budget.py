@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from search.config.schema import StudyConfig
@@ -11,7 +12,7 @@ from search.problems.problem import Problem
 # Enough to try every method once. The portfolio, which takes seconds, has most of the gain.
 _SECONDS_PER_PROBLEM, _SECONDS_TO_START = 60.0, 30.0
 _SECONDS_IF_SIMULATED = 120.0
-_REFRESH_SECONDS = 2.0
+_REFRESH_SECONDS, _REFRESH_SHARE = 2.0, 0.02
 _LEAST_PATIENCE, _MOST_PATIENCE = 60.0, 600.0
 
 
@@ -51,13 +52,32 @@ class Clock:
         return self.limit - self.elapsed()
 
 
+class Allowance:
+    """Holds some work of the driver's to a share of the wall time, so that the workers never queue for it."""
+
+    def __init__(self, share: float = math.inf, burst: float = 0.0) -> None:
+        """`burst` is how far, in seconds of wall time, the work may run ahead of its share."""
+        self._share, self._burst, self._paid_off = share, burst, -math.inf
+
+    @property
+    def used_up(self) -> bool:
+        return time.monotonic() + self._burst < self._paid_off
+
+    @contextmanager
+    def spending(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._paid_off = max(self._paid_off, began) + (time.monotonic() - began) / self._share
+
+
 def now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
-    value, when = 0.0, -math.inf
+    value, when, allowance = 0.0, -math.inf, Allowance(_REFRESH_SHARE)
 
     def recent() -> float:
         nonlocal value, when
-        if time.monotonic() - when > _REFRESH_SECONDS:
-            value, when = compute(), time.monotonic()
+        if time.monotonic() - when > _REFRESH_SECONDS and not allowance.used_up:
+            with allowance.spending():
+                value, when = compute(), time.monotonic()
         return value
 
     return recent

@@ -1,6 +1,7 @@
 """What further search of a problem is likely to bring, judged by what it has brought."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Sequence
 
 from search.tuning.trial import TrialResult
 
@@ -16,43 +17,48 @@ _RECENT = 20
 _COMPETITIVE, _SHARE_OF_TIME = 0.8, 0.1
 
 
-def _gains(records: Sequence[TrialResult]) -> list[float]:
-    """Returns by how much each trial raised the best score, where it really did."""
-    gains, best = [], 0.0
-    for record in records:
-        lead = record.scores[-1] - best if record.can_win else 0.0
-        gains.append(lead if lead > _REAL_GAIN else 0.0)
-        best += gains[-1]
-    return gains
-
-
-def promise(arms: Iterable[tuple[Sequence[TrialResult], int]]) -> float:
-    """Returns the gain that is expected of a problem. Each arm comes with the length of its opening."""
-    best, recent = 0.0, 0.0
-    for records, opening in arms:
-        best = max([best, *(record.validation or 0.0 for record in records if record.can_win)])
-        recent += sum(_gains(records)[opening:][-_RECENT:])
-    return _HOPE * max(_LEAST_ROOM, 1 - best) + recent
-
-
 def patience(core_seconds: float) -> int:
     """Returns the trials for which an arm waits for a gain, given the budget of one problem."""
     return round(min(MOST_PATIENCE, max(LEAST_PATIENCE, core_seconds / _SECONDS_A_TRY)))
 
 
-def settled(records: Sequence[TrialResult], opening: int, since: float, trials: int) -> bool:
-    """Says whether an arm's last so many `trials` gained nothing.
+class Returns:
+    """Of one arm. It keeps running totals, so that no answer takes longer as the trials mount."""
 
-    Controls do not count against it, nor do trials that ended before `since` seconds.
-    """
-    sampled = list(zip(_gains(records), records, strict=True))[opening:]
-    counted = [gain for gain, one in sampled if one.elapsed > since and not one.control]
-    return len(counted) >= trials and not any(counted[-trials:])
+    def __init__(self) -> None:
+        self.best_validation, self._counted = 0.0, 0.0
+        self._sampled = deque[tuple[float, float]](maxlen=max(_RECENT, MOST_PATIENCE))
+        """By how much each really raised the best score, and when it ended."""
+        self._best, self._seconds = defaultdict[str, float](float), defaultdict[str, float](float)
+
+    def note(self, record: TrialResult, *, sampled: bool) -> None:
+        classifier, score = record.recipe.classifier, record.scores[-1] if record.can_win else 0.0
+        self._best[classifier] = max(self._best[classifier], score)
+        self._seconds[classifier] += record.seconds
+        if record.can_win:
+            self.best_validation = max(self.best_validation, record.validation or 0.0)
+        gain = score - self._counted if score - self._counted > _REAL_GAIN else 0.0
+        self._counted += gain
+        if sampled and not record.control:
+            self._sampled.append((gain, record.elapsed))
+
+    @property
+    def recent_gain(self) -> float:
+        return sum(gain for gain, _ in list(self._sampled)[-_RECENT:])
+
+    def settled(self, trials: int, since: float) -> bool:
+        """Says whether the last so many sampled `trials` gained nothing, and all ended after `since` seconds."""
+        last = list(self._sampled)[-trials:]
+        return len(last) == trials and all(not gain and ended > since for gain, ended in last)
+
+    def not_worth_it(self, classifier: str, *, dear: bool) -> bool:
+        """Says whether a classifier has never come near the best, and has had its share of the time or is `dear`."""
+        if classifier not in self._best or self._best[classifier] >= _COMPETITIVE * max(self._best.values()):
+            return False
+        return dear or self._seconds[classifier] > _SHARE_OF_TIME * sum(self._seconds.values())
 
 
-def not_worth_it(records: Sequence[TrialResult], classifier: str, *, dear: bool) -> bool:
-    """Says whether a classifier has never come near the best, and has had its share of the time or would be `dear`."""
-    own = [record for record in records if record.recipe.classifier == classifier]
-    best, own_best = (max((one.scores[-1] for one in some if one.can_win), default=0.0) for some in (records, own))
-    spent, own_spent = (sum(one.seconds for one in some) for some in (records, own))
-    return bool(own) and own_best < _COMPETITIVE * best and (dear or own_spent > _SHARE_OF_TIME * spent)
+def promise(arms: Sequence[Returns]) -> float:
+    """Returns the gain that is expected of a problem."""
+    room = 1 - max(arm.best_validation for arm in arms)
+    return _HOPE * max(_LEAST_ROOM, room) + sum(arm.recent_gain for arm in arms)

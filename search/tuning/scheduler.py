@@ -47,6 +47,10 @@ def _too_slow(assignment: Assignment) -> bool:
     return expected > assignment.seconds_left and not isinstance(arm.sampler, GridSampler)
 
 
+def _spared(assignment: Assignment) -> bool:
+    return assignment.proposal.protected or assignment.number == 0
+
+
 def _stage(arm: ArmSearch) -> int:
     """Sorts an arm's first plain trial first, then the portfolio, then the first augmented trial."""
     if arm.name == "augmented":
@@ -58,7 +62,7 @@ def _declined(arm: ArmSearch, number: int) -> bool:
     """Says whether its classifier has not paid. A grid and the heatmaps need their trials, and --trials no clock."""
     free = number >= (len(arm.portfolio) if arm.portfolio else arm.sampler.opening) and not math.isfinite(arm.limit)
     recipe = arm.running[number].recipe
-    return free and returns.not_worth_it(arm.records, recipe.classifier, dear=recipe.pretrains and arm.thrifty)
+    return free and arm.returns.not_worth_it(recipe.classifier, dear=recipe.pretrains and arm.thrifty)
 
 
 class TrialScheduler:
@@ -113,13 +117,12 @@ class TrialScheduler:
 
     def _judge(self, key: ProblemKey) -> None:
         arms = [arm for arm in self._arms[key].values() if arm.name != "reference"]
-        self._promise[key] = returns.promise((arm.records, arm.sampler.opening) for arm in arms)
+        self._promise[key] = returns.promise([arm.returns for arm in arms])
         self._mean_promise, since = fmean(self._promise.values()), self._stop_early_after
         self._paying[key] = {
             arm.name
             for arm in arms
-            if since is None
-            or not (arm.exhausted or returns.settled(arm.records, arm.sampler.opening, since, self._patience))
+            if since is None or not (arm.exhausted or arm.returns.settled(self._patience, since))
         }
 
     def _all_arms(self) -> list[ArmSearch]:
@@ -211,7 +214,8 @@ class TrialScheduler:
         return needed > min(share * _OPENING_SHARE - self._seconds(arm), share - self._spent(arm.key))
 
     def _seconds(self, arm: ArmSearch) -> float:
-        return arm.seconds + sum(time.monotonic() - one.began for one in self._running.values() if one.arm is arm)
+        running = self._running.values() if arm.running else ()
+        return arm.seconds + sum(time.monotonic() - one.began for one in running if one.arm is arm)
 
     def _passes_over(self, arm: ArmSearch, number: int, left: float) -> bool:
         """Withdraws a trial that would not finish, or whose classifier is dear and has not paid.
@@ -236,6 +240,11 @@ class TrialScheduler:
     def _spent(self, key: ProblemKey) -> float:
         return sum(map(self._seconds, self._arms[key].values()))
 
+    def bars(self, assignment: Assignment) -> dict[int, float]:
+        """Returns, by the folds done, the score under which ASHA would now stop it."""
+        spared = _spared(assignment) or self._is(assignment.proposal.recipe.augmenter, "control")
+        return assignment.arm.rungs.bars() if self._asha and not spared else {}
+
     def report(self, ticket: str, progress: TrialProgress) -> bool:
         """Takes a trial's standing after a fold, and says whether it goes on."""
         assignment = self._running[ticket]
@@ -248,8 +257,7 @@ class TrialScheduler:
             self._finish(ticket, "stopped")
         elif self._asha and not self._is(progress.recipe.augmenter, "control"):
             promoted = assignment.arm.rungs.promotes(assignment.number, progress.scores)
-            deserves = promoted or assignment.proposal.protected or assignment.number == 0
-            if not deserves or self._crowds_out_the_opening(assignment):
+            if not (promoted or _spared(assignment)) or self._crowds_out_the_opening(assignment):
                 self._finish(ticket, "stopped")
         if ticket in self._running and _too_slow(assignment):
             del self._running.pop(ticket).arm.running[assignment.number]

@@ -8,7 +8,6 @@ exported model is then chosen again from the trials that had ended by each momen
 
 import argparse
 import time
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -62,10 +61,9 @@ def curve(name, strategy, seconds):
         return log_probabilities(pipeline.fit(Recipe.model_validate_json(recipe)), tests[key].X)
 
     def score(ended):
-        then = {
-            key: {arm: replace(one, records=[r for r in one.records if r.elapsed <= ended]) for arm, one in own.items()}
-            for key, own in arms.items()
-        }
+        then = make_arms(problems, config, scale)
+        for record in (record for record in ledger.records if record.elapsed <= ended):
+            then[record.key][record.arm].finish(record)
         scores = []
         for problem in problems:
             members = choose(problem, then)["exported"].members

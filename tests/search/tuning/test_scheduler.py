@@ -61,7 +61,7 @@ def test_rungs_are_per_subject_so_a_hard_subject_keeps_its_trials(tmp_path):
 def test_optuna_is_told_that_stopped_trials_were_pruned(tmp_path):
     study = InProcess(tmp_path, trials=40, augmenters="none")
     states = Counter(r.state for r in study.run(scored_by(by_luck)) if r.arm == "plain")
-    told = Counter(trial.state for trial in study.arms[ProblemKey("1", 2.0)]["plain"].sampler.study.trials)
+    told = Counter(trial.state for trial in study.arms[ProblemKey("1", 2.0)]["plain"].sampler.history.study.trials)
     assert (told[TrialState.PRUNED], told[TrialState.COMPLETE]) == (states["stopped"], states["complete"])
     assert states["stopped"] > 0
 
@@ -79,12 +79,14 @@ def test_tpe_closes_in_where_random_does_not(tmp_path):
 
 def test_trained_generators_are_often_asked_for_again(tmp_path):
     records = InProcess(tmp_path, trials=60).run(scored_by(by_luck))
-    models = {r.number: (r.recipe.augmenter, r.recipe.augmenter_settings) for r in records if r.arm == "augmented"}
-    turns = [r.number for r in records if r.arm == "augmented" and r.number in range(38, 60, 3) and not r.control]
+    models = [
+        (r.recipe.augmenter, r.recipe.augmenter_settings) for r in records if r.arm == "augmented" and not r.control
+    ]
+    turns = range(29, len(models), 3)
     assert len(turns) >= 6
-    for number in turns:
-        assert models[number] in [models[earlier] for earlier in range(number)]
-    assert len({models[number][0] for number in turns}) > 1
+    for turn in turns:
+        assert models[turn] in models[:turn]
+    assert len({models[turn][0] for turn in turns}) > 1
     assert len({r.proposed for r in records if r.arm != "reference"}) == 120
 
 

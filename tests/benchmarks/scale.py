@@ -1,8 +1,9 @@
 """How a search scales with workers, with trials, and with the amount of EEG.
 
-python -m tests.benchmarks.scale [workers] [overhead] [memory]
+python -m tests.benchmarks.scale [workers] [overhead] [busy] [memory]
 """
 
+import contextlib
 import json
 import os
 import random
@@ -16,6 +17,7 @@ from unittest import mock
 import psutil
 
 import search
+from data.splits.holdout import MOST_FOLDS
 from search.execution.ray_backend.tune import FoldByFold
 from search.tuning.trial import TrialProgress
 from tests.faults import ledger
@@ -59,29 +61,60 @@ class _NoWork:
 class Idle(FoldByFold):
     """Its folds get random scores at once. TPE, ASHA, Tune and the ledger do all that they usually do."""
 
-    def begin(self, ticket, group, proposal, seconds_left):
-        super().begin(ticket, group, proposal, seconds_left)
+    def begin(self, ticket, key, proposal, *rest):
+        super().begin(ticket, key, proposal, *rest)
         self._evaluation = _NoWork(proposal.recipe)
+
+
+class _Sleep(_NoWork):
+    """Each fold scores above all before it, so that ASHA stops no trial and every one sleeps for half a second."""
+
+    def advance(self):
+        time.sleep(0.5 / MOST_FOLDS)
+        self.progress.seconds += 0.5 / MOST_FOLDS
+        self.progress.validation = time.monotonic() / 1e9
+        self.progress.scores.append(self.progress.validation)
+        return self.progress
+
+
+class Asleep(FoldByFold):
+    def begin(self, ticket, key, proposal, *rest):
+        super().begin(ticket, key, proposal, *rest)
+        self._evaluation = _Sleep(proposal.recipe)
 
 
 class _SearchOver(Exception):
     pass
 
 
+def searched_by(worker, out, **options):
+    """Returns the ledger of a search whose trials this class runs."""
+    with (
+        mock.patch("search.execution.ray_backend.tune.FoldByFold", worker),
+        mock.patch("search.evaluation.winners.fix_winners", side_effect=_SearchOver),
+        mock.patch("search.cli.terminal.Terminal.say"),
+        contextlib.suppress(_SearchOver),
+    ):
+        search.run(simulator=SMALL, address="local", out=out, cache=out.parent / "cache", wandb="disabled", **options)
+    return ledger(out)
+
+
+def busy(folder, count=32, span=20):
+    """The workers share this machine's cores, so they take minutes to start. The search's last minute is measured."""
+    options = {"subjects": "1-8", "workers": count, "time_budget": 240, "exhaust": True, "training_scale": 0.02}
+    records = searched_by(Asleep, folder / "asleep", **options)
+    for end in (records[-1]["elapsed"] - 2 - span * back for back in (2, 1, 0)):
+        ended = [record["seconds"] for record in records if end - span < record["elapsed"] <= end]
+        print(
+            f"up to trial {sum(record['elapsed'] <= end for record in records)}: {len(ended) / span:.0f} a second "
+            f"of {sum(ended) / len(ended):.2f} s each; {count} workers are {sum(ended) / span / count:.1%} busy"
+        )
+
+
 def overhead(folder):
     each = []
     for subjects in (10, 100):
-        out = folder / f"idle{subjects}"
-        options = {"simulator": SMALL, "subjects": f"1-{subjects}", "trials": 50, "workers": 2, "address": "local"}
-        with (
-            mock.patch("search.execution.ray_backend.tune.FoldByFold", Idle),
-            mock.patch("search.evaluation.winners.fix_winners", side_effect=_SearchOver),
-            mock.patch("search.cli.terminal.Terminal.say"),
-        ):
-            try:
-                search.run(**options, out=out, cache=folder / "cache", wandb="disabled")
-            except _SearchOver:
-                records = ledger(out)
+        records = searched_by(Idle, folder / f"idle{subjects}", subjects=f"1-{subjects}", trials=50, workers=2)
         each.append((records[-1]["elapsed"] - records[0]["elapsed"]) / (len(records) - 1))
         print(f"{len(records)} trials over {subjects} subjects: {1000 * each[-1]:.1f} ms a trial", flush=True)
     print(f"overhead at 10,000 trials against 1,000: {each[1] / each[0]:.2f} (target 1.5)")
@@ -124,5 +157,5 @@ if __name__ == "__main__":
     from tests.benchmarks import scale  # under this name, workers can import the classes above
 
     with tempfile.TemporaryDirectory() as scratch:
-        for part in sys.argv[1:] or ("workers", "overhead", "memory"):
+        for part in sys.argv[1:] or ("workers", "overhead", "busy", "memory"):
             getattr(scale, part)(Path(scratch))

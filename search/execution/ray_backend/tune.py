@@ -2,8 +2,12 @@
 
 A trial learns its configuration when it has a worker, not when Tune queues it. So trials can queue for nodes that
 are yet to come without holding a configuration back, and the sampler always knows the latest results.
+
+Starting a trial and taking a result cost Tune's driver milliseconds each, which would starve a cluster of short trials.
+So one trial of Tune's runs one configuration after another for a while, and one step may run several folds.
 """
 
+import math
 import tempfile
 import time
 from typing import Any
@@ -27,10 +31,14 @@ from search.tuning.scheduler import TrialScheduler
 from search.tuning.trial import TrialConfig, TrialProgress
 
 _FAILED_STARTS_ALLOWED = 3
+# A worker reports before a fold that would take its step past this.
+_STEP_SECONDS = 0.75
+# After so long, a trial of Tune's takes no further configuration, and its core is free for other searches.
+_TURN_SECONDS = 30.0
 
 
 class FoldByFold(tune.Trainable):
-    """One step is one fold. The actor is reused from trial to trial, and keeps no state between them."""
+    """One step is one fold, or several short ones. The actor is reused, and keeps no state from trial to trial."""
 
     def setup(self, config: dict[str, Any], context: WorkerContext) -> None:
         use_one_thread()
@@ -41,18 +49,41 @@ class FoldByFold(tune.Trainable):
         self._evaluation: CrossValidation | None = None
         return True
 
-    def begin(self, ticket: str, key: ProblemKey, proposal: TrialConfig, seconds_left: float) -> None:
+    def begin(
+        self,
+        ticket: str,
+        key: ProblemKey,
+        proposal: TrialConfig,
+        seconds_left: float,
+        n_folds: int,
+        bars: dict[int, float],
+    ) -> None:
+        """It goes on unasked only while its scores reach the `bars`. Whether it stops is for the scheduler to say."""
+        self._n_folds, self._bars = n_folds, bars
         self._evaluation = CrossValidation(self._context, key, proposal, ticket)
         self._deadline, self._beat = time.monotonic() + seconds_left, heartbeat(self._context.cache, ticket)
 
     def step(self) -> dict[str, Any]:
+        """Reports a line for each fold, and an empty one where it can do no more."""
         if self._evaluation is None:
             return {"progress": ""}
+        lines, began = [], time.monotonic()
         try:
-            with time_limit(self._deadline - time.monotonic(), self._beat):
-                return {"progress": self._evaluation.advance().model_dump_json()}
+            with time_limit(self._deadline - began, self._beat):
+                while True:
+                    progress = self._evaluation.advance()
+                    lines.append(progress.model_dump_json())
+                    with_another = (time.monotonic() - began) / len(lines) * (len(lines) + 1)
+                    if self._must_ask(progress) or with_another > _STEP_SECONDS:
+                        break
         except OutOfTime:
-            return {"progress": ""}
+            lines.append("")
+        return {"progress": "\n".join(lines)}
+
+    def _must_ask(self, progress: TrialProgress) -> bool:
+        if progress.error is not None or progress.unlearned or len(progress.scores) == self._n_folds:
+            return True
+        return not progress.scores[-1] >= self._bars.get(len(progress.scores), -math.inf)
 
 
 class _Dispatcher:
@@ -61,7 +92,8 @@ class _Dispatcher:
     def __init__(self, scheduler: TrialScheduler, cluster: Cluster, cache: RemoteCache, patience: float) -> None:
         self._scheduler, self._cluster, self._cache = scheduler, cluster, cache
         self._watch = Watchdog(cache, patience)
-        self._tickets: set[str] = set()
+        self._tickets: dict[str, float] = {}
+        """When each was admitted."""
         self._actors: dict[str, Any] = {}
         self._known_actors: set[Any] = set()
         self._drained, self._failed_starts = False, 0
@@ -73,7 +105,7 @@ class _Dispatcher:
     def admits(self, ticket: str) -> bool:
         if self._drained or len(self._tickets) >= self._cluster.wanted:
             return False
-        self._tickets.add(ticket)
+        self._tickets[ticket] = time.monotonic()
         return True
 
     def started(self, ticket: str, actor: Any) -> None:
@@ -81,22 +113,34 @@ class _Dispatcher:
         if actor not in self._known_actors:
             self._cluster.look()
             self._known_actors.add(actor)
-        if assignment := self._scheduler.assign(ticket):
-            actor.begin.remote(ticket, assignment.arm.key, assignment.proposal, assignment.seconds_left)
-            self._actors[ticket] = actor
-            self._watch.saw(ticket)
-        else:
-            self._drained = True
+        self._assign(ticket, actor)
 
-    def goes_on(self, ticket: str, progress: str) -> bool:
+    def _assign(self, ticket: str, actor: Any) -> bool:
+        if not (assignment := self._scheduler.assign(ticket)):
+            self._drained = True
+            return False
+        arm, bars = assignment.arm, self._scheduler.bars(assignment)
+        actor.begin.remote(ticket, arm.key, assignment.proposal, assignment.seconds_left, arm.n_folds, bars)
+        self._actors[ticket] = actor
+        self._watch.saw(ticket)
+        return True
+
+    def goes_on(self, ticket: str, report: str) -> bool:
         if ticket in self._actors:
             self._watch.saw(ticket)
-            if not progress:
-                self._scheduler.abandon(ticket)
-            elif self._scheduler.report(ticket, TrialProgress.model_validate_json(progress)):
+            if all(self._promoted(ticket, line) for line in report.split("\n")):
+                return True
+            actor, spare = self._actors.pop(ticket), len(self._tickets) > self._cluster.wanted
+            if not spare and time.monotonic() - self._tickets[ticket] < _TURN_SECONDS and self._assign(ticket, actor):
                 return True
         self._end(ticket)
         return False
+
+    def _promoted(self, ticket: str, line: str) -> bool:
+        if not line:
+            self._scheduler.abandon(ticket)
+            return False
+        return self._scheduler.report(ticket, TrialProgress.model_validate_json(line))
 
     def lost(self, ticket: str, error: object) -> None:
         self._cluster.look()
@@ -124,7 +168,7 @@ class _Dispatcher:
         self._end(ticket)
 
     def _end(self, ticket: str) -> None:
-        self._tickets.discard(ticket)
+        self._tickets.pop(ticket, None)
         self._actors.pop(ticket, None)
         self._watch.forget(ticket)
 

@@ -109,6 +109,8 @@ class StudyInfo(TypedDict, total=False):
     trials_at_last_look: int
     failures: list[str]
     reported: bool
+    varied: int
+    """The proposals that were random variations of good trials, since TPE could not keep up."""
     settled: int
     """How many problems ended because more search had stopped paying."""
     last_look_seconds: float

@@ -145,7 +145,8 @@ class Stages:
                 limits = Limits(trials=config.trials, seconds=clock.limit if math.isfinite(clock.limit) else None)
                 self._folder.update(status="searching", limits=limits)
                 executor.explore(scheduler, context, self._patience)
-                self._folder.update(settled=len(scheduler.settled))
+                varied = sum(arm.sampler.varied for own in arms.values() for arm in own.values())
+                self._folder.update(settled=len(scheduler.settled), varied=info.get("varied", 0) + varied)
         return arms
 
     def fix_winners(self, executor: Executor, arms: Searches) -> list[RefitPlan]:

@@ -179,6 +179,8 @@ def _search(study: Study) -> str:
         text += f" and weights of {_numbers(sorted(set(augmented['synthetic_weight'])))}{_generators(study)}"
     if config["sampler"] == "grid" and len(study.trials) < info.get("grid_trials", 0):
         text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
+    if varied := info.get("varied"):
+        text += f". Where TPE could not keep up, {counted(varied, 'proposal')} varied one of the best trials at random"
     if stopped := _stopped_by_asha(study):
         text += f". ASHA stopped {counted(stopped, 'trial')} early"
     if settled := info.get("settled"):

@@ -7,7 +7,7 @@ from typing import Any
 
 from models.method import Catalogue
 from models.pipeline import blended
-from models.portfolio import CORE, reference_recipe
+from models.portfolio import CORE, portfolio, reference_recipe
 from models.recipe import NONE, Recipe
 from reports.analysis.results import make_up
 from search.evaluation import ensemble
@@ -66,11 +66,14 @@ def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
 
 
 def _exported(problem: Problem, searches: Searches, pool: Sequence[TrialResult]) -> Choice:
-    portfolio, y = searches[problem.key]["plain"].portfolio, problem.labels(problem.validated)
+    opening, y = searches[problem.key]["plain"].portfolio, problem.labels(problem.validated)
     epochs = problem.validated.groupby("label")["epoch"].nunique()
-    pool = ensemble.proven(pool, portfolio, epochs.min() * len(epochs))
+    pool = ensemble.proven(pool, opening, epochs.min() * len(epochs))
     expected = experience_for(problem, searches).expected(pool, epochs.min())
-    members = ensemble.members(pool, y, expected, portfolio[:CORE], live=problem.live)
+    # Where the options leave none of the usual classifiers, those that fill the portfolio are not known to work.
+    usual = {wish["classifier"] for wish in portfolio(problem.task)}
+    core = [recipe for recipe in opening[:CORE] if recipe.classifier in usual]
+    members = ensemble.members(pool, y, expected, core, live=problem.live)
     pairs = list(zip(members, ensemble.temperatures(members, y, epochs.min()), strict=True))
     mean = blended([(ensemble.out_of_fold(record, y), temperature) for record, temperature in pairs])
     return Choice(

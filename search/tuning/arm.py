@@ -59,9 +59,9 @@ class ArmSearch:
     def untried(self) -> list[str]:
         return self.sampler.untried(self._next_number)
 
-    def start(self) -> tuple[int, TrialConfig] | None:
+    def start(self, *, quick: bool = False) -> tuple[int, TrialConfig] | None:
         number = self._next_number
-        proposal = self.sampler.propose(number, self._taken)
+        proposal = self.sampler.propose(number, self._taken, quick=quick)
         if proposal is None:
             self.exhausted = True
             return None

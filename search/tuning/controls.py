@@ -9,7 +9,7 @@ from search.tuning.trial import TrialResult
 
 MOST_DRAWS = 24
 # Of what the augmented arm has spent.
-SHARE = 0.1
+SHARE = 0.15
 
 
 def further_draws(space: SearchSpace, plain: Sequence[TrialResult], made: Sequence[TrialResult]) -> Iterator[Recipe]:

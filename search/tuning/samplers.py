@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from optuna.distributions import CategoricalDistribution
 
-from models.recipe import Recipe
+from models.recipe import NONE, Recipe
 from search.problems.key import seed_from
 from search.tuning import controls
 from search.tuning.budget import Allowance
@@ -26,9 +26,11 @@ _GENERATOR, _REUSE = 1, 2
 class Sampler(Protocol):
     opening: int
     """How many of its first trials are fixed in advance."""
+    varied: int
+    """How many of its proposals were variations, since TPE had no time."""
 
-    def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
-        """Returns a proposal whose key is not taken, or None if there is none left."""
+    def propose(self, number: int, taken: set[str], *, quick: bool = False) -> TrialConfig | None:
+        """Returns a proposal whose key is not taken, or None if there is none left. A `quick` one avoids networks."""
 
     def tell(self, record: TrialResult) -> None: ...
 
@@ -40,9 +42,9 @@ class GridSampler:
     """Goes through a fixed list."""
 
     def __init__(self, proposals: Sequence[TrialConfig]) -> None:
-        self._remaining, self.opening = iter(proposals), len(proposals)
+        self._remaining, self.opening, self.varied = iter(proposals), len(proposals), 0
 
-    def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
+    def propose(self, number: int, taken: set[str], *, quick: bool = False) -> TrialConfig | None:
         return next((proposal for proposal in self._remaining if proposal.key not in taken), None)
 
     def tell(self, record: TrialResult) -> None:
@@ -84,19 +86,23 @@ class OptunaSampler:
         self._tpe, self._seed, self._trial_of = tpe, seed, trial_of
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
+        self._quick = replace(
+            space, classifiers=tuple(c for c in space.classifiers if not space.methods[c].kind.network)
+        )
         self._first_tries = first_tries(space, rotation) if augmented else []
         known_good = [] if augmented else [self._trial(*first) for first in first_classifiers(space)]
         self._known_good, self._promising = iter(known_good), promising
         self.opening = len(self._first_tries) + len({proposal.key for proposal in known_good})
         self._trained: dict[str, TrialResult] = {}
         self._best: list[TrialResult] = []
+        self.varied = 0
         self._plain, self._timed = plain, timed
         self._controls: list[TrialResult] = []
         self._spent = defaultdict[bool, float](float)
         """By whether it went to a control."""
         self.history, self._allowance = History(), allowance or Allowance()
 
-    def propose(self, number: int, taken: set[str]) -> TrialConfig | None:
+    def propose(self, number: int, taken: set[str], *, quick: bool = False) -> TrialConfig | None:
         if number < len(self._first_tries):
             first = self._first_tries[number]
             opening = self._trial(first.recipe(self._space, self._leader), first.protected)
@@ -116,6 +122,8 @@ class OptunaSampler:
             if proposal := self._sample(self._sampled, number, taken, kept):
                 return proposal
         fresh = next((proposal for proposal in self._known_good if proposal.key not in taken), None)
+        if not fresh and quick and self._quick.classifiers_for(NONE):
+            fresh = self._sample(self._quick, number, taken, {})
         if not fresh and self._augmented and self._space.generators and turn == _GENERATOR:
             fresh = self._sample(replace(self._space, augmenters=self._space.generators), number, taken, {})
         if not fresh and self._tpe and not self._augmented and number % 2:
@@ -134,13 +142,15 @@ class OptunaSampler:
         for attempt in range(_ATTEMPTS):
             # Seeded afresh each time, so that a resumed study goes on as an unbroken one would.
             seed, informed = seed_from(self._seed, number, attempt), self._tpe and attempt < _INFORMED_ATTEMPTS
-            if informed and not self._allowance.used_up:
+            varies = informed and self._allowance.used_up
+            if informed and not varies:
                 with self._allowance.spending():
                     recipe = self.history.ask(space, kept, seed, augmented=self._augmented, tpe=True)
             else:
-                near = self._near_the_best(seed) if informed else {}
+                near = self._near_the_best(seed) if varies else {}
                 recipe = self.history.ask(space, near | kept, seed, augmented=self._augmented, tpe=False)
             if (proposal := self._trial(recipe)).key not in taken:
+                self.varied += varies
                 return proposal
         return None
 

@@ -155,7 +155,7 @@ class TrialScheduler:
             busy = Counter(one.arm.key for one in self._running.values())
             arm = min(arms, key=lambda one: (_stage(one), busy[one.key], turn[one.key], self._used(one)))
             first = not arm.started
-            if started := arm.start():
+            if started := arm.start(quick=self._holds_back(arm)):
                 number, proposal = started
                 if not first and self._passes_over(arm, number, left):
                     continue
@@ -190,6 +190,13 @@ class TrialScheduler:
         else:
             wanted = arm.name in paying
         return left > 0 and wanted
+
+    def _holds_back(self, arm: ArmSearch) -> bool:
+        """Says whether it is a plain arm that runs only so that the augmented one may, which must not wait for it."""
+        other, paying = self._arms[arm.key].get("augmented"), self._paying[arm.key]
+        if arm.name != "plain" or math.isfinite(arm.limit) or not (other and other.open and other.name in paying):
+            return False
+        return other.started >= arm.started and (arm.name not in paying or self._used(arm) > self._used(other))
 
     def _used(self, arm: ArmSearch) -> float:
         """With --trials no clock may decide the order, since the augmented arm builds on the plain one's results."""

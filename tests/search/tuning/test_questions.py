@@ -44,7 +44,9 @@ def test_tpe_samples_only_the_groups_that_the_recipe_reads(tmp_path):
 
 def test_without_time_for_tpe_variations_of_the_best_still_close_in(tmp_path):
     def late_error(sampler):
-        records = InProcess(tmp_path / sampler, trials=80, sampler=sampler, **ONE).run(scored_by(by_penalty))
+        study = InProcess(tmp_path / sampler, trials=80, sampler=sampler, **ONE)
+        records = study.run(scored_by(by_penalty))
+        assert (study.arms["1", 2.0, 0]["plain"].sampler.varied > 40) == (sampler == "tpe")
         return fmean(error(record.recipe) for record in records[-40:])
 
     with (

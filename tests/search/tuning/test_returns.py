@@ -80,6 +80,28 @@ def test_the_arm_that_pays_goes_on_and_the_plain_one_never_has_fewer_trials(tmp_
         assert counts["augmented"] <= counts["plain"] <= counts["augmented"] + 1
 
 
+def test_the_augmented_arm_does_not_wait_for_a_plain_arm_that_favours_a_dear_network(tmp_path):
+    clock, options = WorkClock(600), {"classifiers": "linear_svm,cnn1d", "augmenters": "noise,scale"}
+
+    def favoured(assignment):
+        return (assignment.proposal.recipe.classifier == "cnn1d") == (assignment.arm.name == "plain")
+
+    def cost(assignment):
+        return (
+            2.0
+            if assignment.proposal.recipe.classifier == "cnn1d"
+            else 0.5
+            if assignment.arm.name == "augmented"
+            else 0.02
+        )
+
+    study = InProcess(tmp_path, clock=clock, **options)
+    study.run(scored_by(lambda assignment: 0.5 + 0.05 * favoured(assignment), ticking(clock, cost)))
+    plain, augmented = (study.arms["1", 2.0, 0][arm] for arm in ("plain", "augmented"))
+    assert plain.seconds == pytest.approx(augmented.seconds, rel=0.1)
+    assert plain.started >= augmented.started
+
+
 def test_a_dear_classifier_that_never_comes_near_gets_few_trials(tmp_path):
     clock = WorkClock(400)
 

@@ -192,11 +192,15 @@ class TrialScheduler:
         return left > 0 and wanted
 
     def _holds_back(self, arm: ArmSearch) -> bool:
-        """Says whether it is a plain arm that runs only so that the augmented one may, which must not wait for it."""
-        other, paying = self._arms[arm.key].get("augmented"), self._paying[arm.key]
-        if arm.name != "plain" or math.isfinite(arm.limit) or not (other and other.open and other.name in paying):
+        """Says whether it is a plain arm that has had its half of the time, and keeps the augmented one waiting.
+
+        Up to that half it chooses freely, even if it has stopped paying, or the verdict would favour augmentation.
+        """
+        other = self._arms[arm.key].get("augmented")
+        if arm.name != "plain" or math.isfinite(arm.limit) or not (other and other.open):
             return False
-        return other.started >= arm.started and (arm.name not in paying or self._used(arm) > self._used(other))
+        waiting = other.name in self._paying[arm.key] and other.started >= arm.started
+        return waiting and self._used(arm) > self._used(other)
 
     def _used(self, arm: ArmSearch) -> float:
         """With --trials no clock may decide the order, since the augmented arm builds on the plain one's results."""

@@ -80,8 +80,9 @@ def test_the_arm_that_pays_goes_on_and_the_plain_one_never_has_fewer_trials(tmp_
         assert counts["augmented"] <= counts["plain"] <= counts["augmented"] + 1
 
 
-def test_the_augmented_arm_does_not_wait_for_a_plain_arm_that_favours_a_dear_network(tmp_path):
-    clock, options = WorkClock(600), {"classifiers": "linear_svm,cnn1d", "augmenters": "noise,scale"}
+@pytest.mark.parametrize("stop_early_after", [None, 0.0])
+def test_a_plain_arm_that_favours_a_dear_network_gets_half_the_time_and_no_more(tmp_path, stop_early_after):
+    clock, options = WorkClock(200), {"classifiers": "linear_svm,cnn1d", "augmenters": "noise,scale"}
 
     def favoured(assignment):
         return (assignment.proposal.recipe.classifier == "cnn1d") == (assignment.arm.name == "plain")
@@ -95,8 +96,12 @@ def test_the_augmented_arm_does_not_wait_for_a_plain_arm_that_favours_a_dear_net
             else 0.02
         )
 
-    study = InProcess(tmp_path, clock=clock, **options)
-    study.run(scored_by(lambda assignment: 0.5 + 0.05 * favoured(assignment), ticking(clock, cost)))
+    def score(assignment):
+        """Only the augmented arm goes on paying."""
+        return 0.5 + 0.05 * favoured(assignment) + 0.01 * assignment.number * (assignment.arm.name == "augmented")
+
+    study = InProcess(tmp_path, clock=clock, stop_early_after=stop_early_after, **options)
+    study.run(scored_by(score, ticking(clock, cost)))
     plain, augmented = (study.arms["1", 2.0, 0][arm] for arm in ("plain", "augmented"))
     assert plain.seconds == pytest.approx(augmented.seconds, rel=0.1)
     assert plain.started >= augmented.started

@@ -46,7 +46,7 @@ def by_default(problem: Problem) -> dict[str, Choice]:
     plain = portfolio_in(problem.space)[0]
     recipes = {"reference": reference_recipe(problem.task), "plain": plain}
     for first in [one for one in first_tries(problem.space, 0) if one.augmenter not in problem.space.controls][:1]:
-        augmented = first.recipe(problem.space, lambda names: plain if plain.classifier in names else None)
+        augmented = first.recipe(problem.space, lambda names, _: plain if plain.classifier in names else None)
         recipes |= {"augmented": augmented, "twin": augmented.twin()}
     return {arm: Choice(((recipe, 1.0),), (), None) for arm, recipe in (recipes | {"exported": plain}).items()}
 

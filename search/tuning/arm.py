@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from models.portfolio import reference_recipe
-from models.recipe import Recipe
+from models.recipe import NONE, Recipe
 from search.config.schema import StudyConfig
 from search.problems.key import ProblemKey
 from search.problems.problem import Problem
@@ -124,11 +124,11 @@ def _arms(
     reference = GridSampler([TrialConfig(recipe=reference_recipe(problem.task))])
     arms = {"reference": ArmSearch(problem.key, "reference", problem.n_folds, reference, min(1, limit))}
 
-    def leader(classifiers: Sequence[str]) -> Recipe | None:
+    def leader(classifiers: Sequence[str], alone: bool) -> Recipe | None:
         tried = (
             record for record in arms["plain"].records if record.scores and record.recipe.classifier in classifiers
         )
-        best = max(tried, key=lambda record: record.merit, default=None)
+        best = max(tried, key=lambda record: (alone and record.recipe.transfer == NONE, record.merit), default=None)
         return best.recipe if best else None
 
     for arm in searched_arms(problem):

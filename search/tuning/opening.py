@@ -14,8 +14,8 @@ PROTECTED_GENERATORS = 2
 # Windows from a model are all new, so many at a low weight serve best. Variations of real ones start at one each.
 _MODELLED_RATIO, _LARGER_RATIO, _MODELLED_WEIGHT = 4.0, 8.0, 0.3
 
-Leader = Callable[[Sequence[str]], Recipe | None]
-"""Gives the best plain recipe so far among these classifiers."""
+Leader = Callable[[Sequence[str], bool], Recipe | None]
+"""Gives the best plain recipe so far among these classifiers; if told to, preferring those without transfer."""
 
 
 def _prefixed(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -75,10 +75,10 @@ class FirstTry:
     def recipe(self, space: SearchSpace, leader: Leader) -> Recipe:
         kind = space.methods[self.augmenter].kind
         names = [self.classifier] if self.classifier else space.classifiers_for(self.augmenter)
-        # Some twenty trials will use it, and a network would leave no time for them all.
+        # Some twenty trials will use it, and a network or other subjects' windows would leave no time for them all.
         names = [name for name in names if not space.methods[name].kind.network] or names
         wishes: dict[str, Any] = {}
-        if best := leader(names):
+        if best := leader(names, not self.classifier):
             wishes = best.params()
         elif names:
             wishes = {"classifier": names[0], **_prefixed(names[0], space.methods[names[0]].kind.known_good[0])}

@@ -30,7 +30,10 @@ class Sampler(Protocol):
     """How many of its proposals were variations, since TPE had no time."""
 
     def propose(self, number: int, taken: set[str], *, quick: bool = False) -> TrialConfig | None:
-        """Returns a proposal whose key is not taken, or None if there is none left. A `quick` one avoids networks."""
+        """Returns a proposal whose key is not taken, or None if there is none left.
+
+        A `quick` one avoids networks and transfer.
+        """
 
     def tell(self, record: TrialResult) -> None: ...
 
@@ -86,9 +89,9 @@ class OptunaSampler:
         self._tpe, self._seed, self._trial_of = tpe, seed, trial_of
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
-        self._quick = replace(
-            space, classifiers=tuple(c for c in space.classifiers if not space.methods[c].kind.network)
-        )
+        no_networks = tuple(name for name in space.classifiers if not space.methods[name].kind.network)
+        alone = (NONE,) if NONE in space.transfers else space.transfers
+        self._quick = replace(space, classifiers=no_networks, transfers=alone)
         self._first_tries = first_tries(space, rotation) if augmented else []
         known_good = [] if augmented else [self._trial(*first) for first in first_classifiers(space)]
         self._known_good, self._promising = iter(known_good), promising

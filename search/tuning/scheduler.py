@@ -27,6 +27,8 @@ _MOST_DECLINED = 3
 _OPENING_SHARE = 2 / 3
 # A trial without a generator takes about this much of a fold with one.
 _CHEAP_TRIAL = 0.5
+# A sampled trial may take this share of a problem's time, or else so many of its arm's average trials.
+_DEAREST_SHARE, _DEAREST_TRIALS = 0.1, 5
 
 
 @dataclass
@@ -89,7 +91,8 @@ class TrialScheduler:
         """
         self._every_fold, self._workers = every_fold, workers
         self._stop_early_after, self._first_trial = stop_early_after, first_trial
-        self._patience = returns.patience(workers * clock.limit / len(arms))
+        self._core_seconds = workers * clock.limit / len(arms)
+        self._patience = returns.patience(self._core_seconds)
         self._promise: dict[ProblemKey, float] = {}
         self._paying: dict[ProblemKey, set[str]] = {}
         self._arms, self._methods, self._ledger, self._clock = arms, methods, ledger, clock
@@ -192,13 +195,15 @@ class TrialScheduler:
         return left > 0 and wanted
 
     def _holds_back(self, arm: ArmSearch) -> bool:
-        """Says whether it is a plain arm that has had its half of the time, and keeps the augmented one waiting.
+        """Says whether it is a plain arm that keeps the augmented one from its opening, or from its half of the time.
 
-        Up to that half it chooses freely, even if it has stopped paying, or the verdict would favour augmentation.
+        Up to its own half it chooses freely, even if it has stopped paying, or the verdict would favour augmentation.
         """
         other = self._arms[arm.key].get("augmented")
         if arm.name != "plain" or math.isfinite(arm.limit) or not (other and other.open):
             return False
+        if other.untried:
+            return True
         waiting = other.name in self._paying[arm.key] and other.started >= arm.started
         return waiting and self._used(arm) > self._used(other)
 
@@ -223,6 +228,14 @@ class TrialScheduler:
         folds = sum(1 if self._is(name, "network") else _CHEAP_TRIAL for name in arm.untried)
         needed = (folds + arm.n_folds - len(progress.scores)) * progress.seconds / len(progress.scores)
         return needed > min(share * _OPENING_SHARE - self._seconds(arm), share - self._spent(arm.key))
+
+    def _too_dear(self, assignment: Assignment) -> bool:
+        """Says whether its other folds would take the time of many trials, for one that is as unlikely to gain."""
+        arm, progress = assignment.arm, assignment.progress
+        if math.isfinite(arm.limit) or assignment.number < arm.sampler.opening or not arm.records:
+            return False
+        rest = progress.seconds / len(progress.scores) * (arm.n_folds - len(progress.scores))
+        return rest > max(_DEAREST_SHARE * self._core_seconds, _DEAREST_TRIALS * arm.seconds / len(arm.records))
 
     def _seconds(self, arm: ArmSearch) -> float:
         running = self._running.values() if arm.running else ()
@@ -268,7 +281,11 @@ class TrialScheduler:
             self._finish(ticket, "stopped")
         elif self._asha and not self._is(progress.recipe.augmenter, "control"):
             promoted = assignment.arm.rungs.promotes(assignment.number, progress.scores)
-            if not (promoted or _spared(assignment)) or self._crowds_out_the_opening(assignment):
+            if (
+                not (promoted or _spared(assignment))
+                or self._crowds_out_the_opening(assignment)
+                or self._too_dear(assignment)
+            ):
                 self._finish(ticket, "stopped")
         if ticket in self._running and _too_slow(assignment):
             del self._running.pop(ticket).arm.running[assignment.number]

@@ -107,6 +107,30 @@ def test_a_plain_arm_that_favours_a_dear_network_gets_half_the_time_and_no_more(
     assert plain.started >= augmented.started
 
 
+def test_every_augmenter_is_tried_in_a_minute_where_transfer_leads_but_is_dear(tmp_path):
+    clock = WorkClock(120)
+
+    def pools(assignment):
+        return assignment.proposal.recipe.transfer != "none"
+
+    study = InProcess(tmp_path, subjects="1,2", clock=clock)
+    records = study.run(scored_by(lambda a: 0.5 + 0.05 * pools(a), ticking(clock, lambda a: 1.0 if pools(a) else 0.1)))
+    for problem in study.problems:
+        tried = {record.recipe.augmenter for record in records if record.key == problem.key}
+        assert tried >= set(problem.space.augmenters)
+
+
+def test_a_sampled_trial_that_costs_as_much_as_dozens_gets_one_fold_however_well_it_starts(tmp_path):
+    clock = WorkClock(200)
+
+    def dear(assignment):
+        return assignment.number == 20
+
+    study = InProcess(tmp_path, clock=clock, sampler="random", **PLAIN)
+    records = study.run(scored_by(lambda a: 0.5 + 0.1 * dear(a), ticking(clock, lambda a: 15.0 if dear(a) else 0.3)))
+    assert [(r.number, r.budget) for r in records if r.state == "stopped"] == [(20, 0.25)]
+
+
 def test_a_dear_classifier_that_never_comes_near_gets_few_trials(tmp_path):
     clock = WorkClock(400)
 

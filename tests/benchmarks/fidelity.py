@@ -48,8 +48,8 @@ def of_subject(problem):
             augmenter = pipeline.augmenter(recipe)
             seconds.append(time.process_time() - began)
             log_p.append(from_synthetic_alone(pipeline, recipe, augmenter, held.X))
-            sets = {"real": held.X, "synthetic": augmenter.sample(held.y)}
-            nearest = {kind: nearest_correlations(X, pipeline.X) for kind, X in sets.items()}
+            sets = {"real": held.X[:], "synthetic": augmenter.sample(held.y)}
+            nearest = {kind: nearest_correlations(X, pipeline.X[:]) for kind, X in sets.items()}
             copies.append([memorised_share({"nearest": nearest}), *(np.mean(one > 0.9) for one in nearest.values())])
         synthetic = metric(np.concatenate(log_p), index["y"])
         yield [name, fidelity(synthetic, real, index, problem.task), max(seconds), *np.mean(copies, axis=0)]

@@ -17,6 +17,7 @@ from models.spaces import Searched, Space, choices, integers, reals
 
 # A polynomial kernel of high degree on uncentred data can keep the solver going for minutes.
 _MOST_ITERATIONS = 200_000
+_TOLERANCE, _LEAST_TOLERANCE = 1e-3, 1e-12
 
 
 @documented(ROSA)
@@ -57,10 +58,12 @@ class LinearSvm(DomainClassifier):
         # The solver keeps kernels in float32. Centring them changes no decision and saves their precision.
         means = gram.mean(0)
         centred = gram - means - means[:, None] + means.mean()
+        # At a small C the scores barely differ, and a fixed tolerance would leave the intercepts to chance.
+        tolerance = max(_TOLERANCE * min(1, self.C * (weights @ centred.diagonal()) / weights.sum()), _LEAST_TOLERANCE)
         for label in range(1 if n_classes == 2 else 0, n_classes):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                machine = SVC(C=self.C, kernel="precomputed", max_iter=_MOST_ITERATIONS)
+                machine = SVC(C=self.C, kernel="precomputed", tol=tolerance, max_iter=_MOST_ITERATIONS)
                 machine.fit(centred, y == label, sample_weight=weights)
             duals[machine.support_, label] = machine.dual_coef_[0]
             intercepts[label] = machine.intercept_[0] - means @ duals[:, label]

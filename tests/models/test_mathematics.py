@@ -106,3 +106,11 @@ def test_the_tangent_vectors_of_all_bands_at_once_are_pyriemanns_band_by_band():
     bands = model.covariances(model.features(X))
     vectors = np.hstack([tangent_space(band, centre) for band, centre in zip(bands, model.centres_, strict=True)])
     np.testing.assert_allclose(model.scores(model.features(X)), vectors @ model.coefficients_ + model.intercepts_)
+
+
+@pytest.mark.parametrize("kind", [LinearSvm, KernelSvm])
+def test_once_every_window_is_inside_the_margin_a_smaller_c_changes_no_prediction(kind):
+    rng, y = np.random.default_rng(0), np.arange(80) % 4
+    X = rng.normal(size=(480, 2, 32)) + 0.3 * rng.normal(size=(4, 2, 32))[np.arange(480) % 4]
+    small, smaller = (kind(C=C).fit(X[:80], y).predict(X[80:]) for C in (1e-2, 1e-4))
+    assert (small == smaller).mean() > 0.99

@@ -27,6 +27,7 @@ SETTINGS = {
     "forgetting": "Above 0, windows are recentred on the mean of those before. This share of it outlasts an epoch.",
     "windows_per_epoch": "The windows that are cut from one epoch.",
     "band": "The band in Hz, as `8-32`. `all` keeps the study's outer band.",
+    "emphasis": "How much of the previous sample is subtracted from each. More flattens the 1/f background.",
     "low_pass": "The highest frequency that is kept, in Hz.",
     "domain": "`time` for samples, or `frequency` for magnitude spectra.",
     "delay": "The number p of delayed copies of each channel.",

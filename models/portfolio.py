@@ -6,6 +6,7 @@ Each is given as the flat parameters of `Recipe.params`, without those that keep
 from typing import Any
 
 from data.paradigms import PARADIGMS
+from models.classifiers.imagery.local_tangent import LocalTangent
 from models.classifiers.locked_templates import LATENCY
 from models.method import Method, Task
 from models.recipe import Recipe
@@ -51,6 +52,24 @@ def reference_recipe(task: Task) -> Recipe:
     return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names})
 
 
+def _for_imagery(task: Task) -> list[Wish]:
+    """On a large cap, a narrow band has fewer independent samples than channels, and needs many epochs to be of use."""
+    rhythms = {"bank": "mu-beta", "C": 0.3, "symmetry": 0.5}
+    pooled = _wish("bank_tangent", {"align": True}, shrinkage=0.003, **rhythms)
+    if LocalTangent.suits(task):
+        first, second = (_wish("local_tangent", **settings) for settings in LocalTangent.known_good)
+        return [first, _wish("bank_tangent", shrinkage=0.001, **rhythms), _reference(task), pooled, second]
+    return [
+        _reference(task),
+        _wish("bank_tangent", shrinkage=0.001, emphasis=1.0, **rhythms),
+        _wish("bank_tangent", symmetry=0.5),
+        pooled,
+        _wish("tangent", reduction="motor", band="10-16", shrinkage=0.001, C=0.3),
+        _wish("fbcsp"),
+        _wish("band_power"),
+    ]
+
+
 def portfolio(task: Task) -> list[Wish]:
     """Returns a few quick pipelines that err apart, the most dependable first."""
     reference, occipital = _reference(task), {"channels": "occipital"}
@@ -62,16 +81,7 @@ def portfolio(task: Task) -> list[Wish]:
             _wish("xdawn"),
         ]
     if not PARADIGMS[task.paradigm].flickers:
-        rhythms = {"bank": "mu-beta", "C": 0.3, "symmetry": 0.5}
-        return [
-            reference,
-            _wish("bank_tangent", shrinkage=0.001, **rhythms),
-            _wish("bank_tangent"),
-            _wish("bank_tangent", {"align": True}, shrinkage=0.003, **rhythms),
-            _wish("tangent", reduction="motor", band="10-16", shrinkage=0.001, C=0.3),
-            _wish("fbcsp"),
-            _wish("band_power"),
-        ]
+        return _for_imagery(task)
     if _locked(task):
         return [
             _wish("tdca"),

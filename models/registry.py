@@ -17,6 +17,7 @@ CLASSIFIERS = {
     },
     "mi": {
         "tangent": "models.classifiers.imagery.tangent:ImageryTangent",
+        "local_tangent": "models.classifiers.imagery.local_tangent:LocalTangent",
         "bank_tangent": "models.classifiers.imagery.filter_bank:BankTangent",
         "band_power": "models.classifiers.imagery.filter_bank:BandPower",
         "fbcsp": "models.classifiers.imagery.filter_bank:FilterBankCsp",
@@ -74,6 +75,17 @@ TRANSFER = {
 }
 
 # A plugin may bear one of these names, as it could before they were built in, and then takes that method's place.
-OPEN_TO_PLUGINS = {"likelihood", "tdca", "bank_tangent", "band_power", "fbcsp", "shallow", "gaussian", "same", "mirror"}
+OPEN_TO_PLUGINS = {
+    "likelihood",
+    "tdca",
+    "local_tangent",
+    "bank_tangent",
+    "band_power",
+    "fbcsp",
+    "shallow",
+    "gaussian",
+    "same",
+    "mirror",
+}
 
 BUILT_IN = {paradigm: {**classifiers, **AUGMENTERS, **TRANSFER} for paradigm, classifiers in CLASSIFIERS.items()}

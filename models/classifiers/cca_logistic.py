@@ -12,10 +12,7 @@ from models.documentation import documented
 from models.spaces import Searched, Space, integers, reals
 
 
-@documented(
-    'Lin et al., "Frequency recognition based on canonical correlation analysis for SSVEP-based BCIs".',
-    emphasis="How much of the previous sample is subtracted from each. More flattens the 1/f background.",
-)
+@documented('Lin et al., "Frequency recognition based on canonical correlation analysis for SSVEP-based BCIs".')
 @dataclass(kw_only=True, eq=False, repr=False)
 class CcaLogistic(CorrelationClassifier):
     """Logistic regression on the canonical correlation with each harmonic of each flicker.

@@ -36,7 +36,7 @@ class ImageryClassifier(Classifier):
         components=choices(4, 8, 16),
         part=choices("all", "0-0.67", "0.33-1"),
     )
-    unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting", "symmetry")
+    unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting", "symmetry", "emphasis")
     known_good_pooling: ClassVar[Mapping[str, Any]] = {"align": True}
 
     sfreq: float
@@ -47,6 +47,7 @@ class ImageryClassifier(Classifier):
     reduction: str = "none"
     components: int = 8
     part: str = "all"
+    emphasis: float = 0.0
 
     @classmethod
     def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
@@ -55,6 +56,8 @@ class ImageryClassifier(Classifier):
         return name != "components" or settings.get("reduction") in ("pca", "csp")
 
     def features(self, X: Array) -> Array:
+        if self.emphasis:
+            X = X[..., 1:] - self.emphasis * X[..., :-1]
         if self.part == "all":
             return X
         match = _BAND.fullmatch(str(self.part))

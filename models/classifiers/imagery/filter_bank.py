@@ -105,7 +105,9 @@ _SHARED = {"bank": _BANK, "band": "The band in which `pca` and `csp` reduce the 
 class BankTangent(BankClassifier, Lateral):
     """Logistic regression on each band's covariance, in the tangent space at its mean."""
 
-    space: ClassVar[Space] = Searched(BankClassifier.space, C=reals(1e-3, 1e1, log=True), symmetry=SYMMETRY)
+    space: ClassVar[Space] = Searched(
+        BankClassifier.space, C=reals(1e-3, 1e1, log=True), symmetry=SYMMETRY, emphasis=choices(0.0, 1.0)
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"bank": "mu-beta"}, {"part": "0-0.67"})
 
     C: float = 0.1

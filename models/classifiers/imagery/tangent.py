@@ -36,7 +36,10 @@ class ImageryTangent(CovarianceClassifier, Lateral):
         products = self.learn_products(features, y, weights)
         self.whitener_ = invsqrtm(midway_mean(lambda: self.matrices(products), weights))
         vectors = self.learn_centring(self._vectors(products), weights)
-        self.coefficients_, self.intercepts_ = self.lateral_logistic(vectors, y, weights, self.C, self.delay + 1)
+        self.coefficients_, self.intercepts_ = self.linear_model(vectors, y, weights)
+
+    def linear_model(self, vectors: Array, y: Array, weights: Array) -> tuple[Array, Array]:
+        return self.lateral_logistic(vectors, y, weights, self.C, self.delay + 1)
 
     def scores(self, features: Array) -> Array:
         return self.centred(self._vectors(self.products(features, self.lag))) @ self.coefficients_ + self.intercepts_

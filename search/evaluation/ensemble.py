@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from models.pipeline import calibrated
 from models.recipe import Recipe
+from search.evaluation.scoring import spread_of
 from search.tuning.experience import own_share
 from search.tuning.trial import TrialResult, unpack
 
@@ -48,7 +49,7 @@ def temperatures(chosen: Sequence[TrialResult], y: NDArray[np.int64], epochs_a_c
 
     With its own, whichever was lucky on a few epochs would outvote the others.
     """
-    spreads = np.array([float(out_of_fold(record, y).std(1).mean()) or 1.0 for record in chosen])
+    spreads = np.array([spread_of(out_of_fold(record, y)) for record in chosen])
     confidence, own = spreads / [record.temperature for record in chosen], own_share(epochs_a_class)
     return (spreads / (own * confidence + (1 - own) * confidence.mean())).tolist()
 

@@ -49,10 +49,15 @@ def information(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> float:
     return 1 - balanced_mean(losses, y) / float(np.log(n_classes))
 
 
+def spread_of(log_p: NDArray[np.floating]) -> float:
+    """Returns how confident these predictions are, right or wrong."""
+    return float(log_p.std(1).mean()) or 1.0
+
+
 def calibrate(log_p: NDArray[np.floating], y: NDArray[np.int64]) -> tuple[float, float]:
     """Returns the temperature that makes these predictions most informative, and that information."""
     values = np.asarray(log_p, np.float64)
-    spread = float(values.std(1).mean()) or 1.0
+    spread = spread_of(values)
 
     def shortfall(log_temperature: float) -> float:
         return -information(log_softmax(values / (spread * np.exp(log_temperature)), axis=1), y)

@@ -133,6 +133,7 @@ def _arms(
 
     for arm in searched_arms(problem):
         sampler: Sampler
+        standing = Standing()
         if config.sampler == "grid":
             sampler = GridSampler(grid(problem.space, config, scale, augmented=arm == "augmented"))
         else:
@@ -146,10 +147,13 @@ def _arms(
                 trial_of=partial(trial_of, problem.space, config, scale),
                 promising=lambda: experience().promising(),
                 plain=lambda: arms["plain"].records,
+                standing=standing,
                 timed=config.trials is None,
                 allowance=allowance,
             )
-        arms[arm] = ArmSearch(problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None)
+        arms[arm] = ArmSearch(
+            problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None, standing=standing
+        )
     if config.sampler != "grid":
         arms["plain"].portfolio = portfolio_in(problem.space)
     return arms

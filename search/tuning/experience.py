@@ -20,7 +20,7 @@ def own_share(epochs_a_class: float) -> float:
 
 
 class Standing:
-    """One subject's plain trials, as the others see them."""
+    """One arm's best trials, and how far each recipe leads its portfolio."""
 
     def __init__(self) -> None:
         self._records: dict[str, TrialResult] = {}

@@ -74,9 +74,9 @@ class FirstTry:
 
     def recipe(self, space: SearchSpace, leader: Leader) -> Recipe:
         kind = space.methods[self.augmenter].kind
-        names = [self.classifier] if self.classifier else space.classifiers_for(self.augmenter)
+        names: Sequence[str] = [self.classifier] if self.classifier else space.classifiers_for(self.augmenter)
         # Some twenty trials will use it, and a network or other subjects' windows would leave no time for them all.
-        names = [name for name in names if not space.methods[name].kind.network] or names
+        names = space.without_networks(names) or names
         wishes: dict[str, Any] = {}
         if best := leader(names, not self.classifier):
             wishes = best.params()

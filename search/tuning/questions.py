@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import optuna
@@ -49,7 +50,7 @@ class History:
         """Returns a recipe that has the `kept` parameters."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self.study.sampler = _GroupByGroup(self._groups(), seed) if tpe else optuna.samplers.RandomSampler(seed)
+            self.study.sampler = _GroupByGroup(self._groups, seed) if tpe else optuna.samplers.RandomSampler(seed)
             question = self.study.ask()
             recipe = space.draw(_asking(question, kept), augmented=augmented)
             # Samplers ignore this state.
@@ -78,6 +79,7 @@ class History:
         )
         self._told.append(trial)
         self.study.add_trial(trial)
+        self.__dict__.pop("_groups", None)
         if len(self._told) > MOST_REMEMBERED:
             self._forget()
 
@@ -87,8 +89,9 @@ class History:
         self.study = optuna.create_study(direction="maximize")
         self.study.add_trials(self._told)
 
+    @cached_property
     def _groups(self) -> dict[str, dict[str, BaseDistribution]]:
-        """Returns for each parameter all those that the same trials had."""
+        """Gives for each parameter all those that the same trials had."""
         places, distributions = dict[str, list[int]](), dict[str, BaseDistribution]()
         for place, trial in enumerate(self._told):
             distributions |= trial.distributions

@@ -12,14 +12,15 @@ from models.recipe import NONE, Recipe
 from search.problems.key import seed_from
 from search.tuning import controls
 from search.tuning.budget import Allowance
+from search.tuning.experience import Standing
 from search.tuning.opening import Leader, first_classifiers, first_tries
 from search.tuning.questions import History, choices_of
 from search.tuning.space import Choose, SearchSpace, preferring
 from search.tuning.trial import TrialConfig, TrialResult
 
 _ATTEMPTS, _INFORMED_ATTEMPTS = 30, 3
-# A variation is of one of so many best trials, and keeps this share of its parameters.
-_PARENTS, _INHERITED = 5, 0.7
+# A variation keeps this share of its parent's parameters.
+_INHERITED = 0.7
 _GENERATOR, _REUSE = 1, 2
 
 
@@ -79,31 +80,33 @@ class OptunaSampler:
         rotation: int,
         leader: Leader,
         trial_of: Callable[[Recipe], TrialConfig],
-        promising: Callable[[], Sequence[TrialResult]] = tuple,
-        plain: Callable[[], Sequence[TrialResult]] = tuple,
-        timed: bool = False,
-        allowance: Allowance | None = None,
+        promising: Callable[[], Sequence[TrialResult]],
+        plain: Callable[[], Sequence[TrialResult]],
+        standing: Standing,
+        timed: bool,
+        allowance: Allowance,
     ) -> None:
-        """`plain` gives this problem's plain trials. The budget is in seconds where it is `timed`, else in trials."""
+        """`plain` gives this problem's plain trials, and `standing` holds this arm's best.
+
+        The budget is in seconds where it is `timed`, else in trials.
+        """
         self._space, self._augmented, self._leader = space, augmented, leader
         self._tpe, self._seed, self._trial_of = tpe, seed, trial_of
         contenders = tuple(name for name in space.augmenters if name not in space.controls)
         self._sampled = replace(space, augmenters=contenders or space.augmenters)
-        no_networks = tuple(name for name in space.classifiers if not space.methods[name].kind.network)
         alone = (NONE,) if NONE in space.transfers else space.transfers
-        self._quick = replace(space, classifiers=no_networks, transfers=alone)
+        self._quick = replace(space, classifiers=space.without_networks(space.classifiers), transfers=alone)
         self._first_tries = first_tries(space, rotation) if augmented else []
         known_good = [] if augmented else [self._trial(*first) for first in first_classifiers(space)]
         self._known_good, self._promising = iter(known_good), promising
         self.opening = len(self._first_tries) + len({proposal.key for proposal in known_good})
         self._trained: dict[str, TrialResult] = {}
-        self._best: list[TrialResult] = []
-        self.varied = 0
+        self._standing, self.varied = standing, 0
         self._plain, self._timed = plain, timed
         self._controls: list[TrialResult] = []
         self._spent = defaultdict[bool, float](float)
         """By whether it went to a control."""
-        self.history, self._allowance = History(), allowance or Allowance()
+        self.history, self._allowance = History(), allowance
 
     def propose(self, number: int, taken: set[str], *, quick: bool = False) -> TrialConfig | None:
         if number < len(self._first_tries):
@@ -160,7 +163,7 @@ class OptunaSampler:
     def _near_the_best(self, seed: int) -> dict[str, Any]:
         """Returns most of the parameters of one of the best trials."""
         rng = random.Random(seed)
-        choices = choices_of(rng.choice(self._best).recipe) if self._best else {}
+        choices = choices_of(rng.choice(self._standing.best).recipe) if self._standing.best else {}
         return {name: value for name, value in choices.items() if rng.random() < _INHERITED}
 
     def tell(self, record: TrialResult) -> None:
@@ -168,8 +171,6 @@ class OptunaSampler:
         if record.control:
             self._controls.append(record)
             return
-        if record.can_win:
-            self._best = sorted([*self._best, record], key=lambda one: one.scores[-1])[-_PARENTS:]
         if record.modelled and record.scores and not record.unlearned:
             rivals = [self._trained.get(record.recipe.augmenter, record), record]
             self._trained[record.recipe.augmenter] = max(rivals, key=lambda one: one.merit)

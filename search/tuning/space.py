@@ -82,6 +82,9 @@ class SearchSpace:
     def controls(self) -> tuple[str, ...]:
         return tuple(name for name in self.augmenters if self.methods[name].kind.control)
 
+    def without_networks(self, names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(name for name in names if not self.methods[name].kind.network)
+
     def as_stored(self, stored: Mapping[str, Any], *, first_reference: bool) -> "SearchSpace":
         """Returns the space with which a study began, although the defaults may have changed since."""
 

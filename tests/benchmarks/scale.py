@@ -61,9 +61,11 @@ class _NoWork:
 class Idle(FoldByFold):
     """Its folds get random scores at once. TPE, ASHA, Tune and the ledger do all that they usually do."""
 
+    evaluation = _NoWork
+
     def begin(self, ticket, key, proposal, *rest):
         super().begin(ticket, key, proposal, *rest)
-        self._evaluation = _NoWork(proposal.recipe)
+        self._evaluation = self.evaluation(proposal.recipe)
 
 
 class _Sleep(_NoWork):
@@ -77,10 +79,8 @@ class _Sleep(_NoWork):
         return self.progress
 
 
-class Asleep(FoldByFold):
-    def begin(self, ticket, key, proposal, *rest):
-        super().begin(ticket, key, proposal, *rest)
-        self._evaluation = _Sleep(proposal.recipe)
+class Asleep(Idle):
+    evaluation = _Sleep
 
 
 class _SearchOver(Exception):

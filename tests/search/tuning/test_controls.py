@@ -12,12 +12,14 @@ from tests.search.tuning.test_scheduler import WorkClock
 OPTIONS = {"augmenters": "noise,copy,placebo", "classifiers": "linear_svm,kernel_svm,cnn1d", "sampler": "random"}
 
 
-def run(folder, control_seconds):
+def run(folder, control_seconds, seconds=700, **options):
     def cost(assignment):
         return control_seconds if assignment.proposal.recipe.augmenter in ("copy", "placebo") else 1.0
 
-    clock = WorkClock(700)
-    return InProcess(folder, clock=clock, **OPTIONS).run(scored_by(lambda assignment: 0.5, ticking(clock, cost)))
+    clock = WorkClock(seconds)
+    return InProcess(folder, clock=clock, **OPTIONS | options).run(
+        scored_by(lambda assignment: 0.5, ticking(clock, cost))
+    )
 
 
 def test_cheap_controls_are_drawn_with_many_plain_recipes_of_every_classifier_but_the_networks(tmp_path):
@@ -35,3 +37,9 @@ def test_dear_controls_keep_to_their_share_of_the_arm(tmp_path):
     records = [record for record in run(tmp_path, 1.0) if record.arm == "augmented"]
     spent = sum(record.seconds for record in records if record.control)
     assert spent / sum(record.seconds for record in records) == pytest.approx(SHARE, abs=0.03)
+
+
+def test_controls_are_drawn_as_often_where_every_recipe_has_transfer(tmp_path):
+    records = run(tmp_path, 0.01, 1400, transfer="pooled", subjects="1,2")
+    draws = Counter((record.subject, record.recipe.augmenter) for record in records if record.control)
+    assert list(draws.values()) == [MOST_DRAWS] * 4

@@ -95,7 +95,7 @@ def write_standings(out, names):
                 axes.plot(row.subjects, [place] * len(row.subjects), ".", color=colour, alpha=0.4)
                 axes.plot(row.score, place, "D", color=colour)
             axes.set_yticks(range(len(table)), table["pipeline"])
-            axes.set(ylim=(len(table) - 0.4, -0.6), xlim=(0.3, 1.01))
+            axes.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, 1.01))
             axes.set_title(f"{title}, {'AUC' if row.metric == 'auc' else 'balanced accuracy'}", loc="left")
         drawing = finish(figure, "accuracy", "Test scores: the mean, and each subject", pd.DataFrame(), False)
     (out / "accuracy.png").write_bytes(drawing.png)

@@ -21,6 +21,7 @@ from models.predictor import Predictor
 from search.cli.main import dispatch
 from search.live import network
 from search.live.display import Display
+from search.live.outputs import Outlets
 from search.live.sources import MarkerSource
 from tests.models.live.trained import markers_of, trained, unseen, wanted_text
 from tests.search.live.lab import amplifier, heard, keep_to_loopback, listen, send, stimulus, unique
@@ -161,17 +162,24 @@ def test_a_model_that_is_too_slow_skips_windows_and_sends_none_that_is_stale(tmp
     trained("ssvep", tmp_path)
     recording, name, quick, ages = unseen("ssvep"), unique("eeg"), Predictor.probabilities_of, []
     monkeypatch.setattr(Predictor, "probabilities_of", lambda *given: time.sleep(0.15) or quick(*given))
-    eeg = amplifier(name, recording.channels, 128)
+    eeg, reached, push = amplifier(name, recording.channels, 128), [], Outlets.send
+
+    def timed(outlets, result, stamp):
+        """Takes the age as it is sent, since a busy machine can hold up the listener too."""
+        ages.append(lsl.local_clock() - stamp)
+        push(outlets, result, stamp)
+
+    monkeypatch.setattr(Outlets, "send", timed)
     with Run(tmp_path, monkeypatch, "--source", name, "--step", "0.03125", "--max-delay", "0.5") as run:
         stamps = lsl.local_clock() - 1 + np.arange(640) / 128
         for start in range(0, 640, 2):
             time.sleep(max(0, stamps[start + 1] - lsl.local_clock()))
             send(eeg, recording.signal[:, start : start + 2], stamps[start : start + 2])
-            ages += [(stamp - stamps[0], lsl.local_clock() - stamp) for stamp in heard(run.decisions)[1]]
+            reached += [stamp - stamps[0] for stamp in heard(run.decisions)[1]]
     assert "stale decisions are not sent" in capsys.readouterr().err
     # Without skipping it would by the end be 3 s behind, and have reached 1.9 s of the signal.
-    assert max(age for _, age in ages) < 1
-    assert max(at for at, _ in ages) > 2.5
+    assert max(ages) < 1
+    assert max(reached) > 2.5
 
 
 def test_what_cannot_be_used_is_refused_with_what_is_there(tmp_path, monkeypatch, capsys):

@@ -14,8 +14,8 @@ import search
 from data.errors import InputError
 from reports.page import methods
 from reports.study import Study
-from search.study import StudyIncomplete
 from search.execution.context import WorkerContext
+from search.study import StudyIncomplete
 from tests.released.write import STUDIES
 from tests.search.in_process import SMALL
 from tests.signals import as_raw, simulated

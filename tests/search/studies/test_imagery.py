@@ -12,9 +12,9 @@ from data.errors import InputError
 from models.recipe import Recipe
 from search.config.schema import StudyConfig, configure
 from search.evaluation.cross_validation import CrossValidation
+from search.problems.subjects import prepare_subjects
 from search.tuning.grid import grid
 from search.tuning.trial import TrialConfig
-from search.problems.subjects import prepare_subjects
 from tests.benchmarks.imagery_networks import subject_seven
 from tests.search.in_process import InProcess
 from tests.search.tuning.test_space import draws, space_of

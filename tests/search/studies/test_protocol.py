@@ -14,18 +14,18 @@ import ray
 
 import models
 import search
-from data.errors import InputError
 from data.epoching.window_set import Windows
+from data.errors import InputError
 from data.prepare import Prepared
 from models.recipe import Recipe
 from search.cli.main import dispatch
 from search.evaluation.cross_validation import CrossValidation
-from search.storage.folder import open_folder
-from search.problems.key import ProblemKey
-from search.tuning.trial import TrialConfig
+from search.execution.context import WorkerContext
 from search.execution.ray_backend.cache import remote_cache
 from search.execution.ray_backend.executor import RayExecutor
-from search.execution.context import WorkerContext
+from search.problems.key import ProblemKey
+from search.storage.folder import open_folder
+from search.tuning.trial import TrialConfig
 from tests.search.in_process import SMALL, InProcess
 from tests.signals import as_raw, simulated
 

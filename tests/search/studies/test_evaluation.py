@@ -53,10 +53,10 @@ def scheme(study):
 def test_every_epoch_is_tested_once_and_a_subject_s_folds_are_pooled(study):
     results, folds = (pd.read_csv(study.folder / f"{name}.csv") for name in ("results", "folds"))
     assert not results.duplicated(["subject", "arm"]).any()
-    for _, rows in study.predictions.query("arm in ('plain', 'exported')").groupby(["subject", "arm"]):
+    for (subject, arm), rows in study.predictions.query("arm in ('plain', 'exported')").groupby(["subject", "arm"]):
         assert len(rows) == len(rows.drop_duplicates(["recording", "onset"])) == 20
         assert rows["fold"].nunique() == dict(zip(SCHEMES, (2, 5, 1), strict=True))[scheme(study)]
-        own = "subject == @subject and arm == @arm"
+        own = f"subject == {subject!r} and arm == {arm!r}"
         assert results.query(own)["test"].item() == pytest.approx(balanced_accuracy_score(rows.label, rows.predicted))
         each = {fold: balanced_accuracy_score(part.label, part.predicted) for fold, part in rows.groupby("fold")}
         assert folds.query(own).set_index("fold")["test"].to_dict() == pytest.approx(each)

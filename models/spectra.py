@@ -10,6 +10,11 @@ def magnitude_spectra(windows: NDArray[np.floating]) -> NDArray[np.float32]:
     return np.abs(fft.rfft(windows)).astype(np.float32)
 
 
+def emphasised(windows: NDArray[np.floating], share: float) -> NDArray[np.floating]:
+    """Subtracts this share of the previous sample from each. Above 0, the windows lose their first sample."""
+    return windows[..., 1:] - share * windows[..., :-1] if share else windows
+
+
 def high_passed(windows: NDArray[np.floating], cutoff: float, sfreq: float) -> NDArray[np.float64]:
     """Applies a zero-phase high-pass with the squared gain of a sixth-order Butterworth, inside each window."""
     n_times = windows.shape[-1]

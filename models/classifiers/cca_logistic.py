@@ -10,6 +10,7 @@ from models.classifiers.correlation import CorrelationClassifier
 from models.classifiers.linear import logistic
 from models.documentation import documented
 from models.spaces import Searched, Space, integers, reals
+from models.spectra import emphasised
 
 
 @documented('Lin et al., "Frequency recognition based on canonical correlation analysis for SSVEP-based BCIs".')
@@ -36,10 +37,8 @@ class CcaLogistic(CorrelationClassifier):
     C: float = 1.0
 
     def correlate(self, X: Array) -> Array:
-        if self.emphasis:
-            X = X[..., 1:] - self.emphasis * X[..., :-1]
         lines = sorted({h for f in self.flickers for h in harmonics_of(f, self.harmonics, self.sfreq)})
-        return canonical_correlations(X, [[line] for line in lines], self.sfreq)
+        return canonical_correlations(emphasised(X, self.emphasis), [[line] for line in lines], self.sfreq)
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         correlations = self.learn_correlations(features, weights)

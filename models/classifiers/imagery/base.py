@@ -15,7 +15,7 @@ from models.classifiers.imagery.recentring import FORGETTING, Recentring
 from models.deadline import check_time
 from models.lagged import lagged_products
 from models.spaces import Searched, Space, choices, integers, reals
-from models.spectra import band_passed
+from models.spectra import band_passed, emphasised
 
 # 22 channels at p = 10 fit. More are reduced, since a decomposition's cost grows with the cube of the size.
 LARGEST_MATRIX = 256
@@ -56,8 +56,7 @@ class ImageryClassifier(Classifier):
         return name != "components" or settings.get("reduction") in ("pca", "csp")
 
     def features(self, X: Array) -> Array:
-        if self.emphasis:
-            X = X[..., 1:] - self.emphasis * X[..., :-1]
+        X = emphasised(X, self.emphasis)
         if self.part == "all":
             return X
         match = _BAND.fullmatch(str(self.part))

@@ -66,12 +66,16 @@ def with_history(described: StudyInfo, stored: StudyInfo | None) -> StudyInfo:
         return described.copy()
     changed = {name: now for name, now in described["versions"].items() if stored["versions"].get(name) != now}
     later = stored.get("later_versions", [])
-    return {
+    info: StudyInfo = {
         **stored,
         **described,
         "versions": stored["versions"],
         "later_versions": later + [changed] * (bool(changed) and changed not in later),
     }
+    if "references" in described:
+        # Their trials are in the ledger, and are not run again with today's settings.
+        info["references"] = described["references"] | stored.get("references", {})
+    return info
 
 
 def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:

@@ -123,6 +123,15 @@ def test_a_study_is_not_extended_with_an_edited_plugin(tmp_path):
         search.run(edited, ratios="0.5,1", trials=2, out=tmp_path / "study")
 
 
+def test_an_extension_keeps_the_reference_that_the_study_began_with(tmp_path, monkeypatch):
+    options = {**QUICK, "classifiers": "cca_logistic", "out": tmp_path}
+    first = search.run(**options)
+    before = first.info["references"], first.results.query("arm == 'reference'")["config"].tolist()
+    monkeypatch.setattr("models.portfolio._reference", lambda task: {"classifier": "cca_logistic"})
+    study = search.run(**{**options, "trials": 2})
+    assert (study.info["references"], study.results.query("arm == 'reference'")["config"].tolist()) == before
+
+
 def test_an_extension_keeps_the_first_versions_and_renews_the_unscored_models(tmp_path, monkeypatch):
     options = {**QUICK, "classifiers": "linear_svm,cca_logistic", "out": tmp_path}
     first = search.run(**options, refit_all=True).info["versions"]

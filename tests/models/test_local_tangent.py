@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from data.errors import InputError
 from models.method import Method
-from models.portfolio import portfolio
+from models.storage import restore, store
 from tests.signals import MI_TASK
 
 TASK = replace(MI_TASK, n_channels=48, n_times=256)
@@ -61,6 +61,48 @@ def test_locality_is_a_share():
         area("local_tangent", cap(8), cap(8), locality=1)
 
 
-def test_it_leads_the_portfolio_of_a_large_cap_alone():
-    assert portfolio(TASK)[0]["classifier"] == "local_tangent"
-    assert "local_tangent" not in {wish["classifier"] for wish in portfolio(MI_TASK)}
+def scores(X, **settings):
+    return Method.built_in("local_tangent", "mi").build(settings, TASK).fit(*cap(40)).decision_function(X)
+
+
+def test_with_a_limit_a_telling_electrode_that_comes_loose_later_moves_the_threshold_far_less():
+    def shift(limit):
+        steady = scores(X, limit=limit)
+        return abs((scores(loose, limit=limit) - steady).mean()) / steady.std()
+
+    X = cap(100, seed=1)[0]
+    loose = X.copy()
+    loose[:, 10] += 10 * np.random.default_rng(2).normal(size=(100, 256))
+    assert shift(3.0) < shift(0.0) / 3
+
+
+def test_with_a_limit_a_gain_that_all_channels_share_changes_nothing():
+    X = cap(20, seed=1)[0]
+    np.testing.assert_allclose(scores(3 * X, limit=3.0), scores(X, limit=3.0), atol=1e-3)
+    assert abs(scores(3 * X) - scores(X)).max() > 0.1
+
+
+def test_it_finds_a_source_between_neighbours_sooner_than_one_that_two_far_channels_share():
+    def shared(n, other, seed):
+        """Channel 10 and another get a source whose sign on the second is the class. Their powers say nothing."""
+        (X, y), rng = cap(n, seed, gain=1), np.random.default_rng([seed, 1])
+        source = 0.5 * rng.normal(size=(n, 256)).cumsum(-1)
+        X[:, 10] += source
+        X[:, other] += (2 * y[:, None] - 1) * source
+        return X, y
+
+    def weight(other):
+        """That of the pair, against the root mean square of all pairs'."""
+        fitted = Method.built_in("local_tangent", "mi").build({}, TASK).fit(*shared(40, other, 0))
+        rows, columns = np.triu_indices(48)
+        weights = fitted.coefficients_[:, 1]
+        return abs(weights[(rows == 10) & (columns == other)][0]) / np.sqrt(np.mean(weights[rows != columns] ** 2))
+
+    assert weight(11) > 1.5 * weight(35)
+
+
+def test_a_stored_model_that_states_no_limit_has_none():
+    fitted, X = Method.built_in("local_tangent", "mi").build({}, TASK).fit(*cap(20)), cap(4, seed=1)[0]
+    stored, content = store("local_tangent", fitted, "mi")
+    del stored.settings["limit"]
+    np.testing.assert_array_equal(restore(stored, content).predict_proba(X), fitted.predict_proba(X))

@@ -34,7 +34,7 @@ SETTINGS = {
     "lag": "The samples between one delayed copy and the next.",
     "shrinkage": "How far a covariance is drawn towards a multiple of the identity, from 0 to 1.",
     "normalise": "Whether each channel of each window is first scaled to unit variance.",
-    "reduction": "How channels are reduced in number: `none`, `motor`, `pca` or `csp`.",
+    "reduction": "How channels are reduced in number: `none`, `motor`, `motor-9`, `pca` or `csp`.",
     "components": "The most channels that `pca` or `csp` leaves.",
     "symmetry": "For a left and a right class: how far what both sides of the head share is scaled down, from 0 to 1.",
     "form": "How the covariances at the delays are arranged: `expanded` or `stacked`.",

@@ -6,6 +6,7 @@ Each is given as the flat parameters of `Recipe.params`, without those that keep
 from typing import Any
 
 from data.paradigms import PARADIGMS
+from models.classifiers.imagery.base import named_rows
 from models.classifiers.imagery.local_tangent import LocalTangent
 from models.classifiers.locked_templates import LATENCY
 from models.method import Method, Task
@@ -18,6 +19,8 @@ CORE = 3
 _FIRST_REFERENCES = {"ssvep": "cca_logistic", "mi": "tangent", "p300": "shrinkage_lda"}
 # With few channels, delayed copies 16 ms apart give a covariance the spectrum that it would lack.
 _MOST_ROWS, _MOST_DELAYS, _LAG_SECONDS = 24, 4, 0.016
+_ROWS_WITH_LONG_DELAYS, _LONGEST_DELAY = 72, 10
+_LARGE_CAP = 16
 
 
 def _wish(classifier: str, pooled: Wish | None = None, /, **settings: Any) -> Wish:
@@ -29,6 +32,11 @@ def _locked(task: Task) -> bool:
     return bool(task.phase_locked) and task.windows_per_epoch == 1
 
 
+def _lag(task: Task) -> int:
+    """Rounds down, since copies further apart would fold the top of the beta band onto lower frequencies."""
+    return min(4, max(1, int(_LAG_SECONDS * task.sfreq)))
+
+
 def _reference(task: Task) -> Wish:
     if task.first_reference:
         return _wish(_FIRST_REFERENCES[task.paradigm])
@@ -36,8 +44,9 @@ def _reference(task: Task) -> Wish:
         return _wish("shrinkage_lda", limit=1.5)
     if not PARADIGMS[task.paradigm].flickers:
         delay = min(_MOST_DELAYS, _MOST_ROWS // task.n_channels - 1)
-        lag = min(4, max(1, round(_LAG_SECONDS * task.sfreq)))
-        return _wish("tangent", delay=delay, lag=lag, C=0.1) if delay > 0 else _wish("tangent", shrinkage=0.003)
+        if delay > 0:
+            return _wish("tangent", delay=delay, lag=_lag(task), C=0.1)
+        return _wish("tangent", shrinkage=0.003, emphasis=1.0)
     if _locked(task):
         return _wish("trca", bands=3, latency=LATENCY if task.start < LATENCY / 2 else 0.0)
     return _wish("cca_logistic", emphasis=0.75)
@@ -48,25 +57,35 @@ def reference_recipe(task: Task) -> Recipe:
     wish = _reference(task)
     method = Method.built_in(wish["classifier"], task.paradigm)
     values = method.defaults() | {name.partition(".")[2]: value for name, value in wish.items() if "." in name}
-    names = (name for name in method.space if method.kind.reads(name, values) and name not in method.kind.unstated)
+    unsaid = {name for name in method.kind.unstated if f"{method.name}.{name}" not in wish}
+    names = (name for name in method.space if method.kind.reads(name, values) and name not in unsaid)
     return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names})
 
 
 def _for_imagery(task: Task) -> list[Wish]:
-    """On a large cap, a narrow band has fewer independent samples than channels, and needs many epochs to be of use."""
-    rhythms = {"bank": "mu-beta", "C": 0.3, "symmetry": 0.5}
-    pooled = _wish("bank_tangent", {"align": True}, shrinkage=0.003, **rhythms)
-    if LocalTangent.suits(task):
-        first, second = (_wish("local_tangent", **settings) for settings in LocalTangent.known_good)
-        return [first, _wish("bank_tangent", shrinkage=0.001, **rhythms), _reference(task), pooled, second]
+    """Long delays resolve a person's own rhythms, and cost rows, so on a large cap they go with a few channels."""
+    kept = len(named_rows("motor-9", task.channel_names)) or task.n_channels
+    large = task.n_channels >= _LARGE_CAP
+    delay = min(_LONGEST_DELAY, max(0, _ROWS_WITH_LONG_DELAYS // (kept if large else task.n_channels) - 1))
+    delays = {"delay": delay, "lag": _lag(task), "shrinkage": 0.003, "C": 0.2, "symmetry": 0.5}
+    long = {**delays, "emphasis": 1.0, "reduction": "motor-9" if large else "none"}
+    first, second = LocalTangent.known_good
+    pooled = _wish("tangent", {"align": True, "weight": 0.03}, **long)
+    if large:
+        return [
+            _wish("local_tangent", **first),
+            _wish("tangent", **long),
+            _wish("bank_tangent", bank="mu-beta", shrinkage=0.001, C=0.3, symmetry=0.5),
+            _wish("local_tangent", **second),
+            pooled,
+        ]
     return [
-        _reference(task),
-        _wish("bank_tangent", shrinkage=0.001, emphasis=1.0, **rhythms),
+        _wish("tangent", **long),
+        _wish("local_tangent", **{**first, **delays, "locality": 0.05}),
+        _wish("tangent", part="0-0.5", **long),
         _wish("bank_tangent", symmetry=0.5),
-        pooled,
-        _wish("tangent", reduction="motor", band="10-16", shrinkage=0.001, C=0.3),
         _wish("fbcsp"),
-        _wish("band_power"),
+        pooled,
     ]
 
 

@@ -26,6 +26,7 @@ TASKS, SIGNALS = {"mi": MI_TASK, "p300": P300_TASK}, {"mi": imagery, "p300": fla
 SIZES = {"mi": 40, "p300": 240}
 CASES = [(paradigm, name, {}) for paradigm in TASKS for name in CLASSIFIERS[paradigm]]
 CASES += [("mi", name, {"delay": 3, "reduction": "csp", "band": "8-32"}) for name in CLASSIFIERS["mi"]]
+CASES += [("mi", "local_tangent", {"limit": 3.0, "delay": delay}) for delay in (0, 3)]
 CASES += [("p300", "xdawn", {"delay": 3}), ("p300", "cnn2d", {"imbalance": "undersample"})]
 CASES += [("p300", "shrinkage_lda", {"toeplitz": True, "limit": 1.5, "imbalance": "undersample", "low_pass": 6.0})]
 every_classifier = pytest.mark.parametrize(("paradigm", "name", "settings"), CASES, ids=str)
@@ -96,6 +97,22 @@ def test_many_channels_are_reduced_and_the_motor_ones_can_be_picked():
     named = replace(MI_TASK, channel_names=("C3", "Fz", "CP4", "Oz"))
     picked = Method.built_in("tangent", "mi").build({"reduction": "motor"}, named).fit(*imagery(8))
     assert picked.filters_.tolist() == [[1, 0, 0, 0], [0, 0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("Fz FC3 FCz FC4 C5 C3 C1 Cz C4 CP3 CPz CP4 CP6", "FC3 FCz FC4 C3 Cz C4 CP3 CPz CP4"),
+        ("FC3 FC4 C3 C1 Cz C4 CP3 CP4 Oz", "FC3 FC4 C3 Cz C4 CP3 CP4"),
+        ("Fz FC1 FC2 C3 Cz C4 CP5 CP6 Oz", "FC1 FC2 C3 Cz C4 CP5 CP6"),
+        ("E1 E2 E3", "E1 E2 E3"),
+    ],
+)
+def test_motor_9_falls_back_on_the_motor_channels_and_then_on_all(names, expected):
+    names = names.split()
+    X, y = np.random.default_rng(0).normal(size=(4, len(names), 100)), np.arange(4) % 2
+    fitted = build("mi", "tangent", {"reduction": "motor-9", "channel_names": names}).fit(X, y)
+    assert [names[row] for row in fitted.filters_.argmax(1)] == expected.split()
 
 
 def test_a_network_that_diverges_says_so():

@@ -21,9 +21,24 @@ from models.spectra import band_passed, emphasised
 LARGEST_MATRIX = 256
 _VALUES_AT_ONCE = 2_000_000
 _MOTOR = re.compile(r"(FC|FCC|C|CCP|CP)(z|[1-6]h?)")
+_MOTOR_9 = re.compile(r"(FC|C|CP)[3z4]")
+# With fewer of the nine, a cap has other neighbours of C3 and C4, or none.
+_FEWEST_OF_NINE = 7
 _BAND = re.compile(r"([0-9]+\.?[0-9]*)-([0-9]+\.?[0-9]*)")
-_REDUCTIONS = ("none", "motor", "pca", "csp")
+_REDUCTIONS = ("none", "motor", "motor-9", "pca", "csp")
+REDUCTION = choices(*_REDUCTIONS)
+PART = choices("all", "0-0.5", "0-0.67", "0.33-1")
 _FORMS = {"expanded": covariances.expanded, "stacked": covariances.stacked}
+
+
+def named_rows(reduction: str, channel_names: Sequence[str]) -> list[int]:
+    """Returns the channels that a reduction picks by name. None at all means that it starts from every one."""
+    motor, nine = (
+        [row for row, name in enumerate(channel_names) if kind.fullmatch(name)] for kind in (_MOTOR, _MOTOR_9)
+    )
+    if reduction == "motor-9" and len(nine) >= _FEWEST_OF_NINE:
+        return nine
+    return motor if reduction in ("motor", "motor-9") and len(motor) > 1 else []
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -32,9 +47,9 @@ class ImageryClassifier(Classifier):
     space: ClassVar[Space] = Searched(
         delay=integers(0, 10),
         band=choices("all", "8-32", "8-14", "10-16", "14-30"),
-        reduction=choices(*_REDUCTIONS),
+        reduction=REDUCTION,
         components=choices(4, 8, 16),
-        part=choices("all", "0-0.67", "0.33-1"),
+        part=PART,
     )
     unstated: ClassVar[tuple[str, ...]] = ("part", "forgetting", "symmetry", "emphasis")
     known_good_pooling: ClassVar[Mapping[str, Any]] = {"align": True}
@@ -72,8 +87,7 @@ class ImageryClassifier(Classifier):
         if self.reduction not in _REDUCTIONS:
             raise InputError(f"reduction is one of {', '.join(_REDUCTIONS)}, not {self.reduction}.")
         n_channels = features.shape[1]
-        motor = [row for row, name in enumerate(self.channel_names) if _MOTOR.fullmatch(name)]
-        filters = np.eye(n_channels)[motor if self.reduction == "motor" and len(motor) > 1 else slice(None)]
+        filters = np.eye(n_channels)[named_rows(self.reduction, self.channel_names) or slice(None)]
         most = min(self.most_channels(), self.components if self.reduction in ("pca", "csp") else n_channels)
         if self.reduction == "csp" or len(filters) > most:
             sums = np.zeros((y.max() + 1, n_channels, n_channels))

@@ -13,7 +13,7 @@ from scipy import fft
 from data.errors import InputError
 from models.classifiers.base import Array, batches
 from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
-from models.classifiers.imagery.base import ImageryClassifier
+from models.classifiers.imagery.base import PART, REDUCTION, ImageryClassifier
 from models.classifiers.imagery.lateral import SYMMETRY, Lateral
 from models.classifiers.imagery.recentring import FORGETTING, Recentring
 from models.classifiers.linear import discriminant
@@ -48,9 +48,9 @@ def _gains(edges: tuple[int, ...], n_times: int, sfreq: float) -> list[tuple[sli
 class BankClassifier(ImageryClassifier, Recentring):
     space: ClassVar[Space] = Searched(
         bank=choices(*_BANKS),
-        reduction=choices("none", "motor", "pca", "csp"),
+        reduction=REDUCTION,
         components=choices(4, 8, 16),
-        part=choices("all", "0-0.67", "0.33-1"),
+        part=PART,
         shrinkage=reals(1e-4, 0.3, log=True),
         forgetting=FORGETTING,
     )

@@ -11,7 +11,7 @@ from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.imagery.lateral import SYMMETRY, Lateral
 from models.documentation import BARACHANT, MATIAS, documented
-from models.spaces import Searched, Space, reals
+from models.spaces import Searched, Space, choices, reals
 
 
 @documented(BARACHANT, MATIAS)
@@ -19,7 +19,9 @@ from models.spaces import Searched, Space, reals
 class ImageryTangent(CovarianceClassifier, Lateral):
     """Logistic regression on covariances with delay, in the tangent space at their mean."""
 
-    space: ClassVar[Space] = Searched(CovarianceClassifier.space, C=reals(1e-2, 1e2, log=True), symmetry=SYMMETRY)
+    space: ClassVar[Space] = Searched(
+        CovarianceClassifier.space, C=reals(1e-2, 1e2, log=True), symmetry=SYMMETRY, emphasis=choices(0.0, 1.0)
+    )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = (
         {},
         {"reduction": "motor", "band": "10-16", "shrinkage": 0.001, "C": 0.3},

@@ -67,14 +67,13 @@ def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
 
 def _exported(problem: Problem, searches: Searches, pool: Sequence[TrialResult]) -> Choice:
     opening, y = searches[problem.key]["plain"].portfolio, problem.labels(problem.validated)
-    epochs = problem.validated.groupby("label")["epoch"].nunique()
-    pool = ensemble.proven(pool, opening, epochs.min() * len(epochs))
-    expected = experience_for(problem, searches).expected(pool, epochs.min())
+    pool = ensemble.proven(pool, opening, problem.n_validation_epochs)
+    expected = experience_for(problem, searches).expected(pool, problem.epochs_a_class)
     # Where the options leave none of the usual classifiers, those that fill the portfolio are not known to work.
     usual = {wish["classifier"] for wish in portfolio(problem.task)}
     core = [recipe for recipe in opening[:CORE] if recipe.classifier in usual]
     members = ensemble.members(pool, y, expected, core, live=problem.live)
-    pairs = list(zip(members, ensemble.temperatures(members, y, epochs.min()), strict=True))
+    pairs = list(zip(members, ensemble.temperatures(members, y, problem.epochs_a_class), strict=True))
     mean = blended([(ensemble.out_of_fold(record, y), temperature) for record, temperature in pairs])
     return Choice(
         tuple((record.recipe, temperature) for record, temperature in pairs),

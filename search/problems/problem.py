@@ -57,6 +57,16 @@ class Problem:
         return self.stand_ins.training.query("not calibrates") if self.stand_ins else self.subject.training
 
     @property
+    def epochs_a_class(self) -> int:
+        """Counts the validation epochs of the rarest class."""
+        return int(self.validated.groupby("label")["epoch"].nunique().min())
+
+    @property
+    def n_validation_epochs(self) -> int:
+        """Counts them as if every class were as rare, since a balanced score is about that sure."""
+        return self.epochs_a_class * len(self.subject.classes)
+
+    @property
     def tested(self) -> bool:
         return len(self.subject.test) > 0
 

@@ -152,7 +152,14 @@ def _arms(
                 allowance=allowance,
             )
         arms[arm] = ArmSearch(
-            problem.key, arm, problem.n_folds, sampler, limit, thrifty=config.transfer is None, standing=standing
+            problem.key,
+            arm,
+            problem.n_folds,
+            sampler,
+            limit,
+            thrifty=config.transfer is None,
+            returns=Returns(problem.n_validation_epochs),
+            standing=standing,
         )
     if config.sampler != "grid":
         arms["plain"].portfolio = portfolio_in(problem.space)

@@ -1,5 +1,6 @@
 """What further search of a problem is likely to bring, judged by what it has brought."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 
@@ -7,6 +8,8 @@ from search.tuning.trial import TrialResult
 
 # In the score that the search optimises, which runs from 0 to 1. A smaller rise of the best is noise.
 _REAL_GAIN = 0.02
+# With few epochs, one lucky trial raises it by about this over the root of their number. Luck seldom does so twice.
+_LUCK, _STEADY_RISES = 0.5, 2
 # An arm has stopped paying after so many sampled trials without such a rise: one for every so many processor seconds
 # that the budget gives a problem, since whoever allows more time means a more thorough search.
 LEAST_PATIENCE, MOST_PATIENCE, _SECONDS_A_TRY = 8, 30, 15.0
@@ -25,20 +28,26 @@ def patience(core_seconds: float) -> int:
 class Returns:
     """Of one arm. It keeps running totals, so that no answer takes longer as the trials mount."""
 
-    def __init__(self) -> None:
+    def __init__(self, n_epochs: float = math.inf) -> None:
+        """`n_epochs` counts those of the validation folds."""
         self.best_validation, self._counted = 0.0, 0.0
+        self._luck, self._rises = _LUCK / math.sqrt(n_epochs), 0
         self._sampled = deque[tuple[float, float]](maxlen=max(_RECENT, MOST_PATIENCE))
         """By how much each really raised the best score, and when it ended."""
         self._best, self._seconds = defaultdict[str, float](float), defaultdict[str, float](float)
 
     def note(self, record: TrialResult, *, sampled: bool) -> None:
         classifier, score = record.recipe.classifier, record.scores[-1] if record.can_win else 0.0
+        self._rises += score > max(self._best.values(), default=0.0)
         self._best[classifier] = max(self._best[classifier], score)
         self._seconds[classifier] += record.seconds
         if record.can_win:
             self.best_validation = max(self.best_validation, record.validation or 0.0)
-        gain = score - self._counted if score - self._counted > _REAL_GAIN else 0.0
-        self._counted += gain
+        gain = max(0.0, score - self._counted)
+        if sampled and gain <= max(_REAL_GAIN, self._luck if self._rises < _STEADY_RISES else 0.0):
+            gain = 0.0
+        if gain:
+            self._counted, self._rises = score, 0
         if sampled and not record.control:
             self._sampled.append((gain, record.elapsed))
 

@@ -7,7 +7,7 @@ import pytest
 
 from search.tuning.arm import experience_for
 from search.tuning.returns import LEAST_PATIENCE, MOST_PATIENCE
-from tests.search.in_process import InProcess, scored_by
+from tests.search.in_process import SMALL, InProcess, scored_by
 from tests.search.tuning.test_scheduler import WorkClock
 
 PLAIN = {"augmenters": "none", "classifiers": "likelihood,cca_logistic,tangent", "transfer": "none,pooled"}
@@ -47,6 +47,17 @@ def test_without_gains_the_search_ends_long_before_its_budget(tmp_path):
     study.run(scored_by(lambda assignment: 0.5, ticking(clock)))
     assert study.scheduler.settled == set(study.arms)
     assert clock.now < 300
+
+
+def test_a_rise_that_few_epochs_give_by_luck_does_not_prolong_the_search_and_with_many_it_does(tmp_path):
+    def waited(epochs):
+        clock, options = WorkClock(120), {**PLAIN, "simulator": {**SMALL, "epochs": epochs}}
+        study = InProcess(tmp_path / str(epochs), clock=clock, stop_early_after=0.0, sampler="random", **options)
+        lucky = study.arms["1", 2.0, 0]["plain"].sampler.opening + 3
+        study.run(scored_by(lambda assignment: 0.5 + 0.06 * (assignment.number == lucky), ticking(clock)))
+        return len(sampled(study, "plain"))
+
+    assert [waited(epochs) for epochs in (4, 24)] == [LEAST_PATIENCE, LEAST_PATIENCE + 4]
 
 
 def sampled(study, arm):

@@ -124,7 +124,7 @@ class StudyConfig(BaseModel):
         "search",
         "10m",
         "wall time from when the shards are ready, final test included; "
-        "without this or --trials, 30s and 1m a problem, or 2m if simulated",
+        "without this or --trials, 30s and 1m a problem (from 15s with --augmenters none), or 2m if simulated",
     )
     exhaust: bool = _option("search", "", "use the whole time budget, even once more search has stopped paying", False)
     calibration: Counts | None = _option(

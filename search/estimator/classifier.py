@@ -37,7 +37,8 @@ class SearchClassifier(ClassifierMixin, BaseEstimator):
     sfreq : float, optional
         The sampling rate of arrays, in Hz. MNE Epochs state their own.
     time_budget : str or float, optional
-        The most that one `fit` takes, as "1m" or in seconds; by default 90 s. The first trials run whatever the time.
+        The most that one `fit` takes, as "1m" or in seconds; by default 90 s, or from 45 s without augmenters.
+        The first trials run whatever the time.
     ch_names : sequence of str, optional
         The channels of arrays, for the methods that choose channels by name.
     **options

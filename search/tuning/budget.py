@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from search.config.schema import StudyConfig
 from search.problems.problem import Problem
 
-# Enough to try every method once. The portfolio, which takes seconds, has most of the gain.
+# Past this, the curve of test score against time is flat, for up to so many bytes of training windows.
+_SECONDS_THAT_PAY, _MEASURED_BYTES = 15.0, 8e6
+# Enough to try every method once, which the verdict needs.
 _SECONDS_PER_PROBLEM, _SECONDS_TO_START = 60.0, 30.0
 _SECONDS_IF_SIMULATED = 120.0
 _REFRESH_SECONDS, _REFRESH_SHARE = 2.0, 0.02
@@ -17,7 +19,16 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 60.0, 600.0
 
 
 def default_seconds(config: StudyConfig, problems: Sequence[Problem]) -> float:
-    return _SECONDS_IF_SIMULATED if config.simulated else _SECONDS_TO_START + _SECONDS_PER_PROBLEM * len(problems)
+    if config.simulated:
+        return _SECONDS_IF_SIMULATED
+    return _SECONDS_TO_START + sum(_seconds_for(problem, config) for problem in problems)
+
+
+def _seconds_for(problem: Problem, config: StudyConfig) -> float:
+    """The curve is of the default classifiers without augmenters, and says nothing of others."""
+    if problem.space.augmenters or config.classifiers or config.plugins or not stops_early(config):
+        return _SECONDS_PER_PROBLEM
+    return min(_SECONDS_PER_PROBLEM, _SECONDS_THAT_PAY * max(1, problem.training_bytes / _MEASURED_BYTES))
 
 
 def time_limit(config: StudyConfig, problems: Sequence[Problem]) -> float:

@@ -27,7 +27,7 @@ def test_the_space_spans_p_the_band_the_reduction_and_what_keeps_the_label():
     recipes = draws(space_of(MI_TASK, paradigm="mi")[0])
     for name in ("mdm", "tangent", "csp_lda", "spdnet", "spdnet_par", "eegnet", "eeg_spdnet", "tsmnet"):
         found = pd.DataFrame([recipe.classifier_settings for recipe in recipes if recipe.classifier == name])
-        assert (set(found["delay"]), found["band"].nunique(), found["reduction"].nunique()) == (set(range(11)), 5, 4)
+        assert (set(found["delay"]), found["band"].nunique(), found["reduction"].nunique()) == (set(range(11)), 5, 5)
     assert {recipe.augmenter for recipe in recipes} & {"cdcgan2d", "cvae", "template"} == {"cvae"}
     assert {recipe.route for recipe in recipes} == {"time"}
 

@@ -13,7 +13,8 @@ from models.documentation import ROSA, documented
 from models.method import Space
 
 _CRITIC_STEPS = 5
-_CLIP, _RESPONSE_CLIP = 0.01, 0.1
+# With a looser clip on the response, how much of a weak class difference is learned depends on the seed.
+_CLIP, _RESPONSE_CLIP = 0.01, 0.03
 
 
 class Wasserstein(Objective):

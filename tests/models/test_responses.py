@@ -78,6 +78,12 @@ def test_a_classifier_learns_from_its_windows_nearly_as_from_real_ones_and_none_
     assert nearest_correlations(generator.sample(y), X).max() < max(0.9, nearest_correlations(held, X).max())
 
 
+@pytest.mark.parametrize("seed", [1, 4])
+def test_wgan_learns_imagery_with_other_seeds_too(seed):
+    task, (X, y), _ = data("mi")
+    assert fidelity("mi", build("wgan", replace(task, seed=seed)).fit(X, y)) > 0.7
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_an_untrained_network_scores_at_chance_since_backgrounds_know_no_class(case):
     task, (X, y), _ = data(case)

@@ -46,7 +46,7 @@ def _reference(task: Task) -> Wish:
         delay = min(_MOST_DELAYS, _MOST_ROWS // task.n_channels - 1)
         if delay > 0:
             return _wish("tangent", delay=delay, lag=_lag(task), C=0.1)
-        return _wish("tangent", shrinkage=0.003, emphasis=1.0)
+        return _wish("tangent", shrinkage=0.003)
     if _locked(task):
         return _wish("trca", bands=3, latency=LATENCY if task.start < LATENCY / 2 else 0.0)
     return _wish("cca_logistic", emphasis=0.75)
@@ -57,8 +57,7 @@ def reference_recipe(task: Task) -> Recipe:
     wish = _reference(task)
     method = Method.built_in(wish["classifier"], task.paradigm)
     values = method.defaults() | {name.partition(".")[2]: value for name, value in wish.items() if "." in name}
-    unsaid = {name for name in method.kind.unstated if f"{method.name}.{name}" not in wish}
-    names = (name for name in method.space if method.kind.reads(name, values) and name not in unsaid)
+    names = (name for name in method.space if method.kind.reads(name, values) and name not in method.kind.unstated)
     return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names})
 
 

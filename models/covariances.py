@@ -60,6 +60,17 @@ def shrunk(matrices: Any, shrinkage: float) -> Any:
     return result
 
 
+def oracle_shrunk(matrices: NDArray[np.floating], n_samples: float) -> NDArray[np.floating]:
+    """Shrinks each of (n_windows, n, n) by its own oracle approximating shrinkage, in scikit-learn's form.
+
+    scikit-learn's takes the samples, which are not kept.
+    """
+    square, level = (matrices**2).mean((1, 2)), np.einsum("wii->wi", matrices).mean(1) ** 2
+    spread = (n_samples + 1) * (square - level / matrices.shape[-1])
+    amounts = np.divide(square + level, spread, out=np.ones(len(matrices)), where=spread > square + level)
+    return np.stack([shrunk(matrix, amount) for matrix, amount in zip(matrices, amounts, strict=True)])
+
+
 def common_spatial_patterns(class_means: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
     """Filters as rows, whose variance is by turns largest and smallest in each class, against all classes."""
     white = whitener(np.mean(class_means, axis=0))

@@ -46,7 +46,7 @@ def _reference(task: Task) -> Wish:
         delay = min(_MOST_DELAYS, _MOST_ROWS // task.n_channels - 1)
         if delay > 0:
             return _wish("tangent", delay=delay, lag=_lag(task), C=0.1)
-        return _wish("tangent", shrinkage=0.003)
+        return _wish("tangent", textbook=True)
     if _locked(task):
         return _wish("trca", bands=3, latency=LATENCY if task.start < LATENCY / 2 else 0.0)
     return _wish("cca_logistic", emphasis=0.75)
@@ -56,9 +56,10 @@ def reference_recipe(task: Task) -> Recipe:
     """Returns the fixed pipeline that a careful researcher would run on this kind of data."""
     wish = _reference(task)
     method = Method.built_in(wish["classifier"], task.paradigm)
-    values = method.defaults() | {name.partition(".")[2]: value for name, value in wish.items() if "." in name}
+    wished = {name.partition(".")[2]: value for name, value in wish.items() if "." in name}
+    values = method.defaults() | wished
     names = (name for name in method.space if method.kind.reads(name, values) and name not in method.kind.unstated)
-    return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names})
+    return Recipe(classifier=method.name, classifier_settings={name: values[name] for name in names} | wished)
 
 
 def _for_imagery(task: Task) -> list[Wish]:

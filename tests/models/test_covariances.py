@@ -6,11 +6,14 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyriemann.classification import MDM
-from pyriemann.estimation import TimeDelayCovariances
+from pyriemann.estimation import Covariances, TimeDelayCovariances
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_kullback_sym, mean_riemann
+from pyriemann.tangentspace import TangentSpace
 from scipy import linalg
+from sklearn.covariance import oas
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 from models import lagged
 from models.classifiers.geometry import karcher_mean, midway_mean
@@ -19,7 +22,7 @@ from models.classifiers.imagery.spd_layers import Projection, expanded_matrices,
 from models.classifiers.imagery.spdnet import definite_lags
 from models.classifiers.imagery.tangent import ImageryTangent
 from models.classifiers.linear import logistic
-from models.covariances import common_spatial_patterns, delay_tensor, expanded, lagged_product, stacked
+from models.covariances import common_spatial_patterns, delay_tensor, expanded, lagged_product, oracle_shrunk, stacked
 from tests.signals import imagery
 
 
@@ -137,3 +140,26 @@ def test_a_product_is_computed_once_for_all_delays_and_folds_and_changes_no_scor
     with lagged.shared_products(lagged.Store(capacity=2000)):
         np.testing.assert_array_equal(sweep(), uncached)
         assert len(computed) > 3 * 12 * 4
+
+
+@pytest.mark.parametrize("n_times", [5, 40, 2000])
+def test_oracle_shrinkage_is_scikit_learns(n_times):
+    rng = np.random.default_rng(0)
+    X = np.stack([np.eye(8), rng.normal(size=(8, 8)), np.zeros((8, 8))]) @ rng.normal(size=(3, 8, n_times))
+    expected = [oas(window.T, assume_centered=True)[0] for window in X]
+    shrunk = oracle_shrunk(X @ X.swapaxes(1, 2) / n_times, n_times)
+    np.testing.assert_allclose(shrunk, expected, atol=1e-6)
+    assert (np.linalg.eigvalsh(shrunk) > 0).all()
+
+
+def test_the_textbook_tangent_space_predicts_as_pyriemanns():
+    rng, y = np.random.default_rng(0), np.arange(90) % 2
+    sources = rng.lognormal(0, 0.7, (90, 16, 1)) * rng.normal(size=(90, 16, 96))
+    sources[y == 1, 0] *= 2
+    X = rng.normal(size=(16, 16)) @ (sources - sources.mean(-1, keepdims=True))
+    theirs = make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(tol=1e-8, max_iter=1000))
+    textbook, usual, expected = (
+        model.fit(X[:60], y[:60]).predict_proba(X[60:])
+        for model in (*(ImageryTangent(sfreq=128, band="all", textbook=on) for on in (True, False)), theirs)
+    )
+    assert np.abs(textbook - expected).max() < 0.005 < 0.05 < np.abs(usual - expected).max()

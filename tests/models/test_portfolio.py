@@ -60,3 +60,8 @@ def test_its_first_tells_a_narrow_rhythm_from_a_louder_neighbour_better_than_the
         for wish in (portfolio(task)[0], reference_recipe(task).params())
     )
     assert first > reference + 0.1
+
+
+def test_a_large_caps_reference_states_no_shrinkage_that_it_does_not_use():
+    stated = [reference_recipe(task_of(cap)).classifier_settings for cap in ("three", "biosemi64")]
+    assert [("shrinkage" in one, "textbook" in one) for one in stated] == [(True, False), (False, True)]

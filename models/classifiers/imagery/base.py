@@ -174,7 +174,10 @@ class CovarianceClassifier(ImageryClassifier, Recentring):
         count = max(1, _VALUES_AT_ONCE // (products.shape[1] * products.shape[2]) ** 2)
         for begin in range(0, len(products), count):
             check_time()
-            yield covariances.shrunk(_FORMS[self.form](products[begin : begin + count]), self.shrinkage)
+            yield self.shrunk(_FORMS[self.form](products[begin : begin + count]))
+
+    def shrunk(self, matrices: Array) -> Array:
+        return covariances.shrunk(matrices, self.shrinkage)
 
     def arithmetic_mean(self, products: Array, weights: Array) -> Array:
         return next(self.matrices(np.average(products, axis=0, weights=weights)[None]))[0]

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from models.classifiers.base import Array
-from models.classifiers.geometry import invsqrtm, midway_mean, tangent_vectors
+from models.classifiers.geometry import invsqrtm, karcher_mean, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.imagery.lateral import SYMMETRY, Lateral
+from models.covariances import oracle_shrunk
 from models.documentation import BARACHANT, MATIAS, documented
 from models.spaces import Searched, Space, choices, reals
 
@@ -33,12 +34,23 @@ class ImageryTangent(CovarianceClassifier, Lateral):
 
     band: str = "8-32"
     C: float = 1.0
+    textbook: bool = False
+
+    @classmethod
+    def reads(cls, name: str, settings: Mapping[str, Any]) -> bool:
+        return super().reads(name, settings) and not (name == "shrinkage" and settings.get("textbook"))
 
     def learn(self, features: Array, y: Array, weights: Array) -> None:
         products = self.learn_products(features, y, weights)
-        self.whitener_ = invsqrtm(midway_mean(lambda: self.matrices(products), weights))
+        if self.textbook:
+            self.n_samples_ = np.array([features.shape[-1]])
+        mean = karcher_mean if self.textbook else midway_mean
+        self.whitener_ = invsqrtm(mean(lambda: self.matrices(products), weights))
         vectors = self.learn_centring(self._vectors(products), weights)
         self.coefficients_, self.intercepts_ = self.linear_model(vectors, y, weights)
+
+    def shrunk(self, matrices: Array) -> Array:
+        return oracle_shrunk(matrices, self.n_samples_[0]) if self.textbook else super().shrunk(matrices)
 
     def linear_model(self, vectors: Array, y: Array, weights: Array) -> tuple[Array, Array]:
         return self.lateral_logistic(vectors, y, weights, self.C, self.delay + 1)

@@ -53,7 +53,7 @@ class Run:
         arguments = ["stream", str(folder), "--out", str(self.out), "--name", name, "--seconds", "90", *flags]
         self._status = self._pool.submit(dispatch, arguments)
         self.decisions, self.probabilities = self._pool.map(listen, [f"{name}-decisions", f"{name}-probabilities"])
-        until(lambda: self.out.exists() or self._status.done())
+        until(lambda: (self.out.exists() and self.out.stat().st_size) or self._status.done())
         assert not self._status.done()
 
     def table(self):

@@ -101,7 +101,7 @@ def searched_by(worker, out, **options):
 
 def busy(folder, count=32, span=20):
     """The workers share this machine's cores, so they take minutes to start. The search's last minute is measured."""
-    options = {"subjects": "1-8", "workers": count, "time_budget": 240, "exhaust": True, "training_scale": 0.02}
+    options = {"subjects": "1-8", "workers": count, "time_budget": 360, "exhaust": True, "training_scale": 0.02}
     records = searched_by(Asleep, folder / "asleep", **options)
     for end in (records[-1]["elapsed"] - 2 - span * back for back in (2, 1, 0)):
         ended = [record["seconds"] for record in records if end - span < record["elapsed"] <= end]

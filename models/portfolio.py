@@ -14,7 +14,7 @@ from models.recipe import Recipe
 
 Wish = dict[str, Any]
 CORE = 3
-"""The portfolio's first so many are the ones that work for nearly everyone."""
+"""At least the portfolio's first so many are ones that work for nearly everyone."""
 
 _FIRST_REFERENCES = {"ssvep": "cca_logistic", "mi": "tangent", "p300": "shrinkage_lda"}
 # With few channels, delayed copies 16 ms apart give a covariance the spectrum that it would lack.
@@ -89,6 +89,11 @@ def _for_imagery(task: Task) -> list[Wish]:
     ]
 
 
+def core_size(task: Task) -> int:
+    """Returns how many of the portfolio's first work for nearly everyone."""
+    return CORE + (PARADIGMS[task.paradigm].flickers and not _locked(task))
+
+
 def portfolio(task: Task) -> list[Wish]:
     """Returns a few quick pipelines that err apart, the most dependable first."""
     reference, occipital = _reference(task), {"channels": "occipital"}
@@ -110,6 +115,7 @@ def portfolio(task: Task) -> list[Wish]:
         ]
     return [
         _wish("likelihood"),
+        _wish("waveform"),
         reference,
         _wish("tangent", normalise=True, shrinkage=0.2, **occipital),
         _wish("cca_logistic", {}, emphasis=0.75, **occipital),

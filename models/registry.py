@@ -4,6 +4,7 @@ CLASSIFIERS = {
     "ssvep": {
         "cca_logistic": "models.classifiers.cca_logistic:CcaLogistic",
         "likelihood": "models.classifiers.likelihood:Likelihood",
+        "waveform": "models.classifiers.waveform:Waveform",
         "tangent": "models.classifiers.tangent:Tangent",
         "mdm": "models.classifiers.mdm:Mdm",
         "fbcca": "models.classifiers.cca:FilterBankCca",
@@ -77,6 +78,7 @@ TRANSFER = {
 # A plugin may bear one of these names, as it could before they were built in, and then takes that method's place.
 OPEN_TO_PLUGINS = {
     "likelihood",
+    "waveform",
     "tdca",
     "local_tangent",
     "bank_tangent",

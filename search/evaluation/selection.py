@@ -7,7 +7,7 @@ from typing import Any
 
 from models.method import Catalogue
 from models.pipeline import blended
-from models.portfolio import CORE, portfolio, reference_recipe
+from models.portfolio import core_size, portfolio, reference_recipe
 from models.recipe import NONE, Recipe
 from reports.analysis.results import make_up
 from search.evaluation import ensemble
@@ -71,7 +71,7 @@ def _exported(problem: Problem, searches: Searches, pool: Sequence[TrialResult])
     expected = experience_for(problem, searches).expected(pool, problem.epochs_a_class)
     # Where the options leave none of the usual classifiers, those that fill the portfolio are not known to work.
     usual = {wish["classifier"] for wish in portfolio(problem.task)}
-    core = [recipe for recipe in opening[:CORE] if recipe.classifier in usual]
+    core = [recipe for recipe in opening[: core_size(problem.task)] if recipe.classifier in usual]
     members = ensemble.members(pool, y, expected, core, live=problem.live)
     pairs = list(zip(members, ensemble.temperatures(members, y, problem.epochs_a_class), strict=True))
     mean = blended([(ensemble.out_of_fold(record, y), temperature) for record, temperature in pairs])

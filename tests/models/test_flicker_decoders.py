@@ -1,4 +1,4 @@
-"""What sets likelihood, tdca and fbcca apart, on planted and on real flicker."""
+"""What sets likelihood, waveform, tdca and fbcca apart, on planted and on real flicker."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from data.labels import frequency_of
 from models.classifiers.cca import Cca, FilterBankCca
 from models.classifiers.likelihood import Likelihood
 from models.classifiers.tdca import Tdca
+from models.classifiers.waveform import Waveform
 from models.method import Method
 from tests.signals import TASK, flicker
 
@@ -51,7 +52,33 @@ def test_likelihood_needs_one_epoch_and_is_not_fooled_by_a_broad_artefact():
     assert fitted.score(new + artefact, answers) > 0.9
 
 
-@pytest.mark.parametrize("name", ["likelihood", "tdca", "trca", "cca_logistic", "fbcca", "tangent", "mdm"])
+def waves(n, seed, *, size, alpha=0.0):
+    """At 10 or 13 Hz, from any phase, a quarter cycle later on each channel. Alpha at 10 Hz is in every window."""
+    rng, y, times = np.random.default_rng(seed), np.arange(n) % 2, np.arange(128) / 128
+    cycles = np.array([10, 13])[y, None, None] * times + rng.random((n, 1, 1)) + np.arange(4)[:, None] / 4
+    rhythm = rng.rayleigh(alpha, (n, 1, 1)) * np.sin(2 * np.pi * (10 * times + rng.random((n, 1, 1))))
+    response = np.sin(2 * np.pi * cycles) + 0.7 * np.sin(4 * np.pi * cycles)
+    return rng.normal(size=(n, 4, 128)) + size * response + rhythm * [[1], [0.8], [0.2], [0.1]], y
+
+
+def line_score(kind, **signal):
+    fits = (kind(sfreq=128, frequencies=[10, 13]).fit(*waves(60, seed, **signal)) for seed in range(3))
+    return np.mean([one.score(*waves(600, 99, **signal)) for one in fits])
+
+
+def test_waveform_gains_from_steady_lags_wherever_a_window_starts():
+    assert line_score(Waveform, size=0.14) > line_score(Likelihood, size=0.14) + 0.03
+
+
+def test_waveform_learns_to_overlook_alpha_at_a_flickers_frequency():
+    assert line_score(Waveform, size=0.2, alpha=1.5) > 0.9 > line_score(Likelihood, size=0.2, alpha=1.5) + 0.1
+
+
+def test_waveform_finds_nothing_in_noise():
+    assert line_score(Waveform, size=0.0, alpha=1.5) == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["likelihood", "waveform", "tdca", "trca", "cca_logistic", "fbcca", "tangent", "mdm"])
 def test_occipital_channels_are_searched_on_large_caps_and_leave_the_others_unread(name):
     names = ("O1", "POz", *(f"F{number}" for number in range(1, 15)))
     task, method = replace(TASK, n_channels=16, channel_names=names), Method.built_in(name)

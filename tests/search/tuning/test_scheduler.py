@@ -27,7 +27,7 @@ def essence(records):
 def test_the_portfolio_comes_first(tmp_path):
     records = InProcess(tmp_path, trials=4, subjects="1,2").run(scored_by(by_luck))
     plain = [r.recipe.describe() for r in records if r.arm == "plain" and r.subject == "1"]
-    assert plain == ["likelihood", "cca_logistic", "tangent", "cca_logistic (pooled)"]
+    assert plain == ["likelihood", "waveform", "cca_logistic", "tangent"]
     assert Counter((r.subject, r.arm) for r in records) == {
         (subject, arm): count for subject in "12" for arm, count in (("reference", 1), ("plain", 4), ("augmented", 4))
     }

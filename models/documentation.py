@@ -33,7 +33,7 @@ SETTINGS = {
     "delay": "The number p of delayed copies of each channel.",
     "lag": "The samples between one delayed copy and the next.",
     "shrinkage": "How far a covariance is drawn towards a multiple of the identity, from 0 to 1.",
-    "textbook": "Whether to follow pyRiemann's usual pipeline: OAS in place of `shrinkage`, and the Riemannian mean.",
+    "textbook": "Whether to follow the usual pipeline: MNE's band-pass, OAS for `shrinkage`, the Riemannian mean.",
     "normalise": "Whether each channel of each window is first scaled to unit variance.",
     "reduction": "How channels are reduced in number: `none`, `motor`, `motor-9`, `pca` or `csp`.",
     "components": "The most channels that `pca` or `csp` leaves.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, signal
 
 
 def magnitude_spectra(windows: NDArray[np.floating]) -> NDArray[np.float32]:
@@ -36,6 +36,16 @@ def band_passed(windows: NDArray[np.floating], band: tuple[float, float] | None,
     hertz = np.maximum(fft.rfftfreq(n_padded, 1 / sfreq), 1e-9)
     gain = 1 / (1 + (band[0] / hertz) ** 8) / (1 + (hertz / band[1]) ** 8)
     return np.ascontiguousarray(fft.irfft(fft.rfft(centred, n_padded) * gain, n_padded)[..., : windows.shape[-1]])
+
+
+def butterworth(window: NDArray[np.floating], band: tuple[float, float], sfreq: float) -> NDArray[np.float64]:
+    """Applies MNE's default IIR band-pass in both directions.
+
+    Mirrored ends come nearest to filtering the whole recording, since they add neither a step nor a slope.
+    """
+    edges, kind = (band, "bandpass") if band[1] < sfreq / 2 else (band[0], "highpass")
+    sections = signal.butter(4, edges, kind, fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sections, window, padtype="even", padlen=min(round(sfreq / 2), window.shape[-1] - 1))
 
 
 def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:

@@ -1,5 +1,6 @@
 """Covariances with delay, against closed forms and pyRiemann."""
 
+import mne
 import numpy as np
 import pytest
 import torch
@@ -163,3 +164,20 @@ def test_the_textbook_tangent_space_predicts_as_pyriemanns():
         for model in (*(ImageryTangent(sfreq=128, band="all", textbook=on) for on in (True, False)), theirs)
     )
     assert np.abs(textbook - expected).max() < 0.005 < 0.05 < np.abs(usual - expected).max()
+
+
+def test_the_textbook_filter_comes_nearer_to_mnes_of_the_whole_recording():
+    recording = np.cumsum(np.random.default_rng(0).normal(size=(8, 42 * 256)), axis=1)
+    passed = mne.filter.filter_data(recording, 128, 8, 32, method="iir", verbose=False)
+    X, whole = (one.reshape(8, 42, 256).swapaxes(0, 1)[1:-1] for one in (recording, passed))
+    expected, errors = whole @ whole.swapaxes(1, 2), []
+    for textbook in (True, False):
+        found = ImageryTangent(sfreq=128, textbook=textbook).fit(X, np.arange(40) % 2).products(X)[:, 0]
+        errors.append(np.linalg.norm(found / found.std() - expected / expected.std()))
+    assert errors[0] < errors[1] / 2
+
+
+def test_the_textbook_band_may_end_at_half_the_sampling_rate():
+    X, y = np.random.default_rng(0).normal(size=(20, 4, 24)), np.arange(20) % 2
+    X[y == 1, 0] *= 4
+    assert ImageryTangent(sfreq=64, textbook=True).fit(X, y).score(X, y) == 1

@@ -1,6 +1,6 @@
 """`tangent`, which is the reference pipeline for motor imagery."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,9 +10,11 @@ from models.classifiers.base import Array
 from models.classifiers.geometry import invsqrtm, karcher_mean, midway_mean, tangent_vectors
 from models.classifiers.imagery.base import CovarianceClassifier
 from models.classifiers.imagery.lateral import SYMMETRY, Lateral
-from models.covariances import oracle_shrunk
+from models.covariances import lagged_product, oracle_shrunk
+from models.deadline import check_time
 from models.documentation import BARACHANT, MATIAS, documented
 from models.spaces import Searched, Space, choices, reals
+from models.spectra import butterworth
 
 
 @documented(BARACHANT, MATIAS)
@@ -57,6 +59,15 @@ class ImageryTangent(CovarianceClassifier, Lateral):
 
     def scores(self, features: Array) -> Array:
         return self.centred(self._vectors(self.products(features, self.lag))) @ self.coefficients_ + self.intercepts_
+
+    def _reduced(self, X: Array, lags: Sequence[int], filters: Array) -> Iterator[Array]:
+        if not (self.textbook and (band := self._hertz())):
+            yield from super()._reduced(X, lags, filters)
+            return
+        for window in X:
+            passed = butterworth(filters @ window, band, self.sfreq)
+            yield np.stack([lagged_product(passed, lag) for lag in lags])
+            check_time()
 
     def _vectors(self, products: Array) -> Array:
         """Returns them in float32, since a thousand windows' vectors can take hundreds of megabytes."""

@@ -120,5 +120,4 @@ def portfolio(task: Task) -> list[Wish]:
         _wish("tangent", normalise=True, shrinkage=0.2, **occipital),
         _wish("cca_logistic", {}, emphasis=0.75, **occipital),
         _wish("likelihood", rank=1, floor=0.03, sharing=1.0, **occipital),
-        _wish("mdm", normalise=True, shrinkage=0.2, **occipital),
     ]

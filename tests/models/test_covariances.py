@@ -178,6 +178,6 @@ def test_the_textbook_filter_comes_nearer_to_mnes_of_the_whole_recording():
 
 
 def test_the_textbook_band_may_end_at_half_the_sampling_rate():
-    X, y = np.random.default_rng(0).normal(size=(20, 4, 24)), np.arange(20) % 2
+    X, y = np.random.default_rng(0).normal(size=(20, 4, 64)), np.arange(20) % 2
     X[y == 1, 0] *= 4
     assert ImageryTangent(sfreq=64, textbook=True).fit(X, y).score(X, y) == 1

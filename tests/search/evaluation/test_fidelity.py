@@ -20,6 +20,7 @@ from search.problems.key import ProblemKey
 from search.tuning.space import SearchSpace
 from search.tuning.training_scale import with_samples_if_they_can_learn
 from search.tuning.trial import TrialConfig
+from search.tuning.opening import first_tries
 from tests.search.in_process import SMALL, InProcess, no_workers, scored_by
 from tests.search.tuning.test_scheduler import WorkClock, by_luck
 from tests.signals import P300_TASK, TASK
@@ -192,8 +193,10 @@ def test_a_short_budget_still_tries_every_augmenter_and_completes_a_generator(tm
 
 
 def test_every_classifier_that_learns_is_tried_with_synthetic_windows_before_any_is_sampled(tmp_path):
-    study = InProcess(tmp_path, trials=30)
-    tried = {r.recipe.classifier for r in study.run(scored_by(by_luck)) if r.arm == "augmented"}
+    study = InProcess(tmp_path, trials=40)
+    opening = len(first_tries(study.problems[0].space, 0))
+    records = study.run(scored_by(by_luck))
+    tried = {r.recipe.classifier for r in records if r.arm == "augmented" and r.number < opening}
     assert tried == set(study.problems[0].space.classifiers) - {"cca", "fbcca"}
 
 

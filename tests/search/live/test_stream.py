@@ -171,10 +171,12 @@ def test_a_model_that_is_too_slow_skips_windows_and_sends_none_that_is_stale(tmp
 
     monkeypatch.setattr(Outlets, "send", timed)
     with Run(tmp_path, monkeypatch, "--source", name, "--step", "0.03125", "--max-delay", "0.5") as run:
-        stamps = lsl.local_clock() - 1 + np.arange(640) / 128
-        for start in range(0, 640, 2):
-            time.sleep(max(0, stamps[start + 1] - lsl.local_clock()))
-            send(eeg, recording.signal[:, start : start + 2], stamps[start : start + 2])
+        stamps, stop = lsl.local_clock() - 1 + np.arange(640) / 128, 0
+        while stop < 640:
+            time.sleep(2 / 128)
+            # All that is due goes at once, or on a busy machine the amplifier itself would fall behind.
+            start, stop = stop, np.searchsorted(stamps, lsl.local_clock())
+            send(eeg, recording.signal[:, start:stop], stamps[start:stop])
             reached += [stamp - stamps[0] for stamp in heard(run.decisions)[1]]
     assert "stale decisions are not sent" in capsys.readouterr().err
     # Without skipping it would by the end be 3 s behind, and have reached 1.9 s of the signal.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,12 @@ def balanced_accuracy_of(labels: ArrayLike, right: ArrayLike, units: ArrayLike) 
     return Estimate(value, shares, gained - shares * value, size, 1 / size)
 
 
+@cache
+def _worth_of_few(n_units: int) -> float:
+    """Returns the share of its answers that a score keeps, which widens its interval as Student's t does."""
+    return (stats.norm.ppf(LEVEL / 2) / stats.t.ppf(LEVEL / 2, n_units - 1)) ** 2 if n_units > 1 else 0.0
+
+
 def auc_of(is_target: ArrayLike, scores: ArrayLike, units: ArrayLike) -> Estimate:
     """Its variance is that between blocks, as Obuchowski gives it in "Nonparametric analysis of clustered ROC curve
     data", and never less than independent flashes would have."""
@@ -95,10 +102,10 @@ def auc_of(is_target: ArrayLike, scores: ArrayLike, units: ArrayLike) -> Estimat
     size = counts[0] * counts[1] / (1 + (sum(counts) / 2 - 1) * ((1 - value) / (2 - value) + value / (1 + value)))
     if (variance := spread_of(pulls)) > 1e-18:
         size = min(size, value * (1 - value) / variance)
-    few = (stats.norm.ppf(LEVEL / 2) / stats.t.ppf(LEVEL / 2, len(pulls) - 1)) ** 2 if len(pulls) > 1 else 0.0
     # This share of all blocks could be ones in which the person did not attend, and none of them among those seen.
     unseen = 1 - (LEVEL / 2) ** (1 / len(pulls))
-    return Estimate(value, shares, pulls, size * few, 0.5 / counts[0], value - max(0.0, value - 0.5) * unseen)
+    size *= _worth_of_few(len(pulls))
+    return Estimate(value, shares, pulls, size, 0.5 / counts[0], value - max(0.0, value - 0.5) * unseen)
 
 
 def _units(rows: pd.DataFrame) -> pd.Series:

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,12 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from reports.build import FIGURES
+
+
+def pytest_collection_finish():
+    """The libraries stay to the end, and walking them makes every full garbage collection slow."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -34,6 +34,7 @@ def trained_on_its_output(name, passes):
 
 
 @pytest.mark.parametrize("name", [name for name in GENERATORS if name != "cdcgan2d"])
+@pytest.mark.slow
 def test_a_classifier_trained_on_its_output_alone_decodes_real_windows(name):
     # With fewer passes the outcome depends on the seed, and so on how the processor rounds.
     accuracy, found = trained_on_its_output(name, {"acgan": 300, "cdcgan": 300, "caae": 600}.get(name, 150))

@@ -59,6 +59,7 @@ def test_pretraining_runs_once_for_all_folds_and_learning_rates(monkeypatch, tra
 
 
 @pytest.mark.parametrize(("paradigm", "name"), [("mi", "tsmnet"), ("p300", "eegnet")])
+@pytest.mark.slow
 def test_a_learning_curve_shows_the_head_start_and_changes_no_prediction(paradigm, name):
     pipeline, (X, y) = pipeline_of(paradigm)
     recipe = recipe_of(name, "pretrain_pooled")

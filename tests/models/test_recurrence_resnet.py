@@ -47,6 +47,7 @@ def test_the_canonical_series_follows_the_flicker_and_knows_no_label():
 
 
 @pytest.mark.parametrize("recurrence", [True, False])
+@pytest.mark.slow
 def test_the_frozen_backbone_decodes_flicker_and_not_noise(build, recurrence):
     fitted = build(recurrence=recurrence).fit(*flicker(16))
     assert restore(*store("recurrence_resnet", fitted)).score(*flicker(16, seed=1)) > 0.9
@@ -54,6 +55,7 @@ def test_the_frozen_backbone_decodes_flicker_and_not_noise(build, recurrence):
     assert abs(fitted.score(*flicker(60, seed=1, strength=0)) - 0.5) < 0.2
 
 
+@pytest.mark.slow
 def test_fine_tuning_learns_and_leaves_the_shared_backbone_alone(build):
     before = [parameter.clone() for parameter in recurrence_resnet.backbone().parameters()]
     X, y = flicker(8)

@@ -18,6 +18,7 @@ from models.responses.lines import phase_locked
 from models.storage import restore, store
 from search.evaluation.generator_checks import nearest_correlations
 from search.evaluation.scoring import metric_of
+from tests.marks import slow_after
 from tests.signals import simulated
 
 NETWORKS = [name for name in AUGMENTERS if Method.built_in(name).kind.network]
@@ -69,7 +70,7 @@ def fidelity(case, generator):
     return (synthetic - chance) / (real - chance)
 
 
-@pytest.mark.parametrize("name", GENERATORS)
+@pytest.mark.parametrize("name", slow_after(3, GENERATORS))
 @pytest.mark.parametrize("case", CASES)
 def test_a_classifier_learns_from_its_windows_nearly_as_from_real_ones_and_none_is_a_copy(case, name):
     task, (X, y), (held, _) = data(case)
@@ -79,6 +80,7 @@ def test_a_classifier_learns_from_its_windows_nearly_as_from_real_ones_and_none_
 
 
 @pytest.mark.parametrize("seed", [1, 4])
+@pytest.mark.slow
 def test_wgan_learns_imagery_with_other_seeds_too(seed):
     task, (X, y), _ = data("mi")
     assert fidelity("mi", build("wgan", replace(task, seed=seed)).fit(X, y)) > 0.7

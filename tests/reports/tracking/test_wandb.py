@@ -183,6 +183,7 @@ def uploaders(folder):
     ]
 
 
+@pytest.mark.slow
 def test_the_mode_is_the_one_that_the_clients_own_commands_left(tmp_path, server, monkeypatch):
     host, study = f"http://127.0.0.1:{server.server_port}", write_study(tmp_path, ("1",), each=1)
     monkeypatch.chdir(tmp_path)

@@ -57,6 +57,7 @@ def test_the_wheels_command_runs_a_search_beside_files_that_hide_its_packages(tm
     assert json.loads((work / "s/models/1/bundle.json").read_text())["simulated"]
 
 
+@pytest.mark.slow
 def test_an_install_from_git_searches_real_eeg_and_predicts_its_test_file(tmp_path, eeg, moabb_data):
     if not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")

@@ -17,10 +17,10 @@ from search.evaluation.cross_validation import CrossValidation
 from search.evaluation.fidelity import fidelity, judge_of
 from search.evaluation.selection import candidates
 from search.problems.key import ProblemKey
+from search.tuning.opening import first_tries
 from search.tuning.space import SearchSpace
 from search.tuning.training_scale import with_samples_if_they_can_learn
 from search.tuning.trial import TrialConfig
-from search.tuning.opening import first_tries
 from tests.search.in_process import SMALL, InProcess, no_workers, scored_by
 from tests.search.tuning.test_scheduler import WorkClock, by_luck
 from tests.signals import P300_TASK, TASK

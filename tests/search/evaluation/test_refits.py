@@ -121,10 +121,12 @@ def queued(two_workers, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_one_subjects_jobs_run_on_both_workers_at_once(queued):
     assert queued("meets a", "meets b", patience=60) == {"meets a": "table", "meets b": "table"}
 
 
+@pytest.mark.slow
 def test_a_job_whose_worker_dies_runs_again_but_not_for_ever(queued):
     assert queued("works", "dies once", "dies", patience=60) == {
         "works": "table",
@@ -133,6 +135,7 @@ def test_a_job_whose_worker_dies_runs_again_but_not_for_ever(queued):
     }
 
 
+@pytest.mark.slow
 def test_a_job_that_hangs_is_ended_and_the_others_are_kept(queued):
     answers = queued("works", "hangs", patience=2)
     assert answers["works"] == "table"

@@ -12,6 +12,7 @@ from data.errors import InputError
 from search.config import StudyConfig
 from search.execution.base import open_executor
 from search.execution.cache import WAIT, YOURS
+from tests.marks import slow_after
 from tests.search.in_process import InProcess, no_workers
 
 STUDIES = {
@@ -65,7 +66,7 @@ def test_a_trial_that_raises_is_recorded_and_the_search_goes_on(executor, tmp_pa
     ]
 
 
-@pytest.mark.parametrize("paradigm", STUDIES)
+@pytest.mark.parametrize("paradigm", slow_after(1, STUDIES))
 def test_both_give_the_same_study(two_workers, tmp_path, paradigm):
     options = {"subjects": "1,2", "workers": 1, "trials": 4, "training_scale": 0.01, "precision": "float32"}
     options |= {"augmenters": "cvae,noise", "space": {"cvae": {"steps": 20}}, **STUDIES[paradigm]}

@@ -18,7 +18,7 @@ from tests.faults import assert_each_ran_once, ledger, wait_until
 from tests.search.execution.interrupted import Interrupted
 from tests.search.in_process import SMALL, no_workers
 
-pytestmark = pytest.mark.usefixtures("two_workers")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("two_workers")]
 
 
 def test_failed_trials_are_recorded_and_the_study_goes_on(tmp_path, capsys):

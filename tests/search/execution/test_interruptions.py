@@ -3,12 +3,15 @@
 import os
 import signal
 
+import pytest
+
 import search
 from tests.faults import ledger, wait_until
 from tests.search.execution.interrupted import Interrupted
 from tests.search.in_process import no_workers
 
 
+@pytest.mark.slow
 def test_a_study_survives_sigkill_ctrl_c_a_truncated_shard_and_a_torn_ledger(tmp_path):
     run = Interrupted(tmp_path / "broken", subjects=3, trials=4)
     (run.folder / "slow").write_text("0.3")

@@ -14,6 +14,7 @@ from search.cli.main import dispatch
 from tests.search.in_process import no_workers
 
 SCHEMES = ["cross-session", "within-session", "cross-subject"]
+EACH_SCHEME = [pytest.param(name, marks=[pytest.mark.slow] * (name == "within-session")) for name in SCHEMES]
 SPACE = {
     "classifiers": "cca_logistic",
     "augmenters": "cvae",
@@ -41,7 +42,7 @@ def run(out, data, evaluation, **options):
         return search.run(data=data, evaluation=evaluation, out=out, **fixed | options)
 
 
-@pytest.fixture(scope="module", params=SCHEMES)
+@pytest.fixture(scope="module", params=EACH_SCHEME)
 def study(request, tmp_path_factory):
     return run(tmp_path_factory.mktemp("study"), people(strength=9), request.param)
 
@@ -104,7 +105,7 @@ def test_scrambling_a_fold_s_test_data_changes_none_of_its_trials_or_winners(stu
     assert not study.trials.query("fold == 0")[TRIAL].equals(scrambled.trials.query("fold == 0")[TRIAL])
 
 
-@pytest.mark.parametrize("evaluation", SCHEMES)
+@pytest.mark.parametrize("evaluation", EACH_SCHEME)
 def test_noise_stays_at_chance_although_two_subjects_share_a_recording(evaluation, tmp_path):
     data = people(strength=0, count=20)
     data["b"][0], data["c"][1] = data["a"][1], data["a"][0]

@@ -54,6 +54,7 @@ def test_lagged_coupling_is_at_chance_without_delay_and_the_search_finds_a_p_for
 
 
 @pytest.mark.parametrize("name", ["spdnet", "spdnet_par", "eegnet", "eeg_spdnet", "tsmnet"])
+@pytest.mark.slow
 def test_each_network_learns_physionet_subject_7(eeg, name):
     scale = {"eegnet": 0.5, "eeg_spdnet": 0.3, "tsmnet": 0.015}.get(name, 0.1)
     assert subject_seven(eeg, name, scale, known_good=True)["validation"] > 0.75
@@ -86,6 +87,7 @@ def test_the_presets_are_the_published_grids():
         configure({"paradigm": "ssvep", "preset": "ia376"})
 
 
+@pytest.mark.slow
 def test_matias2025_reports_its_table_and_an_adapting_bundle_repeats_the_study(tmp_path, without_ray):
     options = {"simulator": SMALL, "subjects": "1,2", "classifiers": "tsmnet", "training_scale": 0.003, "adapt": True}
     study = search.run(preset="matias2025", out=tmp_path, **options)

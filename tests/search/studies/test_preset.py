@@ -21,6 +21,7 @@ def test_it_takes_two_frequencies_at_oz_in_the_windows_that_fit(frequencies, cla
     assert (info.preprocessing.channels, len(info.preprocessing.reference)) == (("Oz",), 8)
 
 
+@pytest.mark.slow
 def test_its_report_shows_validation_and_test_beside_the_controls(tmp_path, capsys, without_ray):
     narrowed = {"augmenters": "cvae,cdcgan", "classifiers": "linear_svm", "ratios": 1, "training_scale": 0.002}
     study = search.run(preset="rosa2024", simulator=SMALL, subjects="1", interval="0,3", out=tmp_path, **narrowed)

@@ -41,6 +41,7 @@ OPTIONS = {
     "refit_all": True,
 }
 OPTIONS |= {"augmenters": "noise,cvae,dcgan", "classifiers": "cca_logistic,tangent,cnn1d"}
+OPTIONS["space"] = {"cvae": {"steps": 100}, "dcgan": {"steps": 100}}
 RECORDINGS = {name: simulated(n, **{**SMALL, "strength": 1.2}) for n, name in enumerate(["../x", "=1+1"])}
 REPEATABLE = ["subject", "arm", "trial", "state", "params", "budget", "validation", "twin_validation", "score"]
 

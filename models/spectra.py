@@ -1,5 +1,7 @@
 """The frequency domain: magnitude spectra, and filters that work on a window's Fourier transform."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
@@ -38,14 +40,20 @@ def band_passed(windows: NDArray[np.floating], band: tuple[float, float] | None,
     return np.ascontiguousarray(fft.irfft(fft.rfft(centred, n_padded) * gain, n_padded)[..., : windows.shape[-1]])
 
 
-def butterworth(window: NDArray[np.floating], band: tuple[float, float], sfreq: float) -> NDArray[np.float64]:
+@lru_cache(maxsize=32)
+def _sections(band: tuple[float, float], sfreq: float) -> NDArray[np.float64]:
+    """Designing the filter takes about as long as applying it to a window."""
+    edges, kind = (band, "bandpass") if band[1] < sfreq / 2 else (band[0], "highpass")
+    return signal.butter(4, edges, kind, fs=sfreq, output="sos")
+
+
+def butterworth(windows: NDArray[np.floating], band: tuple[float, float], sfreq: float) -> NDArray[np.float64]:
     """Applies MNE's default IIR band-pass in both directions.
 
     Mirrored ends come nearest to filtering the whole recording, since they add neither a step nor a slope.
     """
-    edges, kind = (band, "bandpass") if band[1] < sfreq / 2 else (band[0], "highpass")
-    sections = signal.butter(4, edges, kind, fs=sfreq, output="sos")
-    return signal.sosfiltfilt(sections, window, padtype="even", padlen=min(round(sfreq / 2), window.shape[-1] - 1))
+    mirrored = min(round(sfreq / 2), windows.shape[-1] - 1)
+    return signal.sosfiltfilt(_sections(band, sfreq), windows, padtype="even", padlen=mirrored)
 
 
 def sub_bands(lowest: float, count: int, sfreq: float) -> list[tuple[float, float]]:

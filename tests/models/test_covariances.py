@@ -17,6 +17,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from models import lagged
+from models.classifiers.base import SYNTHETIC
 from models.classifiers.geometry import karcher_mean, midway_mean
 from models.classifiers.imagery.mdm import ImageryMdm
 from models.classifiers.imagery.spd_layers import Projection, expanded_matrices, rectified_log
@@ -141,6 +142,18 @@ def test_a_product_is_computed_once_for_all_delays_and_folds_and_changes_no_scor
     with lagged.shared_products(lagged.Store(capacity=2000)):
         np.testing.assert_array_equal(sweep(), uncached)
         assert len(computed) > 3 * 12 * 4
+
+
+def test_synthetic_and_borrowed_windows_get_the_same_products_in_batches_and_are_not_kept(monkeypatch):
+    X, y = imagery(24)
+    fitted = ImageryTangent(sfreq=128, delay=2).fit(X, y)
+    expected, computed = fitted.products(X), []
+    monkeypatch.setattr("models.classifiers.imagery.base._SAMPLES_AT_ONCE", 4 * X[0].size)
+    monkeypatch.setattr(lagged, "lagged_product", lambda x, lag: (computed.append(lag), lagged_product(x, lag))[1])
+    fitted.days = np.repeat([SYNTHETIC, 0, SYNTHETIC - 1, 1], [9, 5, 7, 3])
+    with lagged.shared_products(lagged.Store()):
+        np.testing.assert_allclose(fitted.products(X), expected, atol=1e-9)
+    assert len(computed) == (5 + 3) * 3
 
 
 @pytest.mark.parametrize("n_times", [5, 40, 2000])

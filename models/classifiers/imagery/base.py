@@ -1,8 +1,9 @@
 """What the motor imagery classifiers share: a band, a channel reduction, and covariances with delay."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from data.errors import InputError
 from models import covariances
-from models.classifiers.base import Array, Classifier
+from models.classifiers.base import Array, Classifier, batches
 from models.classifiers.imagery.recentring import FORGETTING, Recentring
 from models.deadline import check_time
 from models.lagged import lagged_products
@@ -19,7 +20,7 @@ from models.spectra import band_passed, emphasised
 
 # 22 channels at p = 10 fit. More are reduced, since a decomposition's cost grows with the cube of the size.
 LARGEST_MATRIX = 256
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE, _SAMPLES_AT_ONCE = 2_000_000, 200_000
 _MOTOR = re.compile(r"(FC|FCC|C|CCP|CP)(z|[1-6]h?)")
 _MOTOR_9 = re.compile(r"(FC|C|CP)[3z4]")
 # With fewer of the nine, a cap has other neighbours of C3 and C4, or none.
@@ -39,6 +40,16 @@ def named_rows(reduction: str, channel_names: Sequence[str]) -> list[int]:
     if reduction == "motor-9" and len(nine) >= _FEWEST_OF_NINE:
         return nine
     return motor if reduction in ("motor", "motor-9") and len(motor) > 1 else []
+
+
+def filtered_products(
+    X: Array, lags: Sequence[int], filters: Array, in_band: Callable[[Array], Array]
+) -> Iterator[Array]:
+    """Yields (n_lags, n_kept, n_kept) for each window. A few are filtered together, which saves setting up for each."""
+    for rows in batches(len(X), max(1, _SAMPLES_AT_ONCE // (len(filters) * X.shape[-1]))):
+        passed = in_band(filters @ X[rows])
+        yield from np.stack([covariances.lagged_product(passed, lag) for lag in lags], axis=1)
+        check_time()
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -125,13 +136,14 @@ class ImageryClassifier(Classifier):
         quicker to reduce their channels first.
         """
         band = self._hertz()
-        for number, window in enumerate(X):
-            if self.days is None or self.days[number] >= 0:
+        own = np.ones(len(X), bool) if self.days is None else self.days[: len(X)] >= 0
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(own)) + 1, len(X)]):
+            if not own[first:end].all():
+                yield from filtered_products(X[first:end], lags, filters, lambda x: band_passed(x, band, self.sfreq))
+                continue
+            for window in X[first:end]:
                 yield filters @ lagged_products(window, lags, band, self.sfreq) @ filters.T
-            else:
-                passed = band_passed(filters @ window, band, self.sfreq)
-                yield np.stack([covariances.lagged_product(passed, lag) for lag in lags])
-            check_time()
+                check_time()
 
     def _hertz(self) -> tuple[float, float] | None:
         if self.band == "all":

@@ -8,10 +8,9 @@ import numpy as np
 
 from models.classifiers.base import Array
 from models.classifiers.geometry import invsqrtm, karcher_mean, midway_mean, tangent_vectors
-from models.classifiers.imagery.base import CovarianceClassifier
+from models.classifiers.imagery.base import CovarianceClassifier, filtered_products
 from models.classifiers.imagery.lateral import SYMMETRY, Lateral
-from models.covariances import lagged_product, oracle_shrunk
-from models.deadline import check_time
+from models.covariances import oracle_shrunk
 from models.documentation import BARACHANT, MATIAS, documented
 from models.spaces import Searched, Space, choices, reals
 from models.spectra import butterworth
@@ -62,12 +61,8 @@ class ImageryTangent(CovarianceClassifier, Lateral):
 
     def _reduced(self, X: Array, lags: Sequence[int], filters: Array) -> Iterator[Array]:
         if not (self.textbook and (band := self._hertz())):
-            yield from super()._reduced(X, lags, filters)
-            return
-        for window in X:
-            passed = butterworth(filters @ window, band, self.sfreq)
-            yield np.stack([lagged_product(passed, lag) for lag in lags])
-            check_time()
+            return super()._reduced(X, lags, filters)
+        return filtered_products(X, lags, filters, lambda windows: butterworth(windows, band, self.sfreq))
 
     def _vectors(self, products: Array) -> Array:
         """Returns them in float32, since a thousand windows' vectors can take hundreds of megabytes."""

@@ -85,6 +85,8 @@ def compare(pairs: Sequence[Pair]) -> dict[str, Any]:
     finding = "too_few" if n_units < FEWEST_UNITS else "unclear" if p >= LEVEL else "higher" if side > 0 else "lower"
     times = ((margin + stats.norm.ppf(_POWER) * error) / GAIN_WORTH_SEEING) ** 2
     new, old = (float(np.mean([one.value for one in arm])) for arm in zip(*pairs, strict=True))
+    # Gains that cancel leave a rounding error, which would be shown as a loss of -0.0.
+    new = old if abs(new - old) < 1e-12 else new
     return {
         "gain_points": 100 * (new - old),
         "gain_percent": percent_gain(new, old),

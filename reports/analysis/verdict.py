@@ -33,7 +33,8 @@ def gain_in_words(gain: Mapping[str, Any]) -> str:
         parts.append("too little test data for a test")
     else:
         parts.append(f"95% interval {gain['low']:+.1f} to {gain['high']:+.1f}")
-        parts += [f"{gain['n_higher']} subjects higher and {gain['n_lower']} lower"] if is_general(gain) else []
+        if is_general(gain):
+            parts.append(f"{counted(gain['n_higher'], 'subject')} higher and {gain['n_lower']} lower")
         parts.append(f"{gain['test']} " + ("p < 0.001" if gain["p"] < 0.001 else f"p = {gain['p']:.3f}"))
         parts += [] if is_general(gain) else ["of these fitted models only"]
     return f"{gain['gain_points']:+.1f} points ({'; '.join(parts)})"

@@ -58,6 +58,20 @@ def test_from_six_subjects_up_the_verdict_is_wilcoxons():
     assert verdict([-0.025, *gains[1:]])["outcome"] == "no_evidence"
 
 
+def test_gains_that_cancel_are_zero_and_no_loss():
+    scores = np.array([11, 14, 17, 19, 23, 25, 29]) / 30
+    for shift in range(1, len(scores)):
+        pairs = enumerate(zip(scores, np.roll(scores, shift), strict=True))
+        arms = {str(n): {"plain": old, "twin": old, "augmented": new} for n, (old, new) in pairs}
+        found = verdicts(predictions(arms, epochs=30), INFO)[0]
+        assert found["augmented_against_plain"]["gain_points"] == 0
+        assert "is +0.0 points (+0.0%;" in found["text"]
+
+
+def test_one_subject_is_counted_in_the_singular():
+    assert "; 1 subject higher and 2 lower" in verdict([0.3, -0.1, -0.1, 0, 0, 0])["text"]
+
+
 def test_a_claim_takes_its_direction_from_the_test_and_not_from_the_mean():
     found = verdict([0.025] * 6 + [0.05] * 5 + [-0.6])
     gain = found["augmented_against_plain"]

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Process 1 of a test host, in namespaces of its own: host.sh NAME DISK LAB
+# Process 1 of a test host, in namespaces of its own: host.sh NAME DISK LAB KEPT...
 # DISK becomes its home and its /tmp, and LAB, which holds the other hosts' disks, is hidden.
+# The KEPT folders stay in sight even if they lie in this computer's /tmp.
 set -euo pipefail
 name=$1 disk=$2 lab=$3
 
@@ -8,7 +9,13 @@ hostname "$name"
 ip link set lo up
 mount --bind "$disk" /srv
 mount -t tmpfs none "$lab"
-mount --bind /srv/tmp /tmp
+for kept in "${@:4}"; do
+    if [[ $kept == /tmp/* ]]; then
+        mkdir -p "/srv$kept"
+        mount --bind "$kept" "/srv$kept"
+    fi
+done
+mount --rbind /srv/tmp /tmp
 mount -t tmpfs -o size=4g none /dev/shm
 mount -t tmpfs none /run
 mkdir /run/sshd

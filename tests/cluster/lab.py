@@ -63,7 +63,7 @@ class Host:
 
     def boot(self):
         script = Path(__file__).with_name("host.sh")
-        self._process, self._pid = _start("bash", script, self.name, self.disk, self.lab.folder)
+        self._process, self._pid = _start("bash", script, self.name, self.disk, self.lab.folder, PROJECT, sys.prefix)
         self.boots += 1
         self.lab.plug(f"{self.name}-{self.boots}", self._pid)
         # A machine keeps its hardware address when it restarts.

@@ -129,7 +129,7 @@ def _own_memory(process):
 def memory(folder):
     peaks, methods = [], {"classifiers": "cca", "augmenters": "none", "transfer": "none", "trials": 1}
     for subjects in (4, 40):
-        name, simulator = f"eeg{subjects}", {"sfreq": 1024, "epochs": 12}
+        name, simulator = f"eeg{subjects}", {"sfreq": 256, "epochs": 48}
         process = psutil.Popen(
             command(folder, name, subjects=f"1-{subjects}", simulator=simulator, interval="0,5", **methods),
             env={**os.environ, "RAY_DEFAULT_OBJECT_STORE_MAX_MEMORY_BYTES": str(OBJECT_STORE)},

@@ -1,6 +1,6 @@
 """Each generator of the response on real EEG, at the settings that a search tries first. No test window is read.
 
-python -m tests.benchmarks.fidelity [kalunga,graz,speller]
+python -m tests.benchmarks.fidelity [kalunga,graz,physionet,speller]
 
 The recordings are read from BCI_SEARCH_EEG.
 """
@@ -71,4 +71,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1].split(",") if sys.argv[1:] else ["kalunga", "graz", "speller"])
+    main(sys.argv[1].split(",") if sys.argv[1:] else ["kalunga", "graz", "physionet", "speller"])

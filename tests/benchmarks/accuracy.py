@@ -92,7 +92,7 @@ def run_repeat(options, whole, link):
 
 
 def run_peer(peer, subjects, file):
-    """Its time leaves out reading the recordings, which the search's does not."""
+    """Its time leaves out reading the recordings, as the search's does."""
     began, parts = time.monotonic(), []
     for data in subjects:
         scores, classes = peer(data), np.array(data.prepared.classes)

@@ -19,21 +19,28 @@ from tests.signals import as_raw, simulated
 
 pytestmark = pytest.mark.figures
 
-FORMAT_1 = Path(__file__).parent / "format_1"
-every_paradigm = pytest.mark.parametrize("name", ["ssvep", "mi", "p300"])
+HERE = Path(__file__).parent
+FORMAT_2 = HERE / "format_2"
 
 
-def copy_of(name, tmp_path):
-    return shutil.copytree(FORMAT_1 / name, tmp_path / name)
+def each(paths, name="stored"):
+    paths = sorted(paths)
+    assert paths
+    return pytest.mark.parametrize(name, paths, ids=lambda path: "-".join(path.relative_to(HERE).parts))
+
+
+finished = [path.parent for path in HERE.glob("format_*/*/predictions.parquet")]
+
+
+def copy_of(stored, tmp_path):
+    return shutil.copytree(stored, tmp_path / stored.name)
 
 
 def ledger(folder):
     return (folder / "ledger.jsonl").read_text().splitlines()
 
 
-@pytest.mark.parametrize(
-    "bundle", sorted(FORMAT_1.glob("bundles/*/*")), ids=lambda path: f"{path.parent.name}-{path.name}"
-)
+@each(HERE.glob("format_*/bundles/*/*"), "bundle")
 def test_a_bundle_of_each_classifier_predicts_as_it_did(bundle):
     if bundle.name == "recurrence_resnet":
         pytest.importorskip("transformers")
@@ -41,53 +48,68 @@ def test_a_bundle_of_each_classifier_predicts_as_it_did(bundle):
     np.testing.assert_allclose(models.load(bundle).predict_proba(stored["windows"]), stored[bundle.name], atol=1e-4)
 
 
-@every_paradigm
-def test_a_studys_model_gives_the_studys_predictions(name):
-    recording = simulated(1, name, **STUDIES[name]["simulator"])[-1]
-    found = models.load(FORMAT_1 / name / "models/1").predict_windows(as_raw(recording))
-    expected = pd.read_parquet(FORMAT_1 / name / "predictions.parquet").query("subject == '1' and arm == 'exported'")
+def test_a_decimating_bundle_takes_arrays_at_the_rate_that_it_did():
+    model, stored = models.load(FORMAT_2 / "decimating/models/1"), np.load(FORMAT_2 / "decimating.npz")
+    assert (model.sfreq, model.n_times) == (stored["sfreq"], 128) == (128, 128)
+    np.testing.assert_allclose(model.predict_proba(stored["windows"]), stored["probabilities"], atol=1e-4)
+    pushed = [decision.probabilities for decision in model.push(np.hstack(stored["windows"]))]
+    np.testing.assert_allclose(pushed, stored["pushed"], atol=1e-4)
+
+
+@each(path for path in finished if path.name != "outer")
+def test_a_studys_model_gives_the_studys_predictions(stored):
+    options = STUDIES[stored.name]
+    recording = simulated(1, options.get("paradigm", "ssvep"), **options["simulator"])[-1]
+    found = models.load(stored / "models/1").predict_windows(as_raw(recording))
+    expected = pd.read_parquet(stored / "predictions.parquet").query("subject == '1' and arm == 'exported'")
     pd.testing.assert_frame_equal(found, expected[list(found)].reset_index(drop=True), atol=1e-5)
 
 
-@every_paradigm
-def test_its_generator_samples_as_it_did(name, tmp_path):
-    assert dispatch(["sample", str(FORMAT_1 / name), "--subjects", "1", "--count", "2", "--out", str(tmp_path)]) == 0
+@each(path for path in finished if (path / "generators").exists())
+def test_its_generator_samples_as_it_did(stored, tmp_path):
+    assert dispatch(["sample", str(stored), "--subjects", "1", "--count", "2", "--out", str(tmp_path)]) == 0
     (file,) = tmp_path.iterdir()
-    expected = np.load(FORMAT_1 / f"{name}-synthetic.npy")
+    expected = np.load(stored.with_name(f"{stored.name}-synthetic.npy"))
     np.testing.assert_allclose(mne.read_epochs(file, verbose="error").get_data(), expected, atol=1e-3 * expected.std())
 
 
-@every_paradigm
-def test_its_report_has_the_same_scores_and_gains(name, tmp_path):
-    folder = build(copy_of(name, tmp_path)).folder
+@each(path for path in finished if not path.name.endswith("-generator"))
+def test_its_report_has_the_same_scores_and_gains(stored, tmp_path):
+    folder = build(copy_of(stored, tmp_path)).folder
     for table, columns in (
         ("results.csv", ["subject", "arm", "validation", "test", "n_test", "config"]),
         ("gains.csv", ["heatmap", "row", "column", "gain_points", "n"]),
         ("comparisons.csv", ["subject", "arm", "against", "gain_points"]),
+        ("folds.csv", ["subject", "fold", "arm", "test", "recordings"]),
+        ("calibration.csv", ["subject", "arm", "epochs_per_class", "minutes", "test"]),
     ):
-        pd.testing.assert_frame_equal(*(pd.read_csv(one / table)[columns] for one in (folder, FORMAT_1 / name)))
-    assert "Each subject's best generator" in (folder / "report.html").read_text()
-    assert "more training than their twins" in (folder / "report.html").read_text()
-    assert list(folder.glob("figures/generator_1_*.png"))
+        if (stored / table).exists():
+            pd.testing.assert_frame_equal(*(pd.read_csv(one / table)[columns] for one in (folder, stored)))
+    page, has_generator = (folder / "report.html").read_text(), (stored / "generators").exists()
+    assert ("Each subject's best generator" in page) == has_generator == any(folder.glob("figures/generator_1_*.png"))
+    assert ("more training than their twins" in page) == (stored.parent.name == "format_1")
 
 
-@every_paradigm
-def test_its_command_leaves_a_finished_study_alone_and_more_trials_extend_it(name, tmp_path, monkeypatch):
+@each(path for path in finished if path.name in ("ssvep", "mi", "p300", "outer", "decimating"))
+def test_its_command_leaves_a_finished_study_alone_and_more_trials_extend_it(stored, tmp_path, monkeypatch):
     monkeypatch.setattr("reports.build.FIGURES", dict.fromkeys(FIGURES, ()))
-    folder, before = copy_of(name, tmp_path), ledger(FORMAT_1 / name)
+    folder, before, options = copy_of(stored, tmp_path), ledger(stored), STUDIES[stored.name]
     with no_workers():
-        search.run(**STUDIES[name], out=folder)
+        old = search.run(**options, out=folder).trials
         assert ledger(folder) == before
-        study = search.run(**{**STUDIES[name], "trials": 4}, out=folder)
+        study = search.run(**{**options, "trials": options["trials"] + 1}, out=folder)
     assert ledger(folder)[: len(before)] == before
-    assert len(study.trials) == len(before) + 2 * len(study.info["subjects"])
+    assert (
+        len(study.trials) == len(before) + old.query("arm != 'reference'").groupby(["subject", "fold", "arm"]).ngroups
+    )
     assert "failed" not in set(study.trials["state"])
     assert (study.info["test_looks"], study.info["failures"]) == (2, [])
     assert models.load(folder / "models/1").classes == tuple(study.info["classes"])
 
 
-def test_an_interrupted_study_reports_and_then_resumes_in_its_own_space(tmp_path):
-    folder, before = copy_of("interrupted", tmp_path), ledger(FORMAT_1 / "interrupted")
+@each(HERE.glob("format_*/interrupted"))
+def test_an_interrupted_study_reports_and_then_resumes_in_its_own_space(stored, tmp_path):
+    folder, before = copy_of(stored, tmp_path), ledger(stored)
     assert len(build(folder).trials) == len(before) == TRIALS_BEFORE_THE_INTERRUPTION
     with no_workers():
         study = search.run(**STUDIES["interrupted"], out=folder)
@@ -95,5 +117,5 @@ def test_an_interrupted_study_reports_and_then_resumes_in_its_own_space(tmp_path
     assert study.trials.groupby("arm").size().to_dict() == {"reference": 1, "plain": 5, "augmented": 5}
     assert study.finished
     assert study.info["test_looks"] == 1
-    space = json.loads((FORMAT_1 / "interrupted/study.json").read_text())["space"]
+    space = json.loads((stored / "study.json").read_text())["space"]
     assert space.items() <= study.info["space"].items()

@@ -21,7 +21,7 @@ from models.registry import CLASSIFIERS
 from search.cli.main import dispatch
 from search.storage.ledger import Ledger
 from tests.search.in_process import no_workers
-from tests.signals import simulated
+from tests.signals import as_raw, simulated
 
 COMMON = {"subjects": "1", "trials": 3, "training_scale": 0.01, "precision": "float32", "wandb": "disabled"}
 SSVEP = {
@@ -38,6 +38,15 @@ STUDIES = {
     "mi": {**COMMON, **DATA["mi"], "augmenters": "noise,cdcgan2d", "classifiers": "tangent,csp_lda", "delays": "0,1"},
     "p300": {**COMMON, **DATA["p300"], "augmenters": "template,cvae", "classifiers": "shrinkage_lda,xdawn"},
     "interrupted": {**COMMON, **SSVEP, "trials": 5},
+    "outer": {**COMMON, **SSVEP, "evaluation": "cross-session", "augmenters": "noise", "trials": 2},
+    "calibration": {**COMMON, **SSVEP, "calibration": "2", "augmenters": "noise", "trials": 2},
+    "decimating": {
+        **COMMON,
+        **DATA["mi"],
+        "simulator": {"sfreq": 512, "epochs": 6, "strength": 3},
+        "augmenters": "none",
+    },
+    "mi-generator": {**COMMON, **DATA["mi"], "augmenters": "cvae", "classifiers": "tangent"},
 }
 TRIALS_BEFORE_THE_INTERRUPTION = 6
 
@@ -61,6 +70,17 @@ def write_study(name, folder, scratch):
         (file,) = (scratch / "made").iterdir()
         np.save(folder / f"{name}-synthetic.npy", mne.read_epochs(file, verbose="error").get_data().astype("f4"))
         file.unlink()
+    if name == "decimating":
+        write_arrays(models.load(out / "models/1"), folder / "decimating.npz")
+
+
+def write_arrays(model, file):
+    """Windows at the rate that the model takes arrays to have, with what `predict_proba` and `push` made of them."""
+    raw = as_raw(simulated(1, "mi", **STUDIES["decimating"]["simulator"])[-1]).resample(model.sfreq, verbose="error")
+    signal = raw.get_data(list(model.channels), stop=4 * model.n_times).astype("f4")
+    windows = np.stack(np.split(signal, 4, axis=1))
+    pushed = [decision.probabilities for decision in model.push(signal)]
+    np.savez(file, windows=windows, sfreq=model.sfreq, probabilities=model.predict_proba(windows), pushed=pushed)
 
 
 def write_bundles(paradigm, folder, scratch):

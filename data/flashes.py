@@ -108,7 +108,7 @@ class Flashes:
         return [*(array.tolist() for array in arrays), self.grid and self.grid.model_dump()]
 
 
-def flash_columns(onsets: Sequence[int], flashes: Flashes | None, sfreq: float) -> dict[str, NDArray[np.int64]]:
+def flash_columns(onsets: ArrayLike, flashes: Flashes | None, sfreq: float) -> dict[str, NDArray[np.int64]]:
     """Gives the epochs at `onsets` their `block`, and their `code` and `key`, which are 0 if not known."""
     samples = np.asarray(onsets, np.int64)
     if flashes is not None and np.isin(samples, flashes.onsets).all():

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from data.checks import duplicates
-from data.checks.labels import classes_recorded_apart, common_targets, swapped_labels
+from data.checks.labels import classes_recorded_apart, classes_recorded_in_turn, common_targets, swapped_labels
 from data.checks.recordings import listed
 from data.epoching.pool import Pool
 from data.epoching.shards import Shard
@@ -17,6 +17,7 @@ from data.epoching.window_set import Windows, fold_rows, part_index, with_signal
 from data.errors import InputError
 from data.labels import frequency_of, in_order
 from data.paradigms import PARADIGMS
+from data.splits.blocks import with_blocks
 from data.splits.holdout import assign_folds, set_aside, sharing_samples
 
 NO_FOLD = -1
@@ -39,7 +40,9 @@ class Prepared:
     shared: dict[str, set[int]] = field(default_factory=dict)
     """For each other subject, its recordings that hold copies of this subject's EEG."""
     confound: str | None = None
-    """Why its scores may only tell its recordings apart, if they may."""
+    """Why its scores may only tell recordings or times apart, if they may."""
+    in_one_block: list[str] = field(default_factory=list)
+    """A class that time gives away, where the others are mixed."""
 
     @property
     def n_folds(self) -> int:
@@ -59,12 +62,16 @@ class Prepared:
         return [recording.name for recording in self.shard.info.recordings]
 
     @property
-    def calibration_minutes(self) -> float:
-        """Returns the training epochs, each at the mean pace of the recordings, pauses included."""
+    def calibration_minutes(self) -> float | None:
+        """Returns the training epochs, each at the mean pace of the recordings, pauses included.
+
+        It is None where the pauses are not known, as between epochs that came already cut.
+        """
         epochs = self.usable.groupby("epoch")[["recording", "onset"]].min()
         pace = epochs.groupby("recording")["onset"].diff().mean()
-        start, end = self.shard.info.windowing.interval
-        return float(self.training["epoch"].nunique() * (end - start if pd.isna(pace) else pace) / 60)
+        if pd.isna(pace) or not all(one.timed for one in self.shard.info.used):
+            return None
+        return float(self.training["epoch"].nunique() * pace / 60)
 
     def files(self, rows: pd.DataFrame) -> list[str]:
         return [self.recording_names[number] for number in np.unique(rows["recording"])]
@@ -100,9 +107,9 @@ def prepare(
     for one in prepared:
         one.classes = classes
         _require_decodable(one)
-        duplicates.drop_own_copies(one, test)
+        _check_order(one)
         split(one)
-    duplicates.drop_copies_of_test_data(prepared, split)
+    duplicates.drop_shared_eeg(prepared, split)
     duplicates.drop_repeated_windows(prepared, all_tested=not holdout)
     for one in prepared:
         if not holdout:
@@ -114,7 +121,7 @@ def prepare(
         require_training(one, "Add recordings or change --test" if holdout else "Add recordings")
         make_folds(one)
         _check_labels(one)
-        one.confound = classes_recorded_apart(one.usable)
+        one.confound = classes_recorded_apart(one.usable) or one.confound
     return prepared
 
 
@@ -142,13 +149,26 @@ def require_epochs(one: Prepared, rows: pd.DataFrame, part: str, remedy: str) ->
     for length in one.shard.info.windowing.lengths:
         present = set(rows["label"][rows["window"] == length])
         for label in (label for label in one.classes if label not in present):
-            twice = any("twice" in warning for warning in one.warnings)
+            twice = any("twice" in warning or "duplicate of" in warning for warning in one.warnings)
             raise InputError(
                 f"Subject {one.name}: class {label} is missing from the {part} "
                 f"({listed(one.files(rows) or one.recording_names)})."
                 f"{' Some of its EEG is there twice, and was dropped.' if twice else ''} "
                 f"{remedy}, or leave the class out with --events."
             )
+
+
+def _check_order(one: Prepared) -> None:
+    """Notes the classes that time gives away, and joins the epochs of classes that come in several blocks."""
+    if not all(recording.chronological for recording in one.shard.info.used):
+        return
+    one.confound, one.in_one_block = classes_recorded_in_turn(one.usable)
+    if not PARADIGMS[one.paradigm].evoked and (joined := with_blocks(one.usable)) is not one.usable:
+        one.usable = joined
+        one.warnings.append(
+            "its classes come in blocks, within which EEG drifts alike. Splits keep a block whole, and tests and "
+            "intervals count it as one answer."
+        )
 
 
 def _split(one: Prepared, patterns: Sequence[str] | None) -> None:

@@ -34,11 +34,28 @@ class Recording:
     date: datetime | None = None
     day: str | None = None
     """Equal for recordings of one day or session; None where the source does not say."""
+    session: str | None = None
+    """The day or session that its folder names."""
+    named_by_user: bool = False
+    """Whether its name is the user's own, and so may say that it is training or test data."""
     published_test: bool = False
     """Whether its source names it as test data."""
     interval: tuple[float, float] | None = None
     flashes: Flashes | None = None
     """Where it is of a speller, and says which row or column flashed."""
+    timed: bool = True
+    """Whether the time between its markers is real. It is not where epochs were cut and then joined."""
+    chronological: bool = True
+    """Whether its epochs are taken to be in the order in which they were recorded."""
+    bad_channels: tuple[str, ...] = ()
+    """Those of `channels` that are marked bad."""
+    bad_spans: tuple[tuple[int, int], ...] = ()
+    """The first sample of each stretch that is marked bad, and the one after its last. A break has no samples."""
+    reference: str | None = None
+    """What its channels are named as being referenced to."""
+    unit_stated: bool = False
+    unused: str | None = None
+    """Why a study leaves it out, once `data.in_use` has looked."""
     warnings: tuple[str, ...] = ()
     """What the reader had to assume or leave out. Each is a sentence, without the file's name."""
     notes: tuple[str, ...] = ()
@@ -49,6 +66,12 @@ class Recording:
     """The columns, channels, variables, streams or tables that the markers came from."""
     stamps: NDArray[np.float64] | None = None
     """(n_samples,) a table's timestamps in seconds, on which markers from another table are placed."""
+
+    def is_spoilt(self, starts: NDArray[np.int64], n_samples: int) -> NDArray[np.bool_]:
+        """Marks the stretches of this length that touch a bad span or cross a break, as MNE's Epochs do."""
+        spans = np.reshape(sorted(self.bad_spans), (-1, 2))
+        reach = np.r_[-np.inf, np.maximum.accumulate(spans[:, 1])]
+        return reach[np.searchsorted(spans[:, 0], starts + n_samples)] > starts
 
     def fingerprint(self) -> str:
         """Returns a hash of everything in the recording that can change a result."""
@@ -74,6 +97,8 @@ class Subject:
     name: str
     load: Callable[[], list[Recording]]
     """Returns the recordings, earliest first."""
+    order: Callable[[list[Recording]], list[Recording]] = field(default=list, kw_only=True)
+    """Orders and dates some of those as if there were no others."""
 
 
 def natural_key(name: str) -> list[str | int]:

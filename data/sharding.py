@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from joblib import cpu_count
@@ -15,12 +15,11 @@ from data.checks.recordings import require_markers
 from data.epoching.settings import DataSettings
 from data.epoching.shards import RecordingKey, Shard, cached_shard, shard_of
 from data.errors import InputError
+from data.in_use import in_use
 from data.recording import Recording, Subject
 from data.sizes import SubjectSize, processes_that_fit
 from data.sources.on_disk import SubjectOnDisk, Unavailable
-from data.units import amplitude, to_microvolts
 
-_SAMPLES_FOR_A_UNIT = 2000
 # A process takes seconds to import its libraries, so less work than this is done sooner in turn.
 _SECONDS_WORTH_PROCESSES = 15.0
 _BYTES_SHARDED_A_SECOND = 50e6
@@ -54,14 +53,15 @@ class _Job:
 
     def run(self, on_read: Callable[[list[Recording]], None] = lambda recordings: None) -> Shard:
         """Calls `on_read` before it writes a shard, and not if the cache has it."""
-        name, recordings = self.subject.name, _in_one_unit(self.subject.load())
+        name, recordings = self.subject.name, self.subject.load()
         keys = [RecordingKey.of(recording) for recording in recordings]
         if stamp := (_stamp(self.subject) if self.downloads else self.stamp):
             readings.note(name, stamp, self.cache, keys)
         if found := cached_shard(keys, self.settings, self.cache):
             return found
         require_markers(name, recordings, self.settings.events, self.settings.paradigm)
-        on_read(recordings)
+        recordings = in_use(recordings, self.settings, self.subject.order)
+        on_read([recording for recording in recordings if not recording.unused])
         return shard_of(recordings, keys, self.settings, self.cache)
 
 
@@ -146,14 +146,3 @@ def _processes(count: int) -> Iterator[ProcessPoolExecutor]:
         ) from error
     finally:
         pool.shutdown(kill_workers=True)
-
-
-def _in_one_unit(recordings: list[Recording]) -> list[Recording]:
-    """Each file's unit is judged alone, so millivolts near the dividing line can land a million apart."""
-    sizes = [amplitude(recording.signal, _SAMPLES_FOR_A_UNIT) for recording in recordings]
-    return [
-        replace(recording, signal=to_microvolts(recording.signal, sizes[0]))
-        if size and sizes[0] and not 1e-3 < size / sizes[0] < 1e3
-        else recording
-        for recording, size in zip(recordings, sizes, strict=True)
-    ]

@@ -1,13 +1,23 @@
-"""Volts or microvolts. Files often state the wrong one or none, so the size of the signal decides."""
+"""Volts, millivolts or microvolts. Files often state the wrong unit or none, so the size of the signal has a say."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from data.errors import InputError
+from data.recording import Recording
 
 # The middle, on a log scale, of amplitudes from 0.1 to 100,000, which are taken to be microvolts already.
 _TYPICAL_MICROVOLTS = 100.0
 _SAMPLES_LOOKED_AT = 20_000
+_BAND_HERTZ, _BAND_MICROVOLTS = (6.0, 30.0), 5.0
+_STRETCHES_MEASURED = 64
+LIKE_TRAINING = 8.0
+"""EEG of one person and set-up is within this factor of itself. A unit is a factor of 1,000."""
 
 
 def amplitude(signal: NDArray[np.floating], samples: int = _SAMPLES_LOOKED_AT) -> float:
@@ -33,12 +43,84 @@ def _medians(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     return (rows[each, (counts - 1) // 2] + rows[each, counts // 2]) / 2
 
 
-def to_microvolts(signal: ArrayLike, typical: float = _TYPICAL_MICROVOLTS) -> NDArray[np.float32]:
-    """Scales (n_channels, n_samples) by the power of a million that puts its amplitude nearest `typical`."""
+def band_amplitude(windows: NDArray[np.number], sfreq: float) -> float:
+    """Returns the usual RMS amplitude at 6 to 30 Hz of (n_windows, n_channels, n_times); 0 if no channel is live.
+
+    It hardly changes with drift, hum, artefacts, the rate or an export's filters, as the whole amplitude does.
+    """
+    chosen = windows[:: max(1, len(windows) // _STRETCHES_MEASURED)]
+    changes = np.nan_to_num(np.diff(chosen.astype(np.float64)), posinf=0, neginf=0)
+    taper, hertz = np.hanning(changes.shape[-1] + 2)[1:-1], fft.rfftfreq(changes.shape[-1], 1 / sfreq)
+    band = (hertz >= _BAND_HERTZ[0]) & (hertz <= _BAND_HERTZ[1])
+    # Taking differences keeps drift from leaking into the band, and its gain is divided out again.
+    spectra = fft.rfft((changes - changes.mean(-1, keepdims=True)) * taper)[..., band]
+    spectra /= 2 * np.sin(np.pi * hertz[band] / sfreq)
+    sizes = np.sqrt(2 * (np.abs(spectra) ** 2).sum(-1) / len(taper) / (taper**2).sum())
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+
+
+def stretches_of(recording: Recording, rows: Sequence[int] | slice = slice(None)) -> NDArray[np.float32]:
+    """Returns (n_stretches, n_rows, n_times): seconds from all over the recording, or the starts of its epochs."""
+    n_samples = recording.signal.shape[1]
+    joined = recording.interval and not recording.timed
+    length = n_samples // len(recording.onsets) if joined else round(recording.sfreq)
+    starts = np.arange(0, max(1, n_samples - length + 1), length)
+    chosen = starts[:: max(1, len(starts) // _STRETCHES_MEASURED)]
+    return np.stack([recording.signal[rows, start : start + min(length, round(recording.sfreq))] for start in chosen])
+
+
+def scaled(signal: ArrayLike, factor: float) -> NDArray[np.float32]:
     values = np.asarray(signal)
-    size = amplitude(values)
-    power = round(math.log(typical / size, 1e6)) if size > 0 and math.isfinite(size) else 0
-    scaled = np.empty(values.shape, np.float32)
+    result = np.empty(values.shape, np.float32)
     with np.errstate(over="ignore"):
-        np.multiply(values, 1e6 ** np.clip(power, -40, 40), out=scaled, dtype=np.float64, casting="unsafe")
-    return scaled
+        np.multiply(values, factor, out=result, dtype=np.float64, casting="unsafe")
+    return result
+
+
+def nearest_power(size: float, typical: float, base: float = 1e3) -> float:
+    """Returns the power of `base` by which `size` comes nearest `typical`."""
+    if not (0 < size < math.inf and typical > 0):
+        return 1.0
+    return float(base ** np.clip(round(math.log(typical, base) - math.log(size, base)), -40, 40))
+
+
+def is_like(size: float, typical: float, within: float = LIKE_TRAINING) -> bool:
+    return typical / within <= size <= typical * within
+
+
+def times_as_large(size: float, typical: float) -> str:
+    larger = size > typical
+    return f"{float(f'{size / typical if larger else typical / size:.2g}'):g} times {'larger' if larger else 'smaller'}"
+
+
+def to_microvolts(signal: ArrayLike) -> NDArray[np.float32]:
+    """Scales (n_channels, n_samples) by the power of a million that gives it an amplitude that EEG can have."""
+    return scaled(signal, nearest_power(amplitude(np.asarray(signal)), _TYPICAL_MICROVOLTS, 1e6))
+
+
+def in_one_unit(recordings: Sequence[Recording]) -> list[Recording]:
+    """Gives a subject's recordings the unit of the one that is most like microvolts.
+
+    One whose size lies between two units keeps the unit that it states, and is refused if it states none.
+    """
+    sizes = {one: size for one in recordings if (size := band_amplitude(stretches_of(one), one.sfreq))}
+    if len(sizes) < 2:
+        return list(recordings)
+    anchor = min(sizes.values(), key=lambda size: abs(math.log(size / _BAND_MICROVOLTS)))
+    converted = [size * nearest_power(size, anchor) for size in sizes.values()]
+    usual = float(np.median(converted + [anchor] * (len(converted) % 2 == 0)))
+    result = {}
+    for one, size in sizes.items():
+        factor = nearest_power(size, usual)
+        if not is_like(size * factor, usual):
+            if not one.unit_stated:
+                raise InputError(
+                    f"{one.name}: its EEG is {times_as_large(size * factor, usual)} than that of the subject's other "
+                    "recordings, which no change between volts, millivolts and microvolts explains. Convert it to "
+                    "their unit, or leave it out with --include."
+                )
+            factor = 1.0 if is_like(size, usual, 1e3) else factor
+        if factor != 1:
+            note = "Its unit differs from that of other recordings, and is converted."
+            result[one] = replace(one, signal=scaled(one.signal, factor), notes=(*one.notes, note))
+    return [result.get(one, one) for one in recordings]

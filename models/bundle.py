@@ -39,11 +39,15 @@ def files_of(manifest: Manifest, contents: Sequence[bytes]) -> dict[str, bytes]:
     }
 
 
-def write(folder: Path, manifest: Manifest, contents: Sequence[bytes]) -> Path:
-    """Replaces a bundle, and nothing else."""
+def write(folder: Path, manifest: Manifest, contents: Sequence[bytes], *, overwrite: bool = False) -> Path:
+    """Replaces a bundle, and nothing else. One that a study has scored goes only with `overwrite`."""
     found = sorted(folder.iterdir()) if folder.is_dir() else []
     if folder.is_file() or (found and not (folder / MANIFEST).is_file()):
         raise InputError(f"{folder} holds something other than a bundle. Give a new or empty folder.")
+    if found and not overwrite and _is_scored(folder / MANIFEST):
+        raise InputError(
+            f"{folder} holds a study's model, which would be lost. Give another folder, or overwrite=True."
+        )
     files = files_of(manifest, contents)
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
@@ -52,6 +56,13 @@ def write(folder: Path, manifest: Manifest, contents: Sequence[bytes]) -> Path:
         if path.name not in files and re.fullmatch(MEMBER_FILE, path.name):
             path.unlink()
     return folder
+
+
+def _is_scored(path: Path) -> bool:
+    try:
+        return _manifest(path).scored
+    except (ValueError, TypeError):
+        return True
 
 
 def of_own_making(manifest: Manifest, contents: Sequence[bytes]) -> Predictor:
@@ -138,9 +149,10 @@ def _model_card(manifest: Manifest) -> str:
     make_up = ", ".join(f"{count} {name}" for name, count in kinds.most_common())
     rows = {
         "Classes": ", ".join(manifest.classes),
-        "Input": f"{manifest.windowing.lengths[0]:g} s at {steps.sfreq:g} Hz",
+        "Input": f"{manifest.windowing.lengths[0]:g} s at {manifest.sfreq:g} Hz",
         "Channels, in the order of an array without names": ", ".join(manifest.channels),
-        "Filter": f"{steps.band[0]:g} to {steps.band[1]:g} Hz, inside each window",
+        "Filter": f"{steps.band[0]:g} to {steps.band[1]:g} Hz, inside each window"
+        + f", after resampling to {steps.sfreq:g} Hz" * (steps.sfreq != manifest.sfreq),
         "Model": manifest.members[0].recipe.describe() if len(manifest.members) == 1 else f"an ensemble of {make_up}",
         "Score": _score(manifest),
         "Made with": f"bci-search {manifest.versions['bci-search']}",

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from data.channels import find_channels
 from data.epoching.windows import Windowing, cut
 from data.errors import InputError
 from data.flashes import TARGET, chosen_grid
+from data.labels import describe_markers
 from data.paradigms import PARADIGMS
 from data.recording import Recording
-from data.units import to_microvolts
+from data.units import scaled, stretches_of
 from models.classifiers.base import Classifier
+from models.intake import Scale, picks_by_name, picks_in
 from models.live.pushing import Pushes
 from models.live.results import Decision
 from models.manifest import Manifest
 from models.pipeline import blended, one_at_a_time
-from models.placement import marker_classes, window_starts
+from models.placement import as_heeded, fitted_to, marker_classes, require_locked_windows, window_starts
 from models.spelling import spelled
 from models.threads import one_thread
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 class Predictor:
-    """Takes unfiltered EEG in volts or microvolts, matches its channels by name, and resamples it.
+    """Takes unfiltered EEG in volts, millivolts or microvolts, matches its channels by name, and resamples it.
 
     `models.load` makes one.
 
@@ -40,11 +41,11 @@ class Predictor:
     channels : tuple of str
         The channels that it needs.
     sfreq : float
-        Its sampling rate, in Hz.
+        The sampling rate of the recordings that it was trained on, in Hz. An array is taken to have it.
     window : float
         The length of a window, in seconds.
     n_times : int
-        The same in samples.
+        The same in samples at `sfreq`.
     info : dict
         The bundle's manifest, with its scores.
     """
@@ -54,11 +55,12 @@ class Predictor:
         self.classes: tuple[str, ...] = manifest.classes
         self.channels: tuple[str, ...] = manifest.channels
         self._inputs = manifest.preprocessing.inputs
-        self.sfreq: float = manifest.preprocessing.sfreq
+        self.sfreq: float = manifest.sfreq
         self.window: float = manifest.windowing.lengths[0]
         self.n_times: int = round(self.window * self.sfreq)
         self.info: dict[str, Any] = manifest.model_dump(mode="json")
         self._pushes: Pushes | None = None
+        self._scale = Scale(manifest)
 
     def predict(self, data: Any, *, channels: Sequence[str] | None = None, sfreq: float | None = None) -> Any:
         """Gives the most probable class.
@@ -84,13 +86,13 @@ class Predictor:
         Parameters
         ----------
         data : array, mne.io.Raw or mne.Epochs
-            An array is one window (n_channels, n_times) or several, in volts or microvolts. A Raw gives a row for each
+            An array is one window (n_channels, n_times) or several, all in one unit. A Raw gives a row for each
             window of `predict_windows`, and Epochs give a row for each epoch: the mean over its windows.
         channels : sequence of str, optional
             Names the array's rows. Without it, they are the model's `channels` or else all of the training data's, in
             that data's order.
         sfreq : float, optional
-            The array's sampling rate in Hz, if it is not the model's.
+            The array's sampling rate in Hz, if it is not `sfreq`.
 
         Returns
         -------
@@ -109,8 +111,8 @@ class Predictor:
                 f"A window is {shape[0]} channels x {shape[1]} samples ({self.window:g} s at {rate:g} Hz), not an "
                 f"array of shape {windows.shape}. Pass channels= and sfreq= if yours differ from the model's."
             )
-        rows = find_channels(self._inputs, names, "The window")
-        probabilities = self.probabilities_of(windows.reshape(-1, *shape)[:, rows], rate)
+        picked = picks_by_name(self.manifest, names, "The window").of(windows.reshape(-1, *shape))
+        probabilities = self.probabilities_of(scaled(picked, self._scale.of_windows(picked, rate, "The window")), rate)
         return probabilities[0] if windows.ndim == 2 else probabilities
 
     def predict_windows(
@@ -126,7 +128,8 @@ class Predictor:
         Parameters
         ----------
         data : mne.io.Raw or mne.Epochs
-            Windows follow the markers as in training. They slide along a Raw that has none of those markers.
+            Windows follow the markers as in training. They slide along a Raw that has none of those markers, unless
+            the model needs them locked to the stimulus. Those that touch a BAD_ span are left out.
         events : dict, optional
             Maps markers to classes, where they differ from the training data's.
         slide : bool, default False
@@ -141,13 +144,17 @@ class Predictor:
         """
         import pandas as pd
 
-        recording = data if isinstance(data, Recording) else self._recording(data)
+        recording = as_heeded(self.manifest, data if isinstance(data, Recording) else self._recording(data))
         self.restart()
-        rows = find_channels(self._inputs, recording.channels, recording.name)
+        picks, rows = picks_in(self.manifest, recording), range(len(recording.channels))
         n_times = round(self.window * recording.sfreq)
         marked = {} if slide or recording.interval is not None else self.marked(recording, events)
-        starts = window_starts(recording, self.windowing(step), marked)
-        windows = (cut(recording.signal, rows, start[None], n_times) for start in starts)
+        if self.manifest.recorded and not (marked or slide or recording.interval):
+            found = f"{recording.name} has {describe_markers(recording.markers)}, none of which starts an epoch"
+            require_locked_windows(self.manifest, found, "Name its markers with --events, or give --slide.")
+        starts = window_starts(recording, fitted_to(self.manifest, recording, self.windowing(step)), marked)
+        factor = Scale(self.manifest).of_recording(picks.of(stretches_of(recording)), recording.sfreq, recording.name)
+        windows = (scaled(picks.of(cut(recording.signal, rows, start[None], n_times)), factor) for start in starts)
         probabilities = np.concatenate([self.probabilities_of(window, recording.sfreq) for window in windows])
         table = pd.DataFrame(probabilities, columns=[f"p_{name}" for name in self.classes])
         table.insert(0, "onset", starts / recording.sfreq)
@@ -176,7 +183,7 @@ class Predictor:
         Parameters
         ----------
         samples : array of shape (n_channels, n_samples)
-            Any number of them, in volts or microvolts.
+            Any number of them. The first windows settle their unit.
         channels, sfreq
             As for `predict_proba`.
         markers : list of (sample, marker), optional
@@ -263,14 +270,12 @@ class Predictor:
         return table[known[table["epoch"]]].reset_index(drop=True) if known.any() else table
 
     def probabilities_of(self, windows: NDArray[Any], sfreq: float) -> NDArray[np.float64]:
-        """Decodes raw (n_windows, n_inputs, n_times), whose channels are in the order of the preprocessing."""
-        scaled = np.empty(windows.shape, np.float32)
-        for out, window in zip(scaled, windows, strict=True):
-            out[:] = to_microvolts(window, self.manifest.amplitude)
-        if not len(scaled):
+        """Decodes unfiltered (n_windows, n_inputs, n_times) with the channels, reference and unit of training."""
+        if not len(windows):
             return np.empty((0, len(self.classes)))
+        steps = self.manifest.preprocessing
         with one_thread():
-            X = self.manifest.preprocessing.apply(scaled, sfreq, self.n_times)
+            X = steps.apply(windows, sfreq, round(self.window * steps.sfreq))
             return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
 
     def _recording(self, data: Any) -> Recording:

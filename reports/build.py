@@ -24,6 +24,7 @@ from reports.figures import (
 from reports.figures.drawing import STYLE, Drawing
 from reports.page.render import render
 from reports.presets import ia376, matias2025, rosa2024
+from reports.presets.section import Section
 from reports.study import Study
 from reports.text import csv_text
 
@@ -44,21 +45,27 @@ FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
     "generators": [generator.sheets],
 }
 _PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia376": ia376.section}
-# What an earlier build may have left. Anything else in the folder is the user's.
+# What an earlier build may have left, each in all of its forms. Anything else in the folder is the user's.
 _OURS = re.compile(
     r"((scores|folds|calibration|decisions|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
-    r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)\.(png|svg|csv)"
+    r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance)|published_.+)"
 )
+_FORMS = (".png", ".svg", ".csv")
 
 
-def build(folder: Path) -> Study:
-    study, preset = Study(folder), None
+def draw(study: Study, parts: Iterable[str]) -> tuple[dict[str, list[Drawing]], Section | None]:
+    """Returns the figures of these sections of the page, and the preset's section."""
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         # A name in another script is a box in the PNG, and right in the SVG and the page.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        drawings = {part: [one for draw in family for one in draw(study)] for part, family in FIGURES.items()}
-        if study.tested and (section := _PRESETS.get(study.info["config"]["preset"])):
-            preset = section(study)
+        drawings = {part: [one for family in FIGURES[part] for one in family(study)] for part in parts}
+        section = _PRESETS.get(study.info["config"]["preset"]) if len(study.sound(study.predictions)) else None
+        return drawings, section(study) if section else None
+
+
+def build(folder: Path) -> Study:
+    study = Study(folder)
+    drawings, preset = draw(study, FIGURES)
     _write_tables(study)
     if preset:
         _write(folder / "published.csv", csv_text(preset.numbers))
@@ -88,13 +95,14 @@ def _write_tables(study: Study) -> None:
 
 def _write_figures(folder: Path, drawings: list[Drawing]) -> None:
     folder.mkdir(exist_ok=True)
-    written = set()
     for drawing in drawings:
-        for suffix, content in (("png", drawing.png), ("svg", drawing.svg), ("csv", csv_text(drawing.table))):
-            written.add(_write(folder / f"{drawing.name}.{suffix}", content))
-    for path in set(folder.iterdir()) - written:
-        if _OURS.fullmatch(path.name):
-            path.unlink()
+        for suffix, content in zip(_FORMS, (drawing.png, drawing.svg, csv_text(drawing.table).encode()), strict=True):
+            _write(folder / f"{drawing.name}{suffix}", content)
+    for name in {path.stem for path in folder.glob("*.svg")} - {drawing.name for drawing in drawings}:
+        files = [folder / f"{name}{suffix}" for suffix in _FORMS]
+        if _OURS.fullmatch(name) and all(file.is_file() for file in files):
+            for file in files:
+                file.unlink()
 
 
 def _write(path: Path, content: str | bytes) -> Path:

@@ -88,8 +88,10 @@ class StudyInfo(TypedDict, total=False):
     arrivals: dict[str, int]
     phase_locked: list[str]
     calibration_minutes: dict[str, float]
+    """It lacks the subjects for whom the time between epochs is not known."""
     warnings: list[str]
     confounded: dict[str, str]
+    in_one_block: dict[str, list[str]]
     versions: dict[str, str]
     later_versions: list[dict[str, str]]
     # What was settled at its start.
@@ -129,6 +131,12 @@ def searched_subjects(info: Mapping[str, Any]) -> list[str]:
     return [EVERYONE] if evaluation_of(info) == "cross-subject" else list(info["subjects"])
 
 
+def confounded_subjects(info: Mapping[str, Any]) -> list[str]:
+    """Returns those whose classes recordings or time give away. If that is all of them, their pool is one too."""
+    own = list(info.get("confounded", {}))
+    return own + [EVERYONE] * (len(own) == len(info["subjects"]))
+
+
 def split_of(info: Mapping[str, Any], subject: str, fold: int) -> Split:
     outer = info.get("outer_folds", {}).get(subject)
     return outer[fold] if outer and fold != ALL_DATA else info["split"][subject]
@@ -136,6 +144,12 @@ def split_of(info: Mapping[str, Any], subject: str, fold: int) -> Split:
 
 class StudyError(ValueError):
     """The folder is not a study that can be read. The message names the file, the cause and the remedy."""
+
+
+class DamagedFile(StudyError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is missing or damaged. Restore it, or run the search's command to make it again.")
+        self.path = path
 
 
 def read_info(folder: Path) -> StudyInfo:

@@ -1,6 +1,7 @@
 """A study folder, read."""
 
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,11 +16,22 @@ from reports.analysis.moabb_results import moabb_table
 from reports.analysis.remarks import confounds, remarks
 from reports.analysis.results import folds_table, results_table
 from reports.analysis.trials import trial_table, with_every_column
-from reports.analysis.verdict import verdicts
-from reports.schema import CALIBRATION, GENERATOR_CHECKS, GENERATORS, StudyError, read_info
+from reports.analysis.verdict import verdicts, with_shorter_calibrations
+from reports.labels import relabelled, relabelled_info
+from reports.schema import (
+    CALIBRATION,
+    GENERATOR_CHECKS,
+    GENERATORS,
+    DamagedFile,
+    StudyError,
+    confounded_subjects,
+    read_info,
+    searched_subjects,
+)
 from reports.text import safe_name
 
 _NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "arm", "label", "predicted", "epoch"])
+_OPTIONAL_TABLES = ("classifier_predictions", "transfer_predictions", "decisions", "spelling")
 _NO_CELLS = pd.DataFrame({"trial": pd.Series(dtype=int), "test": [], "twin_test": []})
 
 
@@ -30,6 +42,8 @@ class Study:
     ----------
     folder : path
         The `out` folder of a search.
+    labels : dict, optional
+        Other names for its subjects, in all of its tables.
 
     Attributes
     ----------
@@ -50,9 +64,9 @@ class Study:
     folder : Path
     """
 
-    def __init__(self, folder: str | PathLike[str]) -> None:
-        self.folder = Path(folder)
-        self.info = read_info(self.folder)
+    def __init__(self, folder: str | PathLike[str], labels: Mapping[str, str] | None = None) -> None:
+        self.folder, self._labels = Path(folder), dict(labels or {})
+        self.info = relabelled_info(read_info(self.folder), self._labels)
         self.finished = self.info.get("status") == "finished"
         # A study that is being extended still has the results of its last look at the test data.
         self.tested = self.finished or (self.info.get("status") == "searching" and "refit_seconds" in self.info)
@@ -67,9 +81,22 @@ class Study:
     def _read(self, name: str | Path) -> Any:
         path = self.folder / name
         try:
-            return pd.read_parquet(path) if path.suffix == ".parquet" else json.loads(path.read_bytes())
+            if path.suffix == ".parquet":
+                return relabelled(pd.read_parquet(path, page_checksum_verification=True), self._labels)
+            return relabelled(json.loads(path.read_bytes()), self._labels)
         except (OSError, ValueError) as error:
-            raise StudyError(f"{path} is missing or damaged. Restore it from a copy of the study.") from error
+            raise DamagedFile(path) from error
+
+    def read_everything(self) -> None:
+        """Raises if any table that the search wrote is damaged."""
+        for name in _OPTIONAL_TABLES:
+            self._optional(f"{name}.parquet")
+        for subject in searched_subjects(self.info):
+            self.generator_checks(subject)
+
+    def sound(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Leaves out the rows of confounded subjects, which enter no mean and no claim."""
+        return table[~table["subject"].isin(confounded_subjects(self.info))]
 
     def _optional(self, name: str) -> pd.DataFrame | None:
         return self._read(name) if self.tested and (self.folder / name).exists() else None
@@ -78,7 +105,7 @@ class Study:
         path = self.folder / "ledger.jsonl"
         lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
         try:
-            return trial_table(map(json.loads, lines), self.info["simulated"])
+            return relabelled(trial_table(map(json.loads, lines), self.info["simulated"]), self._labels)
         except (ValueError, KeyError, TypeError) as error:
             raise StudyError(f"{path} is damaged. Run the search's command again, which names the line.") from error
 
@@ -92,24 +119,31 @@ class Study:
 
     @cached_property
     def fold_words(self) -> list[str]:
-        return folds.in_words(self.folds, self.info)
+        return folds.in_words(self.sound(self.folds), self.info)
 
     @cached_property
     def moabb_results(self) -> pd.DataFrame:
-        return moabb_table(self.predictions, self.trials, self.info)
+        return moabb_table(self.sound(self.predictions), self.trials, self.info)
 
     @cached_property
     def gains(self) -> pd.DataFrame:
-        return gains_table(self.trials, self.test_grid).assign(simulated=self.info["simulated"])
+        return gains_table(self.trials, self.test_grid, confounded_subjects(self.info)).assign(
+            simulated=self.info["simulated"]
+        )
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
-        return comparisons_table(self.predictions, self.info["metric"]).assign(simulated=self.info["simulated"])
+        table = comparisons_table(self.sound(self.predictions), self.info["metric"])
+        return table.assign(simulated=self.info["simulated"])
 
     @cached_property
     def verdicts(self) -> list[dict[str, Any]]:
-        """Returns one for each window length."""
-        return verdicts(self.predictions, self.info, fidelity.never_learned(self.trials)) if self.tested else []
+        """Returns one for each window length, each with those of the repeats with a shorter calibration."""
+        if not self.tested:
+            return []
+        own = verdicts(self.sound(self.predictions), self.info, fidelity.never_learned(self.trials))
+        shorter = {count: repeat.verdicts for count, repeat in self.repeats.items()}
+        return [with_shorter_calibrations(verdict, shorter) for verdict in own]
 
     @cached_property
     def remarks(self) -> list[str]:
@@ -128,7 +162,7 @@ class Study:
     def classifiers(self) -> pd.DataFrame:
         """Returns each classifier's test gain from augmentation."""
         found = self._optional("classifier_predictions.parquet")
-        table = classifier_gains.classifier_table(_NO_PREDICTIONS if found is None else found, self.info)
+        table = classifier_gains.classifier_table(_NO_PREDICTIONS if found is None else self.sound(found), self.info)
         return table.assign(simulated=self.info["simulated"])
 
     @cached_property
@@ -143,7 +177,8 @@ class Study:
     @cached_property
     def decisions(self) -> pd.DataFrame | None:
         """Returns what each threshold of --confidence decides for each test epoch or character."""
-        return self._optional("decisions.parquet")
+        found = self._optional("decisions.parquet")
+        return None if found is None else self.sound(found)
 
     @cached_property
     def spelling(self) -> pd.DataFrame:
@@ -156,7 +191,7 @@ class Study:
     @cached_property
     def transfer_predictions(self) -> pd.DataFrame:
         found = self._optional("transfer_predictions.parquet")
-        return _NO_PREDICTIONS if found is None else found
+        return _NO_PREDICTIONS if found is None else self.sound(found)
 
     @cached_property
     def transfer(self) -> pd.DataFrame:
@@ -171,7 +206,7 @@ class Study:
     def repeats(self) -> dict[int, "Study"]:
         """Returns the tested studies of --calibration, by their epochs per class."""
         folders = [path.parent for path in self.folder.glob(f"{CALIBRATION}/*/study.json")] if self.tested else []
-        found = {int(folder.name): Study(folder) for folder in folders if folder.name.isdecimal()}
+        found = {int(folder.name): Study(folder, self._labels) for folder in folders if folder.name.isdecimal()}
         return {count: found[count] for count in sorted(found) if found[count].tested}
 
     @cached_property
@@ -184,7 +219,8 @@ class Study:
 
     def generator_checks(self, subject: str) -> list[dict[str, Any]]:
         """Returns one for each window length at which the subject has a best generator."""
-        place = self.folder / GENERATORS / safe_name(subject)
+        stored = next((name for name, label in self._labels.items() if label == subject), subject)
+        place = self.folder / GENERATORS / safe_name(stored)
         return [self._read(path.relative_to(self.folder)) for path in sorted(place.rglob(GENERATOR_CHECKS))]
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 _UNSAFE = re.compile(r"[^\w .+=,@()-]|^[. -]|[. ]$")
 _FORMULA = re.compile(r"^(?=\s*[=+@-]|[\t\r])")
-_LONGEST_NAME = 120
+_LONGEST_NAME, _MOST_FILES = 120, 6
 
 
 def safe_name(name: str) -> str:
@@ -49,3 +49,11 @@ def at_window(window: float, info: Mapping[str, Any]) -> str:
 def unit_name(info: Mapping[str, Any]) -> str:
     """Returns what tests and intervals count."""
     return "characters or blocks of time" if info["metric"] == "auc" else "epochs"
+
+
+def split_in_words(split: Mapping[str, Any]) -> str:
+    """Says what a subject is tested and trained on, from an entry of study.json's `split`."""
+    test, training = (listed(split[f"{side}_recordings"], _MOST_FILES) for side in ("test", "training"))
+    if split["test_recordings"] == split["training_recordings"]:
+        return f"tested on {split['test_rule']} of {test}, and trained on the rest"
+    return f"tested on {test} ({split['test_rule']}), and trained on {training}"

@@ -6,7 +6,9 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reports.schema import Limits, StudyInfo
+from data.errors import InputError
+from reports.schema import DamagedFile, Limits, StudyInfo
+from reports.study import Study
 from search.cli.terminal import Terminal
 from search.config import StudyConfig
 from search.evaluation import winners
@@ -59,6 +61,23 @@ class Stages:
         added = self._described.get("added_seconds") or (stored.get("added_seconds", 0.0) if stored else 0.0)
         self._clock = Clock(started, max(earlier), time_limit(config, problems) + added)
         self._patience, self._began = patience(config, self._clock.limit), False
+        self._damaged = self._has_damaged_results()
+        cautions = {name: self._described.get(name) for name in ("confounded", "in_one_block", "calibration_minutes")}
+        if stored and any(stored.get(name, {}) != value for name, value in cautions.items()):
+            folder.update(**cautions)
+
+    def _has_damaged_results(self) -> bool:
+        """Says whether a finished study has lost a table that its ledger can make again."""
+        if not self._stored or self._stored.get("status") != "finished":
+            return False
+        try:
+            Study(self._folder.path).read_everything()
+        except DamagedFile as error:
+            if len(self._ledger.records) < self._stored.get("trials_at_last_look", 0):
+                raise InputError(f"{error.path} is damaged, and the ledger has lost trials. Restore both.") from error
+            self._terminal.say(f"{error.path} is missing or damaged, and is made again.")
+            return True
+        return False
 
     def _make_room_for_newcomers(self, stored: StudyInfo) -> None:
         """They get their share of a stated budget. Those who were tested are not searched again for their sake."""
@@ -82,7 +101,8 @@ class Stages:
     def test_pending(self) -> bool:
         before = self._folder.info
         flags = ("test_grid", "refit_all")
-        return before["status"] == "testing" or any(getattr(self._config, f) and not before["config"][f] for f in flags)
+        added = any(getattr(self._config, flag) and not before["config"][flag] for flag in flags)
+        return before["status"] == "testing" or added or self._damaged
 
     def require_same_plugins(self) -> None:
         if self._stored:

@@ -46,7 +46,7 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
     studies = [_run(config, problems, out, terminal, absences, preparation_seconds=time.monotonic() - started)]
     for count, shortened in repeats.items():
         terminal.say(f"Repeating the study with the first {count} training epochs per class.")
-        repeat = config.model_copy(update={"wandb": "disabled", "test_grid": False, "refit_all": False})
+        repeat = config.model_copy(update={"wandb": "disabled"})
         studies.append(_run(repeat, shortened, out / CALIBRATION / str(count), terminal, absences, like=studies[0]))
     if repeats:
         with room_in(out), open_folder(out):
@@ -69,7 +69,8 @@ def _run(
     like: Study | None = None,
 ) -> Study:
     """Runs or resumes the study in `out`. A new one takes its space, device and training scale from `like`."""
-    with room_in(out), open_folder(out) as folder, tracked(out, config.wandb, models=config.wandb_models) as tracker:
+    tracking = tracked(out, config.wandb, models=config.wandb_models, names=config.wandb_names)
+    with room_in(out), open_folder(out) as folder, tracking as tracker:
         stages = Stages(config, problems, folder, terminal, like.info if like else None, absences)
         if stages.searching or stages.test_pending:
             stages.require_same_plugins()
@@ -79,6 +80,7 @@ def _run(
                 stages.begin(executor, preparation_seconds)
                 tracker.start()
                 context = stages.settle_training(executor)
+                terminal.say(tracker.announcement())
                 arms = stages.explore(executor, context)
                 plans = stages.fix_winners(executor, arms)
                 stages.test_and_export(executor, context, plans)
@@ -86,6 +88,7 @@ def _run(
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
         study = build(out)
         if not folder.info.get("reported"):
+            terminal.say(tracker.announcement())
             terminal.say(tracker.finish(SEARCH_PATIENCE_SECONDS))
             stages.note_upload(done=tracker.done)
             study.info = folder.info

@@ -17,14 +17,10 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session")
 def eeg():
-    """The folder of real recordings. Without it a test skips, except in CI, where it fails."""
-    folder = os.environ.get("BCI_SEARCH_EEG")
-    if folder and Path(folder).is_dir():
-        return Path(folder).resolve()
-    reason = "set BCI_SEARCH_EEG to the folder of real recordings"
-    if os.environ.get("CI"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+    """The folder of real recordings. A test skips where none is named, and fails where the one named is not there."""
+    if not (folder := os.environ.get("BCI_SEARCH_EEG")):
+        pytest.skip("set BCI_SEARCH_EEG to the folder of real recordings")
+    return Path(folder).resolve(strict=True)
 
 
 @pytest.fixture(scope="session", autouse=True)

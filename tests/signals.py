@@ -26,7 +26,9 @@ def prepared(cache, subjects, *, test=None, reject=None, **settings):
     """`subjects` is one subject's recordings, or a dict of several."""
     named = subjects if isinstance(subjects, dict) else {"1": subjects}
     listed = [Subject(name, recordings.copy) for name, recordings in named.items()]
-    result = prepare(make_shards(listed, SETTINGS.model_copy(update=settings), cache), test=test, reject=reject)
+    result = prepare(
+        make_shards(listed, SETTINGS.model_copy(update={**settings, "test": test}), cache), test=test, reject=reject
+    )
     return result if isinstance(subjects, dict) else result[0]
 
 

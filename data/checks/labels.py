@@ -1,4 +1,4 @@
-"""Checks for swapped labels, on the training data alone."""
+"""Checks for swapped labels, on the training data alone, and for classes that recordings or time give away."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -12,6 +12,7 @@ from data.checks.recordings import listed
 from data.epoching.window_set import Windows
 from data.labels import frequency_of
 from data.signal.cca import canonical_correlations
+from data.splits.blocks import is_confounded, told_by_time
 
 _FALSE_ALARM_RATE = 0.05
 
@@ -76,6 +77,18 @@ def classes_recorded_apart(index: pd.DataFrame) -> str | None:
         return None
     apart = "each recording holds one class" if n_groups == len(together) else "some classes never share a recording"
     return (
-        f"{apart}, so a model can score well by telling recordings apart, whatever the brain did. No claim about "
-        "chance is made. Record the classes mixed within each recording."
+        f"{apart}, so a model can score well by telling recordings apart, whatever the brain did. The score is "
+        "confounded, and no claim about chance is made. Record the classes mixed within each recording."
     )
+
+
+def classes_recorded_in_turn(index: pd.DataFrame) -> tuple[str | None, list[str]]:
+    """Returns a warning if time alone tells the classes apart. Otherwise it returns any class that has one block."""
+    apart = told_by_time(index)
+    if not is_confounded(apart, index["label"].nunique()):
+        return None, apart
+    return (
+        f"{'class' if len(apart) == 1 else 'each of the classes'} {listed(apart)} comes in one block of time, so a "
+        "model can score well by following drift, whatever the brain did. The score is confounded, and no claim about "
+        "chance is made. Record the classes mixed; if the epochs were sorted afterwards, give their true order."
+    ), []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data.recording import Recording
 
@@ -10,14 +11,27 @@ from data.recording import Recording
 _SHORTEST_PADDING = 4
 
 
+def _zeros(recording: Recording) -> NDArray[np.intp]:
+    """Returns the samples at which every channel is exactly zero."""
+    zeros = np.flatnonzero(recording.signal[0] == 0)
+    for channel in recording.signal[1:]:
+        zeros = zeros[channel[zeros] == 0]
+    return zeros
+
+
+def is_joined(recording: Recording) -> bool:
+    """Says whether zeros lie between its first marker and its last, as where ready-cut trials were joined."""
+    if len(recording.signal) < 2 or len(recording.onsets) < 2:
+        return False
+    first, last = np.searchsorted(_zeros(recording), recording.onsets[[0, -1]])
+    return bool(last - first >= _SHORTEST_PADDING)
+
+
 def padding_faults(recording: Recording, onsets: Sequence[int], span: tuple[int, int]) -> list[str]:
     """`span` is the first sample of an epoch and the one after its last, counted from its marker."""
     if len(recording.signal) < 2 or not len(onsets):
         return []
-    zeros = np.flatnonzero(recording.signal[0] == 0)
-    for channel in recording.signal[1:]:
-        zeros = zeros[channel[zeros] == 0]
-    markers = np.asarray(onsets)
+    zeros, markers = _zeros(recording), np.asarray(onsets)
     padded = np.searchsorted(zeros, markers + span[1]) - np.searchsorted(zeros, markers + span[0]) >= _SHORTEST_PADDING
     if not padded.any():
         return []

@@ -6,6 +6,7 @@ import numpy as np
 
 from data.channels import channel_key
 from data.epoching.preprocessing import Preprocessing
+from data.epoching.windows import Epochs
 from data.errors import InputError
 from data.labels import assign_classes, class_named, describe_markers, matches
 from data.paradigms import PARADIGMS
@@ -59,6 +60,13 @@ def differences(recordings: Sequence[Recording], chosen: Preprocessing, channels
                 f"{recording.name}: its rate of {recording.sfreq:g} Hz differs from that of other recordings; "
                 f"it is resampled to {chosen.sfreq:g} Hz."
             )
+    used = set(map(channel_key, chosen.inputs))
+    for recording in () if channels_given else recordings:
+        if bad := [name for name in recording.bad_channels if channel_key(name) not in used]:
+            warnings.append(
+                f"{recording.name}: {len(bad)} of its channels {'is' if len(bad) == 1 else 'are'} marked bad, and left "
+                f"out: {', '.join(bad)}. --channels takes a channel back."
+            )
     everything = {channel_key(name): name for recording in recordings for name in recording.channels}
     if not channels_given or len(chosen.reference) > len(chosen.channels):
         for recording in recordings:
@@ -111,12 +119,13 @@ def _duplicated(recording: Recording, rows: list[int]) -> list[str]:
     return [f"{label[j]} (same as {label[alike[:, j].argmax()]})" for j in np.flatnonzero(alike.any(0))]
 
 
-def epoch_faults(onsets: Sequence[int], n_samples: int, dropped: int, *, overlap_expected: bool) -> list[str]:
-    warnings = []
-    if dropped:
-        warnings.append(f"{dropped} of {len(onsets) + dropped} epochs run off the end and are dropped.")
-    elif not onsets:
-        warnings.append("it has none of the markers in use, and is left out.")
+def epoch_faults(epochs: Epochs, n_samples: int, *, overlap_expected: bool) -> list[str]:
+    warnings, onsets = [], epochs.onsets
+    total = len(onsets) + epochs.cut_off + epochs.bad
+    if epochs.cut_off:
+        warnings.append(f"{epochs.cut_off} of {total} epochs run off the end and are dropped.")
+    if epochs.bad:
+        warnings.append(f"{epochs.bad} of {total} epochs touch a BAD_ span, a break or lost samples, and are dropped.")
     if not overlap_expected and (overlapping := int(np.sum(np.diff(onsets) < n_samples))):
         warnings.append(
             f"{overlapping} of {len(onsets)} epochs overlap the one before. None is dropped for that, but a "

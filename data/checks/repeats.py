@@ -113,9 +113,9 @@ def copies_among(
     rank: NDArray[np.integer],
     window: Callable[[int], NDArray[np.float32]],
     band: Band,
-    worth_comparing: Callable[[int, int], bool],
+    worth_comparing: Callable[[int, int, int], bool],
 ) -> Iterator[tuple[int, int]]:
     """Yields each window that is a copy of one of a lower rank, after that one."""
     for first, second, lag in prints.alike(rank):
-        if worth_comparing(first, second) and same_eeg(window(first), window(second), lag, band):
+        if worth_comparing(first, second, lag) and same_eeg(window(first), window(second), lag, band):
             yield first, second

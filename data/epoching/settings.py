@@ -46,9 +46,11 @@ class DataSettings(BaseModel):
     decimate: bool = False
     """Without `resample`, whether the rate is lowered to what the band needs."""
     reference: tuple[str, ...] | None = None
+    test: tuple[str, ...] | None = None
+    """Of a recording and its copy, the one that this names stays."""
 
     def windowing(self, recordings: Sequence[Recording]) -> Windowing:
-        start, stop = self._interval(recordings)
+        start, stop = self.epoch_interval(recordings)
         duration = round(stop - start, 6)
         lengths = self.window or tuple(n for n in self.preferred_window if n <= duration) or (duration,)
         if max(lengths) > duration:
@@ -74,7 +76,7 @@ class DataSettings(BaseModel):
             return min(self.resample, slowest)
         return decimated(slowest, self.band) if self.decimate else slowest
 
-    def _interval(self, recordings: Sequence[Recording]) -> tuple[float, float]:
+    def epoch_interval(self, recordings: Sequence[Recording]) -> tuple[float, float]:
         if self.interval is not None:
             return self.interval
         for recording in recordings:
@@ -91,16 +93,22 @@ class DataSettings(BaseModel):
         return (max(start, 0.0) if stop > 0 else start, stop)
 
     def preprocessing(self, recordings: Sequence[Recording]) -> Preprocessing:
-        """Reconciles the recordings: the channels that all of them have, at the lowest of their rates."""
+        """Reconciles the recordings: the good channels that all of them have, at the lowest of their rates."""
         named = () if self.reference in (None, ("average",)) else self.reference or ()
         for recording in recordings:
             find_channels([*(self.channels or ()), *named], recording.channels, recording.name)
-        shared = _shared_channels(recordings)
+        shared = _shared_channels(recordings, (*(self.channels or ()), *named))
 
         def spelt(names: Sequence[str]) -> tuple[str, ...]:
             return tuple(dict.fromkeys(shared[i] for i in find_channels(names, shared, recordings[0].name)))
 
         channels = spelt(self.channels) if self.channels else shared
+        fewest, most = (choose(recordings, key=lambda recording: len(recording.channels)) for choose in (min, max))
+        if not self.channels and 2 * len(fewest.channels) < len(most.channels):
+            raise InputError(
+                f"{fewest.name}: it has {len(fewest.channels)} channels, which would cut the model down from the "
+                f"{len(most.channels)} of {most.name}. Leave it out with --include, or name the channels in --channels."
+            )
         reference = shared if self.reference == ("average",) else spelt(named)
         if len(reference) == 1 and channels == reference:
             raise InputError(
@@ -109,6 +117,12 @@ class DataSettings(BaseModel):
             )
         slowest = min(recordings, key=lambda recording: recording.sfreq)
         sfreq = self.rate(slowest.sfreq)
+        best = max(self.rate(recording.sfreq) for recording in recordings)
+        if not self.resample and sfreq < best / 2 and sfreq / 2 < self.band[1]:
+            raise InputError(
+                f"{slowest.name}: its rate of {slowest.sfreq:g} Hz would cut the other recordings down from "
+                f"{best:g} Hz. Leave it out with --include, or give --resample {slowest.sfreq:g}."
+            )
         if self.band[0] >= sfreq / 2:
             remedy = "correct --sfreq" if sfreq == slowest.sfreq else "raise --resample"
             raise InputError(
@@ -125,8 +139,11 @@ class DataSettings(BaseModel):
         )
 
 
-def _shared_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
-    """Returns them sorted by name, so that the order in the files changes nothing."""
+def _shared_channels(recordings: Sequence[Recording], named: Sequence[str]) -> tuple[str, ...]:
+    """Returns them sorted by name, so that the order in the files changes nothing.
+
+    A channel that any recording marks bad is left out, unless it is `named`.
+    """
     counts = Counter(key for recording in recordings for key in set(map(channel_key, recording.channels)))
     spelling = {channel_key(name): name for name in recordings[0].channels}
     shared = tuple(spelling[key] for key in sorted(spelling) if counts[key] == len(recordings))
@@ -137,4 +154,11 @@ def _shared_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
             f"{odd.name} has channels {', '.join(odd.channels)}, and {other.name} has "
             f"{', '.join(other.channels)}: no channel is in every recording. Leave one out with --include."
         )
-    return shared
+    bad = {channel_key(name) for recording in recordings for name in recording.bad_channels}
+    bad -= {channel_key(shared[place]) for place in find_channels(named, shared, recordings[0].name)}
+    if not (good := tuple(name for name in shared if channel_key(name) not in bad)):
+        raise InputError(
+            f"{', '.join(one.name for one in recordings if one.bad_channels)}: every channel is marked bad. Name "
+            "those to use in --channels, or leave the file out with --include."
+        )
+    return good

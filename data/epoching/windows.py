@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,16 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat
 from data.errors import InputError
 from data.recording import Recording
 from data.sources.files.markers import SAME_EVENT_SAMPLES
+
+
+class Epochs(NamedTuple):
+    onsets: list[int]
+    """The marker's sample for each epoch that can be used."""
+    labels: list[str]
+    cut_off: int
+    """How many others run off an end of the recording."""
+    bad: int
+    """How many others touch a bad span."""
 
 
 class Windowing(BaseModel):
@@ -33,10 +44,10 @@ class Windowing(BaseModel):
         first = round(self.interval[0] * sfreq)
         return first, first + round(round(self.interval[1] - self.interval[0], 6) * sfreq)
 
-    def epochs(self, recording: Recording, classes: Mapping[str, str]) -> tuple[list[int], list[str], int]:
-        """Returns the marker sample and class of each whole epoch, and how many ran off an end of the recording."""
-        first, end = self.span(recording.sfreq)
+    def require_inside(self, recording: Recording) -> None:
+        """Refuses ready-cut epochs that do not cover the interval."""
         if recording.interval is not None:
+            first, end = self.span(recording.sfreq)
             low, high = (round(seconds * recording.sfreq) for seconds in recording.interval)
             if first < low or end > high:
                 raise InputError(
@@ -44,6 +55,10 @@ class Windowing(BaseModel):
                     f"{recording.interval[1]:g} s, which does not cover --interval {self.interval[0]:g},"
                     f"{self.interval[1]:g}. Narrow the interval."
                 )
+
+    def epochs(self, recording: Recording, classes: Mapping[str, str]) -> Epochs:
+        """Finds the recording's epochs of these classes, by marker."""
+        first, end = self.span(recording.sfreq)
         pairs = zip(recording.onsets.tolist(), recording.markers, strict=True)
         marked: list[tuple[int, str]] = []
         previous = ""
@@ -55,7 +70,10 @@ class Windowing(BaseModel):
             elif classes[marker] != marked[-1][1]:
                 raise InputError(_clash(recording, previous, marker, marked[-1][0], onset))
         whole = [pair for pair in marked if pair[0] + first >= 0 and pair[0] + end <= recording.signal.shape[1]]
-        return [onset for onset, _ in whole], [label for _, label in whole], len(marked) - len(whole)
+        spoilt = recording.is_spoilt(np.array([onset + first for onset, _ in whole], np.int64), end - first)
+        kept = [pair for pair, bad in zip(whole, spoilt, strict=True) if not bad]
+        onsets, labels = [onset for onset, _ in kept], [label for _, label in kept]
+        return Epochs(onsets, labels, cut_off=len(marked) - len(whole), bad=len(whole) - len(kept))
 
 
 def _clash(recording: Recording, first: str, second: str, at: int, then: int) -> str:

@@ -36,7 +36,8 @@ def subjects_in_memory(
                 f"subject {name}: got {kinds}. Give an MNE Raw or Epochs, an (X, y) tuple, "
                 "a dict with X, y and sfreq, or a list of those."
             )
-        subjects.append(Subject(str(name), partial(_load, str(name), items, Choices(sfreq, markers, tuple(channels)))))
+        load = partial(_load, str(name), items, Choices(sfreq, markers, tuple(channels)))
+        subjects.append(Subject(str(name), load, order=with_days))
     return subjects
 
 

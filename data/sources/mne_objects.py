@@ -27,7 +27,7 @@ from data.sources.files.markers import (
     bci2000_events,
     bci2000_flashes,
     marker_text,
-    without_spans,
+    parted,
 )
 from data.sources.files.roles import Role, roles, state_key
 
@@ -56,12 +56,12 @@ def from_raw(
         limits.check_shape(len(picks), raw.n_times)
         signal = raw.get_data(picks, verbose="error") if picks else np.empty((0, 0))
         tracks = _tracks(raw, other_rates, dict(zip(picks, signal, strict=True)))
-        annotated, annotation_warnings = _annotation_events(raw)
+        annotated, bad_spans = _annotations(raw)
         states = _flash_states(tracks, raw.n_times)
         flashed = bci2000_events(states) if states else []
         trigger_warnings = _set_triggers_aside(tracks, choices, flashes=bool(states))
         inventory = Inventory(tracks, choices)
-        warnings = _channel_warnings(inventory, raw.info)
+        _require_eeg(inventory, raw.info)
         if apart := [t.name for t in tracks if t.stride != 1 and t.role is Role.OTHER and is_electrode(t.name)]:
             inventory.notes.append(f"Channels at another rate are left out: {', '.join(apart)}. --channels keeps them.")
         # Beside BCI2000's flashes, annotations only say when recording began.
@@ -78,11 +78,12 @@ def from_raw(
             inventory.channels,
             events,
             date=date and date + timedelta(seconds=raw.first_time),
-            warnings=warnings + annotation_warnings + trigger_warnings + merge_warnings,
+            warnings=trigger_warnings + merge_warnings,
         )
         flashes = bci2000_flashes(states) if states else None
         flashes = flashes and replace(flashes, grid=_grid(raw, flashes))
-        return inventory.described(replace(recording, name=name, flashes=flashes))
+        recording = replace(recording, name=name, flashes=flashes, bad_spans=recording.bad_spans + bad_spans)
+        return _described(recording, inventory, raw.info)
 
 
 def from_epochs(epochs: mne.BaseEpochs, name: str, choices: Choices = NO_CHOICES) -> Recording:
@@ -95,14 +96,7 @@ def from_epochs(epochs: mne.BaseEpochs, name: str, choices: Choices = NO_CHOICES
         tracks = [_track(*kind, everything[:, index].ravel) for index, kind in enumerate(kinds)]
         inventory = Inventory(tracks, choices)
         inventory.used = [choices.markers or "events"]
-        warnings = _channel_warnings(inventory, loaded.info)
-        steps = np.diff(np.sort(loaded.events[:, 0]))
-        # Steps of one are the placeholders that EpochsArray makes up.
-        if overlaps := int(np.sum((steps > 1) & (steps < len(loaded.times) - 1))):
-            warnings.append(
-                f"{overlaps} of its epochs overlapped the next before they were cut, so a split can share "
-                "samples. Give the continuous recording to rule that out."
-            )
+        _require_eeg(inventory, loaded.info)
         recording = epoched(
             everything[:, inventory.eeg],
             loaded.info["sfreq"],
@@ -110,9 +104,8 @@ def from_epochs(epochs: mne.BaseEpochs, name: str, choices: Choices = NO_CHOICES
             _epoch_labels(loaded, choices),
             tmin=loaded.tmin,
             date=loaded.info["meas_date"],
-            warnings=warnings,
         )
-    return inventory.described(replace(recording, name=name))
+    return _described(replace(recording, name=name), inventory, loaded.info)
 
 
 def _epoch_labels(epochs: mne.BaseEpochs, choices: Choices) -> list[str]:
@@ -164,22 +157,24 @@ def _resampled(track: Track, n_samples: int) -> NDArray[np.float64]:
     return values if track.stride == 1 else resample(values, n_samples, values.size, verbose="error")
 
 
-def _channel_warnings(inventory: Inventory, info: mne.Info) -> list[str]:
-    channels = inventory.channels
-    if not channels:
+def _require_eeg(inventory: Inventory, info: mne.Info) -> None:
+    if not inventory.channels:
         raise NotARecording(
             f"none of its channels is EEG ({', '.join(info['ch_names'][:12])}). "
             "Give the EEG channels the type eeg and their electrodes' names."
         )
-    bad = [channel for channel in channels if channel in info["bads"]]
-    warning = f"Channels marked bad are kept: {', '.join(bad)}. Leave them out with --channels."
-    return [warning] if bad else []
 
 
-def _annotation_events(raw: mne.io.BaseRaw) -> tuple[list[Event], list[str]]:
+def _described(recording: Recording, inventory: Inventory, info: mne.Info) -> Recording:
+    bad = tuple(name for name, own in zip(recording.channels, inventory.channels, strict=True) if own in info["bads"])
+    return inventory.described(replace(recording, bad_channels=bad, unit_stated=True))
+
+
+def _annotations(raw: mne.io.BaseRaw) -> tuple[list[Event], tuple[tuple[int, int], ...]]:
     # Once annotations belong to a Raw, their onsets include first_time, with or without a date.
-    samples = np.rint((raw.annotations.onset - raw.first_time) * raw.info["sfreq"])
-    return without_spans(zip(map(int, samples), map(marker_text, raw.annotations.description), strict=True))
+    own, sfreq = raw.annotations, raw.info["sfreq"]
+    starts, durations = ((own.onset - raw.first_time) * sfreq).tolist(), (own.duration * sfreq).tolist()
+    return parted(zip(starts, durations, map(marker_text, own.description), strict=True))
 
 
 def _flash_states(tracks: Sequence[Track], n_samples: int) -> dict[str, NDArray[np.float64]]:

@@ -1,5 +1,6 @@
 """Guesses the paradigm, --events and --interval, for a user to check. A search never relies on these."""
 
+import glob
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -7,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from data.epoching.settings import DataSettings
 from data.errors import InputError
 from data.flashes import NON_TARGET, TARGET
-from data.labels import REST, assign_classes, class_named, frequency_of, is_flicker_class, matches
+from data.labels import REST, class_named, frequency_of, is_flicker_class, matches
 from data.recording import Recording, natural_key
 from data.sources import known_codes
 from data.sources.files.markers import coincide, spellings
@@ -166,7 +168,9 @@ def _from_spectra(
     """Looks only at the training epochs of the first recording that has any, since the classes may yet change."""
     interval = recordings[0].interval or suggest_interval(recordings, list(map(_typeable, markers)))
     try:
-        rows = training_side(recordings, assign_classes(markers, None, "mi"), interval, test=test)
+        events, patterns = {glob.escape(marker): marker for marker in markers}, tuple(test) if test else None
+        settings = DataSettings(paradigm="mi", events=events, interval=interval, band=(0, 0), test=patterns)
+        rows = training_side(recordings, settings)
     except InputError:
         return {}
     if rows.empty:

@@ -11,6 +11,7 @@ from data.errors import InputError
 from data.paradigms import PARADIGMS
 from data.prepare import Prepared
 from data.splits.holdout import MOST_FOLDS
+from data.units import LIKE_TRAINING, is_like, times_as_large
 
 FEWEST_SUBJECTS = 3
 # Each outer fold is a whole search, so more subjects than this are grouped.
@@ -29,6 +30,12 @@ def across_subjects(subjects: Sequence[Prepared], name: str) -> tuple[list[Prepa
                 f"Subjects {subjects[0].name} and {one.name} differ in their channels, rate or window. Make them alike "
                 "with --channels, --resample and --interval."
             )
+        sizes = [float(np.median([r.band_amplitude for r in own.shard.info.used])) for own in (one, subjects[0])]
+        if not is_like(sizes[0], sizes[1], within=1e3 / LIKE_TRAINING):
+            raise InputError(
+                f"Subject {one.name}'s EEG is {times_as_large(*sizes)} than subject {subjects[0].name}'s, so one model "
+                "cannot take both. Export them in one unit."
+            )
     everyone = pooled(subjects, name)
     n_folds = min(MOST_OUTER_FOLDS, len(subjects))
     rule = "one subject" if n_folds == len(subjects) else f"one of {n_folds} groups of subjects"
@@ -45,7 +52,8 @@ def form_of(one: Prepared) -> object:
 def pooled(subjects: Sequence[Prepared], name: str) -> Prepared:
     """Returns the subjects as one, not yet split."""
     pool = Pool({one.name: one.shards[0] for one in subjects})
-    confound = next((one.confound for one in subjects if one.confound), None)
+    # A score over several subjects leaves the confounded ones out, unless no other is left.
+    confound = subjects[0].confound if all(one.confound for one in subjects) else None
     usable = pool.joined({one.name: one.usable for one in subjects})
     return Prepared(name, pool, usable, [], subjects[0].classes, confound=confound)
 

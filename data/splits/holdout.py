@@ -4,8 +4,6 @@ Every function takes rows of a shard's index: one per window, in time order with
 """
 
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
-from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -14,15 +12,10 @@ from numpy.typing import NDArray
 from data.checks.recordings import listed
 from data.epoching.shards import RecordingInfo
 from data.errors import InputError
+from data.splits.names import TEST, TRAINING, named_by, sides_in_names
 
 MOST_FOLDS = 4
 _RECORDINGS_FOR_FOLDS = 3
-
-
-def named_by(patterns: Sequence[str], name: str) -> bool:
-    """Says whether a pattern matches the recording's path or its file name, in any letter case."""
-    forms = {name.casefold(), PurePosixPath(name).name.casefold()}
-    return any(form == p.casefold() or fnmatchcase(form, p.casefold()) for form in forms for p in patterns)
 
 
 def set_aside(
@@ -46,15 +39,26 @@ def set_aside(
     published = [n for n in numbers if recordings[n].published_test]
     if 0 < len(published) < len(numbers):
         return within(published), recordings[published[0]].test_rule
+    sides = dict(zip(numbers, sides_in_names([recordings[n] for n in numbers]), strict=True))
+    if both := [recordings[n].name for n in numbers if len(sides[n]) > 1]:
+        raise InputError(f"{listed(both)}: the name says both training and test. Name the test data with --test.")
+    if named := [n for n in numbers if TEST in sides[n]]:
+        return within(named), "the recordings whose names say test or evaluation"
+    free = [n for n in numbers if TRAINING not in sides[n]]
+    besides = " not named as training data" * (len(free) < len(numbers))
     days = [recordings[n].day for n in numbers]
     if None not in days and len(set(days)) > 1:
-        return within([n for n in numbers if recordings[n].day == days[-1]]), "the last recording day"
-    for count in range(1, len(numbers)):
-        test = within(numbers[-count:])
+        last_day = [n for n in free if recordings[n].day == recordings[free[-1]].day]
+        return within(last_day), f"the last recording day{besides}"
+    for count in range(1, min(len(free) + 1, len(numbers))):
+        test = within(free[-count:])
         if set(index["label"][test]) == classes == set(index["label"][~test]):
-            return test, "the last recording" if count == 1 else f"the last {count} recordings"
+            return test, ("the last recording" if count == 1 else f"the last {count} recordings") + besides
+    if besides:
+        return within(free), f"the recordings{besides}"
     place, size = place_in_time(index) if by_block else place_in_class(index)
-    rule = f"the last quarter of {block_name(index) if by_block else 'each class'}"
+    units = block_name(index) if by_block else "each class's blocks" if in_blocks(index) else "each class"
+    rule = f"the last quarter of {units}"
     return place >= size - np.maximum(1, np.round(size / 4)), rule
 
 
@@ -70,7 +74,7 @@ def assign_folds(index: pd.DataFrame, *, by_block: bool = False) -> tuple[NDArra
         tries = [place * n_folds // size for n_folds in range(min(MOST_FOLDS, size.min()), 0, -1)]
         return next(folds for folds in tries if _hold_every_class(index, folds)), f"runs of {block_name(index)}"
     place, size = place_in_class(index)
-    return place * min(MOST_FOLDS, size.min()) // size, "runs of consecutive epochs within each class"
+    return place * min(MOST_FOLDS, size.min()) // size, f"runs of {class_units(index)}"
 
 
 def _hold_every_class(index: pd.DataFrame, folds: NDArray[np.int64]) -> bool:
@@ -88,9 +92,23 @@ def place_in_time(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.in
 
 
 def place_in_class(index: pd.DataFrame) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Returns, for each window, how many epochs of its class come before its own, and how many there are."""
-    epochs = index.groupby("label")["epoch"]
-    return epochs.rank(method="dense").to_numpy(np.int64) - 1, epochs.transform("nunique").to_numpy(np.int64)
+    """Returns, for each window, how many blocks of its class come before its own, and how many there are.
+
+    A block is an epoch, unless the classes were recorded in blocks. A class with a single block counts its epochs.
+    """
+    units = index["block"].where(index.groupby("label")["block"].transform("nunique") > 1, index["epoch"])
+    own = units.groupby(index["label"].to_numpy())
+    return own.rank(method="dense").to_numpy(np.int64) - 1, own.transform("nunique").to_numpy(np.int64)
+
+
+def in_blocks(index: pd.DataFrame) -> bool:
+    """Says whether some class has several blocks of more than one epoch."""
+    counts = index.groupby("label")[["block", "epoch"]].nunique()
+    return bool(counts["block"].between(2, counts["epoch"] - 1).any())
+
+
+def class_units(index: pd.DataFrame) -> str:
+    return f"{'whole blocks' if in_blocks(index) else 'consecutive epochs'} within each class"
 
 
 def sharing_samples(index: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.bool_]:

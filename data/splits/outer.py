@@ -11,7 +11,7 @@ from data.checks.recordings import listed
 from data.errors import InputError
 from data.paradigms import PARADIGMS
 from data.prepare import Prepared, make_folds, require_training
-from data.splits.holdout import block_name, place_in_class, place_in_time, sharing_samples
+from data.splits.holdout import block_name, class_units, in_blocks, place_in_class, place_in_time, sharing_samples
 
 RUNS = 5
 
@@ -64,14 +64,16 @@ def _runs_of(whole: Prepared, day: pd.DataFrame) -> Iterator[Prepared]:
     place, size = place_in_time(day)
     runs, units = place * RUNS // size, block_name(day).removeprefix("the ") if evoked else "consecutive epochs"
     shares = pd.crosstab(day["label"].to_numpy(), runs, normalize="index")
-    if not evoked and shares.to_numpy().max() > 1 / 2:
+    count, blocked = RUNS, not evoked and in_blocks(day)
+    if blocked or (not evoked and shares.to_numpy().max() > 1 / 2):
         # Where a class was recorded in one stretch, a run would take it out of the training data.
         place, size = place_in_class(day)
-        runs, units = place * RUNS // size, "consecutive epochs within each class"
-    if len(np.unique(runs)) < RUNS:
+        count = min(RUNS, int(size.max())) if blocked else RUNS
+        runs, units = place * count // size, class_units(day)
+    if len(np.unique(runs)) < count:
         raise InputError(f"Subject {whole.name} ({listed(whole.files(day))}) has too few {units} for {RUNS} runs.")
-    for run in range(RUNS):
-        yield _fold(whole, day, runs == run, f"one of five runs of {units} in a day")
+    for run in range(count):
+        yield _fold(whole, day, runs == run, f"one of {'five' if count == RUNS else count} runs of {units} in a day")
 
 
 def _fold(whole: Prepared, rows: pd.DataFrame, tested: NDArray[np.bool_], rule: str) -> Prepared:

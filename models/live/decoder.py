@@ -13,6 +13,8 @@ from data.errors import InputError
 from data.flashes import TARGET, Grid
 from data.labels import assign_classes
 from data.sources.files.markers import marker_text, spellings
+from data.units import amplitude, nearest_power, scaled
+from models.intake import Scale
 from models.live.deciding import ClassDecider, KeyDecider
 from models.live.health import channel_faults
 from models.live.results import Decision, Window
@@ -35,7 +37,8 @@ class Decoder:
     """Cuts the windows that `predict` would cut from a file of the same samples, however they are chunked.
 
     `predict` maps (n_windows, n_inputs, n_times) at a rate to probabilities, and `notify` is given each message.
-    Without `marked`, windows slide. With a `grid`, markers that are its codes are a speller's flashes.
+    Without `marked`, windows slide. With a `grid`, markers that are its codes are a speller's flashes. `microvolts`
+    is the size of the unit that the stream states, if it states one.
     """
 
     def __init__(
@@ -50,11 +53,12 @@ class Decoder:
         events: Mapping[str, str] | None = None,
         grid: Grid | None = None,
         confidence: float | None = None,
+        microvolts: float | None = None,
     ) -> None:
         check_confidence(confidence)
         self._manifest, self._predict, self._notify, self._events = manifest, predict, notify, events
         self.sfreq, self.marked, self._grid = sfreq, marked, grid
-        window = windowing.lengths[0]
+        self._scale, window = Scale(manifest, microvolts), windowing.lengths[0]
         self._n_times, self._second = round(window * sfreq), math.ceil(sfreq)
         capacity = self._n_times + round(HISTORY_SECONDS * sfreq) + self._second
         self._signal, self._lost = Ring(len(manifest.preprocessing.inputs), capacity), Ring(1, capacity)
@@ -99,6 +103,8 @@ class Decoder:
         """
         if lost:
             self._notify(f"A gap of {lost / self.sfreq:.3g} s at {self._time()}. No window spans it.")
+            if lost >= _STALL_SECONDS * self.sfreq:
+                self._scale.look_again()
             filled = min(lost, self._signal.capacity)
             self._signal.end = self._lost.end = self.position + lost - filled
             self._signal.add(np.full((len(samples), filled), np.nan))
@@ -152,6 +158,7 @@ class Decoder:
         if start < 0 or self._lost.take(start, self.position).any():
             return None
         signal = self._signal.take(start, self.position)
+        signal *= self._scale.factor or nearest_power(amplitude(signal), self._manifest.amplitude)
         return channel_faults(signal, self._manifest.preprocessing.inputs, self._manifest.amplitude)
 
     def _code(self, marker: str) -> int:
@@ -176,7 +183,10 @@ class Decoder:
         if 1 - np.isfinite(signal).mean() > _MOST_MISSING:
             self._now_and_then("empty", f"The window that ends at {self._time(end)} is mostly NaN, and is left out.")
             return None
-        probabilities = self._predict(signal[None], self.sfreq)[0]
+        if (factor := self._scale.of_stream(signal, self.sfreq, start / self.sfreq)) is None:
+            self._now_and_then("unit", "The amplitude fits no unit of the training data's, so windows are left out.")
+            return None
+        probabilities = self._predict(scaled(signal[None], factor), self.sfreq)[0]
         return Window(start / self.sfreq, end - 1, self._manifest.classes[probabilities.argmax()], probabilities)
 
     def _time(self, sample: int | None = None) -> str:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from data.channels import find_channels
 from data.errors import InputError
+from models.intake import picks_by_name
 from models.live.decoder import Decoder
 from models.live.results import Decision
 
@@ -24,10 +24,13 @@ class Pushes:
         for name in ("sfreq", "step"):
             if settings[name] is not None and not 0 < settings[name] < math.inf:
                 raise InputError(f"{name} must be a positive number, not {settings[name]}.")
+        if not settings["sfreq"] and (recorded := model.manifest.recorded) and len(recorded.rates) > 1:
+            rates = " and ".join(f"{rate:g}" for rate in recorded.rates)
+            raise InputError(f"The model's recordings were at {rates} Hz, so the samples' rate is open. Pass sfreq=.")
         model.restart()
         self._settings = settings
         self._names: Sequence[str] = settings["channels"] or model.unnamed_channels(np.shape(samples)[:1])
-        self._rows = find_channels(model.manifest.preprocessing.inputs, self._names, "The samples")
+        self._picks = picks_by_name(model.manifest, self._names, "The samples")
         self._decoder = Decoder(
             model.manifest,
             model.probabilities_of,
@@ -55,7 +58,7 @@ class Pushes:
             raise InputError(f"lost is the number of samples that are missing before these, not {lost}.")
         for sample, marker in self._checked(markers):
             self._decoder.mark(sample, marker)
-        return [one for one in self._decoder.push(chunk[self._rows], int(lost)) if isinstance(one, Decision)]
+        return [one for one in self._decoder.push(self._picks.of(chunk), int(lost)) if isinstance(one, Decision)]
 
     def _checked(self, markers: Iterable[tuple[int, object]] | None) -> list[tuple[int, object]]:
         try:

@@ -32,12 +32,14 @@ def confounded_in(predictions: pd.DataFrame) -> dict[str, str]:
 def standing(results: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:
     """Returns the exported arm's rows, with a `standing` of `above`, `not_shown`, `too_few` or `confounded`.
 
-    Holm's correction is over all of them. Where recordings give the class away, no claim is made.
+    Where recordings or time give the class away, no claim is made. Holm's correction is over the others.
     """
     rows = results[results["arm"] == "exported"]
+    confounded, above = rows["subject"].isin(info.get("confounded", {})).to_numpy(), np.zeros(len(rows), bool)
+    above[~confounded] = holm(list(rows["p_chance"][~confounded])) < LEVEL
     cases = {
-        "confounded": rows["subject"].isin(info.get("confounded", {})).to_numpy(),
-        "above": holm(list(rows["p_chance"])) < LEVEL,
+        "confounded": confounded,
+        "above": above,
         "too_few": (rows["n_test_blocks"] < units_needed(max(1, len(rows)), info)).to_numpy(),
     }
     return rows.assign(standing=np.select(list(cases.values()), list(cases), "not_shown"))

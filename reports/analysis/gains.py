@@ -1,5 +1,6 @@
 """gains.csv: heatmap cells, each a mean paired difference between augmented trials and their twins."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,15 @@ def _heatmap_trials(trials: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame) -> pd.DataFrame:
-    """Trials whose generator did not learn are counted, and kept out of the gain."""
+def gains_table(trials: pd.DataFrame, test_grid: pd.DataFrame, confounded: Collection[str] = ()) -> pd.DataFrame:
+    """Trials whose generator did not learn are counted, and kept out of the gain.
+
+    A `confounded` subject has its own row, and is in no cell that pools subjects.
+    """
     table = []
-    for name, rows in _heatmap_trials(trials).items():
+    for name, paired in _heatmap_trials(trials).items():
         axes = list(HEATMAPS[name])
+        rows = paired if "subject" in axes else paired[~paired["subject"].isin(confounded)]
         for split, cells in (
             ("validation", rows),
             ("test", best_of(rows[~unlearned(rows)], axes).merge(test_grid, on="trial")),

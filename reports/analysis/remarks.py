@@ -65,7 +65,7 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
     lines = list(info.get("failures", []))
     if missing := info.get("missing"):
         lines.append(f"Subject {listed(list(missing), _MOST_LISTED)} could not be downloaded, and is left out.")
-    lines += unvalidated(info)
+    lines += unvalidated(info) + _in_one_block(info)
     if len(weak := standing[standing["standing"] == "not_shown"]):
         lines.append(f"The exported model is not shown to be above chance for subject {named(weak, info)}.")
     if len(few := standing[standing["standing"] == "too_few"]):
@@ -86,6 +86,17 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
             "extended after its results were known."
         )
     return lines
+
+
+def _in_one_block(info: Mapping[str, Any]) -> list[str]:
+    subjects: dict[str, list[str]] = {}
+    for subject, classes in info.get("in_one_block", {}).items():
+        subjects.setdefault(listed(classes), []).append(subject)
+    return [
+        f"{_whose(names, info)}: class {name} comes in one block of time, so drift may help to tell it from the "
+        "others. Those are mixed, and the scores are kept."
+        for name, names in subjects.items()
+    ]
 
 
 def adapting(info: Mapping[str, Any]) -> str:

@@ -16,7 +16,7 @@ from reports.text import listed
 
 _COLUMNS = (
     "subject window arm metric validation test test_low test_high n_test config "
-    "n_test_epochs description simulated n_test_blocks p_chance"
+    "n_test_epochs description simulated n_test_blocks p_chance confounded"
 )
 # Outer folds train on each other's test data, so on noise they are lucky together. For a linear classifier, that
 # multiplies the variance of their pooled score by at most this.
@@ -53,6 +53,7 @@ def _row(winner: Mapping[str, Any], rows: pd.DataFrame, info: Mapping[str, Any])
         **winner,
         **{"n_test": len(rows), "n_test_epochs": rows["epoch"].nunique()},
         **{name: info[name] for name in ("metric", "simulated")},
+        "confounded": winner["subject"] in info.get("confounded", {}),
         "description": make_up(members) if members else winner["description"],
     }
     if info["metric"] == "auc" and rows["label"].nunique() < 2:
@@ -63,7 +64,7 @@ def _row(winner: Mapping[str, Any], rows: pd.DataFrame, info: Mapping[str, Any])
         p = replace(estimate, size=estimate.size / _VARIANCE_OF_FOLDS).p_above(chance)
         low = low if p < LEVEL else min(low, chance)
     scores = {"test": estimate.value, "test_low": low, "test_high": high}
-    return {**row, **scores, "n_test_blocks": len(estimate.pulls), "p_chance": p}
+    return {**row, **scores, "n_test_blocks": len(estimate.pulls), "p_chance": math.nan if row["confounded"] else p}
 
 
 def results_table(
@@ -83,8 +84,8 @@ def folds_table(
         {"fold": 0, **_row(winner, rows, info), "recordings": ", ".join(dict.fromkeys(rows.get("recording", ())))}
         for winner, rows in found
     ]
-    columns = _COLUMNS.split()[:-2]
-    return _in_order(table, winners, info, [*columns[:2], "fold", *columns[2:], "recordings"])
+    columns = _COLUMNS.split()[:-3]
+    return _in_order(table, winners, info, [*columns[:2], "fold", *columns[2:], "recordings", "confounded"])
 
 
 def _in_order(
@@ -97,7 +98,7 @@ def _in_order(
         fold = row["fold"] if "fold" in columns else 0
         return subjects[row["subject"]], windows.index(row["window"]), fold, arms.index(row["arm"])
 
-    return pd.DataFrame(sorted(table, key=place), columns=columns)
+    return pd.DataFrame(sorted(table, key=place), columns=columns).astype({"confounded": bool})
 
 
 def bundle_scores(results: pd.DataFrame) -> dict[str, Any]:

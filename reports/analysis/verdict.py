@@ -55,7 +55,10 @@ def what_it_would_take(gain: Mapping[str, Any], info: Mapping[str, Any]) -> str 
 
 
 def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any], unlearned: Sequence[str] = ()) -> list[dict[str, Any]]:
-    """Returns one for each window length. `unlearned` names the generators that never learned."""
+    """Returns one for each window length. `unlearned` names the generators that never learned.
+
+    `predictions` are those of the subjects who are not confounded.
+    """
     found = []
     for window in info["windows"]:
         rows = predictions[predictions["window"] == window]
@@ -63,6 +66,9 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any], unlearned: Sequ
         if main := gains["augmented_against_plain"]:
             outcome, sentence = _VERDICTS[main["finding"], is_general(main)]
             details = _details(main, gains["augmented_against_twin"], info)
+        elif len(info.get("confounded", {})) == len(info["subjects"]):
+            outcome, sentence = "confounded", "Nothing can be said of augmentation, since every score is confounded."
+            details = []
         else:
             outcome, sentence = "untested", "Augmentation is untested."
             details = ["No subject has both a plain and an augmented result."]
@@ -71,6 +77,21 @@ def verdicts(predictions: pd.DataFrame, info: Mapping[str, Any], unlearned: Sequ
         words = {"text": " ".join([prefix + sentence, *details]), "sentence": sentence, "details": details}
         found.append({"window": window, "outcome": outcome, **words, "simulated": info["simulated"], **gains})
     return found
+
+
+def with_shorter_calibrations(
+    verdict: dict[str, Any], shorter: Mapping[int, Sequence[Mapping[str, Any]]]
+) -> dict[str, Any]:
+    """Adds to a verdict those of the same window length with fewer training epochs a class."""
+    found, lines = [], []
+    for count, own in shorter.items():
+        (one,) = (one for one in own if one["window"] == verdict["window"])
+        found.append({"epochs_per_class": count, **one})
+        gain = one["augmented_against_plain"]
+        numbers = f" Augmented against plain is {gain_in_words(gain)}." if gain else ""
+        lines.append(f"With {counted(count, 'epoch')} a class: {one['sentence']}{numbers}")
+    words = {"text": " ".join([verdict["text"], *lines]), "details": [*verdict["details"], *lines]}
+    return {**verdict, **words, "shorter_calibrations": found} if found else verdict
 
 
 def _details(main: Mapping[str, Any], twin: Mapping[str, Any] | None, info: Mapping[str, Any]) -> list[str]:

@@ -1,29 +1,36 @@
-"""Test score against minutes of calibration."""
+"""Test score against the length of the calibration."""
 
 from collections.abc import Iterator
+
+import pandas as pd
 
 from reports.figures.drawing import ARM_STYLES, GREY, Drawing, finish, legend_of, new_figure
 from reports.study import Study
 from reports.text import metric_name
 
+_EPOCHS = "training epochs per class"
+
 
 def curves(study: Study) -> Iterator[Drawing]:
-    for window, table in study.calibration.groupby("window"):
+    """Draws against minutes where those are known for every subject, and else against epochs."""
+    for window, table in study.sound(study.calibration).groupby("window"):
         figure = new_figure(6.8, 3.8)
         axes = figure.subplots()
-        minutes = table.groupby("epochs_per_class", sort=False)["minutes"].mean()
+        places = table.groupby("epochs_per_class", sort=False)["minutes"].mean()
+        if not (timed := table["minutes"].notna().all()):
+            places = pd.Series(range(len(places)), places.index)
         for arm, style in ARM_STYLES.items():
             if len(scores := table[table["arm"] == arm].groupby("epochs_per_class", sort=False)["test"].mean()):
-                axes.plot(minutes[scores.index], scores, **style)
+                axes.plot(places[scores.index], scores, **style)
                 if arm == "reference" and "all" in scores:
                     axes.axhline(scores["all"], color=GREY, linestyle=":", linewidth=1, label="reference, all epochs")
         axes.set(xlabel="minutes of calibration", ylabel=f"test {metric_name(study.info)}")
-        axes.set_xlim(left=0)
         # A count that every subject falls short of lies on `all`.
-        counts = {place: count for count, place in minutes.items()}
-        top = axes.secondary_xaxis("top")
-        top.set_xticks(list(counts), list(counts.values()))
-        top.set_xlabel("training epochs per class")
+        counts = {place: count for count, place in places.items()}
+        ticked = axes.secondary_xaxis("top") if timed else axes
+        ticked.set_xticks(list(counts), list(counts.values()))
+        ticked.set_xlabel(_EPOCHS)
+        axes.set_xlim(left=0 if timed else None)
         legend_of(figure)
         title = f"Shorter calibration, mean over subjects, {window:g} s windows"
         yield finish(figure, f"calibration_{window:g}s", title, table, study.info["simulated"])

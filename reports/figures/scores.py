@@ -29,6 +29,7 @@ _MOST_MATRICES, _MOST_CLASSES_NUMBERED = 14, 6
 
 def score_charts(study: Study) -> Iterator[Drawing]:
     for window, results in study.results.groupby("window"):
+        confounded = set(results["subject"][results["confounded"]])
         lines = in_rows(list(dict.fromkeys(results["subject"])), _SUBJECTS_IN_A_ROW)
         width = min(PAGE_INCHES, max(7.5, 2.2 + 0.9 * len(lines[0])))
         lowest = max(0, min(results["test_low"].min(), 1 / len(study.info["classes"])) - 0.1)
@@ -40,7 +41,8 @@ def score_charts(study: Study) -> Iterator[Drawing]:
                     axes.vlines(x, rows["test_low"], rows["test_high"], color=style["color"], linewidth=1)
                     axes.plot(x, rows["test"], linestyle="none", **style)
             axes.axhline(1 / len(study.info["classes"]), color="#999999", linestyle="--", linewidth=1, label="chance")
-            label_categories(axes, subjects, (width - 2) * len(subjects) / len(lines[0]))
+            marked = [f"{name[:14]} (confounded)" if name in confounded else name for name in subjects]
+            label_categories(axes, marked, (width - 2) * len(subjects) / len(lines[0]))
             axes.set(ylabel=metric_name(study.info), ylim=(lowest, 1.02), xlim=(-0.6, len(lines[0]) - 0.4))
         axes.set_xlabel("subject")
         legend_of(figure)
@@ -56,7 +58,10 @@ def confusion_matrices(study: Study) -> Iterator[Drawing]:
         panels = {subject_title(name): own for name, own in rows.groupby("subject", sort=False)}
         if len(panels) > 1:
             few = len(panels) <= _MOST_MATRICES and len(classes) <= _MOST_CLASSES_NUMBERED
-            panels = {"All subjects": rows, **(panels if few else {})}
+            panels = {"All subjects": study.sound(rows), **(panels if few else {})}
+            panels = {name: own for name, own in panels.items() if len(own)}
+        if not panels:
+            continue
         lines = in_rows(list(panels), 5)
         side = 1.8 if len(panels) > 1 else min(8, 2.2 + 0.17 * len(classes))
         figure = new_figure(max(5.2, 2 + side * len(lines[0])), 1.3 + side * len(lines))
@@ -90,9 +95,11 @@ def _matrix(axes: Axes, counts: pd.DataFrame, inches: float, *, name_rows: bool)
 
 def bit_rates(study: Study) -> Iterator[Drawing]:
     """A speller's rate depends on its repetitions instead, and has a figure of its own."""
-    if study.info["metric"] == "auc" or study.results.empty:
+    if (
+        study.info["metric"] == "auc"
+        or (table := study.sound(study.results)[["subject", "window", "arm", "test"]]).empty
+    ):
         return
-    table = study.results[["subject", "window", "arm", "test"]]
     table = table.assign(
         bits_per_minute=60 * bits_per_selection(table["test"], len(study.info["classes"])) / table["window"]
     )

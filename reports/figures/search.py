@@ -32,7 +32,7 @@ def _width(n_panels: int) -> float:
 
 
 def progress(study: Study) -> Iterator[Drawing]:
-    if (table := progress_table(study.trials)).empty:
+    if (table := progress_table(study.sound(study.trials))).empty:
         return
     arms = [arm for arm in ARM_STYLES if arm in set(table["arm"])]
     figure = new_figure(_width(len(arms)), 3.2)

@@ -30,7 +30,7 @@ def _curves(axes: Axes, table: pd.DataFrame, x: str, y: str) -> None:
 
 
 def spelling(study: Study) -> Iterator[Drawing]:
-    for window, table in study.spelling.groupby("window"):
+    for window, table in study.sound(study.spelling).groupby("window"):
         figure = new_figure(PAGE_INCHES, 3.4)
         left, right = figure.subplots(1, 2)
         _curves(left, table, "repetitions", "accuracy")
@@ -47,7 +47,7 @@ def averaging(study: Study) -> Iterator[Drawing]:
     if study.info["metric"] != "auc":
         return
     uncoded = study.predictions[~study.predictions["subject"].isin(study.spelling["subject"])]
-    for window, table in averaging_table(uncoded).groupby("window"):
+    for window, table in averaging_table(study.sound(uncoded)).groupby("window"):
         figure = new_figure(7, 3.8)
         axes = figure.subplots()
         _curves(axes, table, "flashes", "auc")

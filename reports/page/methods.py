@@ -258,9 +258,17 @@ def _statistics(study: Study) -> str:
     if evaluation_of(info) in ("cross-session", "within-session"):
         text += " Tests against chance allow for 1.64 times the binomial variance, since outer folds share their data."
     text += " Claims about single subjects have Holm's correction."
-    return text + (
-        " Classes were recorded apart, so a score may only tell recordings apart." if info.get("confounded") else ""
-    )
+    if (
+        any("blocks" in split["fold_rule"] + split["test_rule"] for split in info["split"].values())
+        and unit == "epochs"
+    ):
+        text += " Where classes were recorded in blocks, a block counted as one epoch."
+    if confounded := info.get("confounded"):
+        text += (
+            f" For {counted(len(confounded), 'subject')} the classes were recorded apart, so that a score may only "
+            "tell recordings or times apart. Those scores are in no mean and no test."
+        )
+    return text
 
 
 def _software(info: Mapping[str, Any]) -> str:

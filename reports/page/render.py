@@ -83,6 +83,7 @@ def _subject_rows(study: Study) -> list[dict[str, Any]]:
         {
             "subject": subject,
             "window": window,
+            "confounded": rows["confounded"].any(),
             "arms": rows.set_index("arm").to_dict("index"),
             "gain": gains.loc[window, subject].to_dict() if (window, subject) in gains.index else None,
         }

@@ -43,7 +43,7 @@ def answers(study: Study) -> dict[str, list[Answer]]:
 
 
 def _so_far(study: Study) -> list[Answer]:
-    best = best_of(contenders(study.trials), [])
+    best = best_of(contenders(study.sound(study.trials)), [])
     best = best.sort_values("subject", key=lambda names: names.map(searched_subjects(study.info).index))
     best = best.groupby(["subject", "window"], sort=False, as_index=False)["validation"].mean()
     scores = listed([f"{row.subject}: {row.validation:.2f}" for row in best.itertuples()], _MOST_LISTED)
@@ -62,27 +62,28 @@ def _so_far(study: Study) -> list[Answer]:
 def _how_good(rows: pd.DataFrame, study: Study) -> Answer:
     if rows.empty:
         return Answer(_NO_FIGURE, "No subject has a model.")
+    confounded, rows = rows[rows["standing"] == "confounded"], rows[rows["standing"] != "confounded"]
+    if rows.empty:
+        return Answer(_NO_FIGURE, "Not known: the score is confounded, and may only tell recordings or times apart.")
     counts, first = rows["standing"].value_counts(), rows.iloc[0]
-    judged = len(rows) - counts.get("confounded", 0)
-    if not judged:
-        sentence = "The score may only tell the recordings apart."
-    elif counts.get("too_few", 0) == judged:
+    if counts.get("too_few", 0) == len(rows):
         sentence = "There is too little test data to tell a model from chance."
     elif len(rows) == 1:
-        sentence = (
-            "The model is clearly above chance." if "above" in counts else "The model is not shown to be above chance."
-        )
+        model = f"Subject {first.subject}'s model" if len(confounded) else "The model"
+        sentence = f"{model} is {'clearly' if 'above' in counts else 'not shown to be'} above chance."
     else:
-        sentence = f"{counts.get('above', 0)} of {counted(judged, 'subject')} are clearly above chance."
-    chance = f"; chance is {1 / len(study.info['classes']):.2f}" if judged else ""
+        sentence = f"{counts.get('above', 0)} of {counted(len(rows), 'subject')} are clearly above chance."
+    chance = f"chance is {1 / len(study.info['classes']):.2f}"
     if len(rows) == 1:
         interval = f"{first.test_low:.2f} to {first.test_high:.2f}"
-        detail = f"Test {metric_name(study.info)}, with a 95% interval of {interval}{chance}."
+        detail = f"Test {metric_name(study.info)}, with a 95% interval of {interval}; {chance}."
     else:
         detail = (
-            f"Mean test {metric_name(study.info)}, from {rows['test'].min():.2f} to {rows['test'].max():.2f}{chance}."
+            f"Mean test {metric_name(study.info)}, from {rows['test'].min():.2f} to {rows['test'].max():.2f}; "
+            f"{chance}. The count is of binomial tests with Holm's correction."
         )
-        detail += " The count is of binomial tests with Holm's correction." if judged else ""
+    if len(confounded):
+        detail += f" That leaves out subject {named(confounded, study.info)}, whose score is confounded."
     if (evaluation := evaluation_of(study.info)) != "holdout":
         detail += (
             f" It is the score of the whole procedure under {evaluation} evaluation, with every epoch tested once."

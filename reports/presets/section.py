@@ -23,7 +23,7 @@ class Section:
 
 def tested_cells(study: Study) -> pd.DataFrame:
     """Returns each subject's best trial for each cell of the preset, with its validation and test scores."""
-    searched = study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")]
+    searched = study.sound(study.trials[(study.trials["arm"] != "reference") & (study.trials["state"] != "failed")])
     cells = best_of(searched, PRESET_CELLS[study.info["config"]["preset"]]).merge(study.test_grid, on="trial")
     if evaluation_of(study.info) == "cross-subject":
         folds = study.info["outer_folds"][EVERYONE]

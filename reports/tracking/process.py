@@ -13,15 +13,16 @@ from pathlib import Path
 # What a finished search spares an online upload. One that has connected then goes on in the background.
 SEARCH_PATIENCE_SECONDS = 10.0
 _OFFLINE_SECONDS = 600.0
-_SECONDS_TO_STOP = 2.0
+_SECONDS_TO_STOP, _IMPORT_SECONDS = 2.0, 60.0
 
 
 class Tracker:
     """Runs `reports.tracking.uploader`, which follows the study's ledger and answers in lines of `state text`."""
 
-    def __init__(self, folder: Path, mode: str | None, *, models: bool) -> None:
+    def __init__(self, folder: Path, mode: str | None, *, models: bool, names: bool = False) -> None:
         """Without a mode, the uploader asks W&B's client for the user's."""
-        self._folder, self._asked, self._models = folder, mode or os.environ.get("WANDB_MODE") or "auto", models
+        self._folder, self._asked = folder, mode or os.environ.get("WANDB_MODE") or "auto"
+        self._extras, self._announced = ["models"] * models + ["names"] * names, False
         self._process: subprocess.Popen[str] | None = None
         self.failed = False
         self._said: dict[str, str] = {}
@@ -45,7 +46,7 @@ class Tracker:
         environment = {"WANDB_ERROR_REPORTING": "false", "WANDB_SILENT": "true"}
         # The package first, so that a user's reports.py cannot hide it.
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
-        arguments = [str(self._folder.resolve()), self._asked, *["models"] * self._models]
+        arguments = [str(self._folder.resolve()), self._asked, *self._extras]
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "reports.tracking.uploader", *arguments],
@@ -69,6 +70,16 @@ class Tracker:
                 state, _, text = line.rstrip("\n").partition(" ")
                 self._said[state] = text
 
+    def announcement(self) -> str:
+        """Starts it, and says once where the study goes, as soon as the client knows. That takes no server."""
+        self.start()
+        if self._announced:
+            return ""
+        self._announced, began = True, time.monotonic()
+        while self._listener.is_alive() and "plan" not in self._said and time.monotonic() < began + _IMPORT_SECONDS:
+            self._listener.join(0.05)
+        return f"W&B: {self._said['plan']}" if "plan" in self._said else ""
+
     def finish(self, patience: float) -> str:
         """Sends the results, waiting at most `patience` seconds for a server. Returns a line for the user."""
         self.start()
@@ -78,9 +89,8 @@ class Tracker:
         if self.mode == "disabled":
             return ""
         mode = self.mode if self.mode in ("online", "offline") else "online"
-        again = shlex.join(
-            ["bci-search", "report", str(self._folder), "--wandb", mode, *["--wandb-models"] * self._models]
-        )
+        flags = [f"--wandb-{extra}" for extra in self._extras]
+        again = shlex.join(["bci-search", "report", str(self._folder), "--wandb", mode, *flags])
         if "done" in self._said:
             note = " (you are not logged in)" if (self._asked, mode) == ("online", "offline") else ""
             return f"W&B{note}: {self._said['done']}"
@@ -115,8 +125,8 @@ class Tracker:
 
 
 @contextlib.contextmanager
-def tracked(folder: Path, mode: str | None, *, models: bool = False) -> Iterator[Tracker]:
-    tracker = Tracker(folder, mode, models=models)
+def tracked(folder: Path, mode: str | None, *, models: bool = False, names: bool = False) -> Iterator[Tracker]:
+    tracker = Tracker(folder, mode, models=models, names=names)
     try:
         yield tracker
     finally:

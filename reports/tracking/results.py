@@ -1,5 +1,6 @@
 """What a study's W&B runs get at its end: the best configurations, scores, tables and figures."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -7,54 +8,73 @@ from typing import Any
 
 import pandas as pd
 import wandb
+from PIL import Image
 
 from reports.analysis.effort import effort
+from reports.build import FIGURES, draw
 from reports.schema import searched_subjects
 from reports.study import Study
 from reports.text import safe_name
+from reports.tracking.privacy import public_bundle, public_table
 from reports.tracking.runs import Runs
 
 _HEADLINE = {"classifier": "none", "augmenter": "none", "ratio": 0.0, "transfer": "none"}
 
 
 def log_results(runs: Runs, folder: Path, *, models: bool) -> None:
-    study, summary = Study(folder), runs.summary
+    study, summary = Study(folder, runs.labels), runs.summary
+    stored = {label: name for name, label in runs.labels.items()}
     subjects = dict.fromkeys([*study.info["subjects"], *searched_subjects(study.info)])
-    best = {subject: _log_subject(runs.of(subject), study, subject, models) for subject in subjects}
+    best = {subject: _log_subject(runs.of(subject), study, subject) for subject in subjects}
+    for subject in subjects if models and study.tested else ():
+        _log_bundles(runs.of(subject), folder / "models" / safe_name(stored.get(subject, subject)), subject, study)
     summary.config.update({"training_scale": study.info.get("training_scale"), "best": best}, allow_val_change=True)
     tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
     tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers, "folds": study.folds}
     tables |= {f"heatmaps/{name}_{split}": cells for (name, split), cells in study.gains.groupby(["heatmap", "split"])}
-    # The generators' sheets show real EEG.
-    figures = [
-        path for path in sorted(folder.glob("figures/*.png")) if models or not path.name.startswith("generator_")
-    ]
-    images = {f"figures/{re.sub(r'[^A-Za-z0-9_-]', '_', path.stem)}": wandb.Image(str(path)) for path in figures}
+    # They are drawn anew, since figures/ has the subjects' names, and may hold files of the user's. A generator's sheet
+    # shows real EEG.
+    drawings, preset = draw(study, [part for part in FIGURES if models or part != "generators"])
+    images = {
+        f"figures/{re.sub(r'[^A-Za-z0-9_-]', '_', one.name)}": wandb.Image(Image.open(io.BytesIO(one.png)))
+        for part in (*drawings.values(), preset.drawings if preset else ())
+        for one in part
+    }
     summary.log({**_tables(tables), **images})
     summary.summary.update(
         {
-            **_scores(study.results, study),
-            **_fidelities(study.fidelity),
+            **_scores(study.sound(study.results), study),
+            **_fidelities(study.sound(study.fidelity)),
             **{f"search/{key}": value for key, value in effort(study.trials, study.info).items()},
             "verdict": " ".join(verdict["text"] for verdict in study.verdicts) or "The study is not finished.",
         }
     )
 
 
-def _log_subject(run: Any, study: Study, subject: str, models: bool) -> dict[str, Any]:
+def _log_subject(run: Any, study: Study, subject: str) -> dict[str, Any]:
     results = study.results[study.results["subject"] == subject]
     best = {_key(row.arm, row.window, study): _flat(json.loads(row.config)) for row in results.itertuples()}
-    run.config.update(best, allow_val_change=True)
-    run.summary.update(_scores(results, study) | _fidelities(study.fidelity[study.fidelity["subject"] == subject]))
+    run.config.update(best | {"confounded": subject in study.info.get("confounded", {})}, allow_val_change=True)
+    # W&B averages a group's summaries, so a confounded score stays in the table.
+    scores = _scores(study.sound(results), study)
+    run.summary.update(scores | _fidelities(study.fidelity[study.fidelity["subject"] == subject]))
     gains = study.gains[(study.gains["heatmap"] == "subject_generator") & (study.gains["row"] == subject)]
     run.log(_tables({"results": results, "trials": study.trials[study.trials["subject"] == subject], "gains": gains}))
-    if models and study.tested and (bundle := study.folder / "models" / safe_name(subject)).is_dir():
-        artifact = wandb.Artifact(
-            f"model-{re.sub(r'[^A-Za-z0-9_-]', '_', run.id)}", "model", metadata={"subject": subject}
-        )
-        artifact.add_dir(str(bundle))
-        run.log_artifact(artifact)
     return best
+
+
+def _log_bundles(run: Any, place: Path, subject: str, study: Study) -> None:
+    """Sends the subject's bundle, or one for each window length."""
+    windows = study.info["windows"]
+    parts = [f"{window:g}s/" for window in windows] if len(windows) > 1 else [""]
+    if found := [part for part in parts if (place / part / "bundle.json").is_file()]:
+        name = f"model-{re.sub(r'[^A-Za-z0-9_-]', '_', run.id)}"
+        artifact = wandb.Artifact(name, "model", metadata={"subject": subject})
+        for part in found:
+            for file, content in public_bundle(place / part, subject, study.info).items():
+                with artifact.new_file(part + file, "wb") as sent:
+                    sent.write(content)
+        run.log_artifact(artifact)
 
 
 def _key(arm: str, window: float, study: Study) -> str:
@@ -94,7 +114,7 @@ def _tables(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     most, parts = wandb.Table.MAX_ARTIFACT_ROWS, {}
     for name, table in tables.items():
         for first in range(0, len(table), most):
-            part = table.iloc[first : first + most].drop(columns="curves", errors="ignore")
+            part = public_table(table.iloc[first : first + most])
             key = f"{name}_part{1 + first // most}" if first else name
             parts[key] = wandb.Table(dataframe=part.astype(object).where(part.notna(), None))
     return parts

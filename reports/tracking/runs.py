@@ -11,7 +11,8 @@ from typing import Any
 
 import wandb
 
-from reports.schema import LEAST_FIDELITY
+from reports.schema import LEAST_FIDELITY, read_info
+from reports.tracking.privacy import KEY_FILE, is_numbered, labels_of, public_options, write_key
 
 _CONNECTING_SECONDS = 45
 _SENT = "progress/trials"
@@ -21,14 +22,32 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
+def _project() -> str:
+    return os.environ.get("WANDB_PROJECT", "bci-search")
+
+
+def plan_in_words(folder: Path, mode: str, *, models: bool, names: bool) -> str:
+    """Says where the study goes, and what of it."""
+    what = "its trials, scores and figures" + ", and its models, which can contain EEG," * models
+    where = f"go to project {_project()} at {wandb.setup().settings.base_url}"
+    text = f"{what} {where if mode == 'online' else 'are saved offline, and nothing is sent'}."
+    if is_numbered(read_info(folder), names=names):
+        text += f" Subjects appear as numbers, with the key in {KEY_FILE}; --wandb-names gives their names."
+    return f"{text} --wandb disabled turns it off."
+
+
 class Runs:
     """Their ids follow from the study, so that a resumed one continues them."""
 
-    def __init__(self, folder: Path, mode: Any) -> None:
+    def __init__(self, folder: Path, mode: Any, *, names: bool) -> None:
         self._info, self._mode = json.loads((folder / "study.json").read_bytes()), mode
         self._root = Path(os.environ.get("WANDB_DIR") or folder)
         self._id = os.environ.get("WANDB_RUN_ID") or self._info.get("id") or _digest(self._info["fingerprints"])
-        self._name = os.environ.get("WANDB_NAME") or folder.name
+        source = self._info["config"]["dataset"] or ("simulated" if self._info["simulated"] else "recordings")
+        self._name = os.environ.get("WANDB_NAME") or (folder.name if names else f"{self._info['paradigm']}-{source}")
+        self.labels = labels_of(self._info, names=names)
+        if is_numbered(self._info, names=names):
+            write_key(folder, self.labels)
         self._runs: dict[str | None, Any] = {}
         self._sent: dict[str | None, int] = {}
         self._states: dict[str | None, Counter[str]] = {}
@@ -41,12 +60,13 @@ class Runs:
         return self._url or f"saved offline. To upload it: wandb sync {offline}"
 
     def of(self, subject: str | None) -> Any:
-        """None gives the summary run."""
+        """Takes a subject's label. None gives the summary run."""
         if subject not in self._runs:
             info, own = self._info, subject is not None
             tags = [info["paradigm"], *["simulated"] * info["simulated"], *os.environ.get("WANDB_TAGS", "").split(",")]
+            about = {"subject": subject} if own else {"study": public_options(info["config"])}
             run = self._runs[subject] = wandb.init(
-                project=os.environ.get("WANDB_PROJECT", "bci-search"),
+                project=_project(),
                 group=os.environ.get("WANDB_RUN_GROUP") or f"{self._name}-{self._id[:6]}",
                 job_type="subject" if own else "summary",
                 name=f"{self._name}, subject {subject}" if own else self._name,
@@ -55,15 +75,18 @@ class Runs:
                 dir=self._root,
                 mode=self._mode,
                 tags=[tag for tag in tags if tag],
-                config={"simulated": info["simulated"], **({"subject": subject} if own else {"study": info["config"]})},
+                config={"simulated": info["simulated"], **about},
                 allow_val_change=True,
                 settings=wandb.Settings(
+                    host="bci-search",
+                    program="bci-search",
                     silent=True,
                     console="off",
                     disable_git=True,
                     save_code=False,
                     x_disable_stats=True,
                     x_disable_meta=True,
+                    x_save_requirements=False,
                     init_timeout=_CONNECTING_SECONDS,
                 ),
                 reinit="create_new",
@@ -76,14 +99,15 @@ class Runs:
 
     def log_trial(self, record: Mapping[str, Any]) -> None:
         """Takes every line of the ledger, and skips those that a run already has."""
-        subject, arm = record["subject"], record["arm"]
+        subject, arm = self.labels.get(record["subject"], record["subject"]), record["arm"]
         if len(self._info["windows"]) > 1:
             arm += f" at {record['window']:g} s"
         whose_best = subject, record.get("fold", 0)
         fidelity = record.get("fidelity")
         if record["state"] == "complete" and not record["control"] and (fidelity is None or fidelity >= LEAST_FIDELITY):
             self._best[whose_best, arm] = max(record["validation"], self._best.get((whose_best, arm), 0.0))
-        everyone = [score for (_, own_arm), score in self._best.items() if own_arm == arm]
+        confounded = {self.labels[name] for name in self._info.get("confounded", {})}
+        everyone = [score for ((who, _), own), score in self._best.items() if own == arm and who not in confounded]
         folds = [score for (whose, own_arm), score in self._best.items() if (whose[0], own_arm) == (subject, arm)]
         scores = {
             None: {f"best/{arm}": sum(everyone) / len(everyone) if everyone else None},

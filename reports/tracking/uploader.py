@@ -1,4 +1,4 @@
-"""The process that `reports.tracking.process` starts: python -m reports.uploader STUDY MODE|auto [models]
+"""The process that `reports.tracking.process` starts: python -m reports.tracking.uploader STUDY MODE [models] [names]
 
 It sends each trial as the ledger gets it. A line on standard input makes it send the results and end. The
 end of its input means that the search was interrupted or killed.
@@ -64,16 +64,17 @@ def _mode(asked: str) -> str:
     return "online" if wandb.login(prompt=False, verify=False) else "offline"
 
 
-def main(folder: Path, asked: str, models: bool) -> None:
+def main(folder: Path, asked: str, models: bool, names: bool) -> None:
     orders = _Orders()
     orders.start()
     try:
         _say("mode", mode := _mode(asked))
         if mode == "disabled":
             return
-        from reports.tracking.runs import Runs
+        from reports.tracking.runs import Runs, plan_in_words
 
-        runs = Runs(folder, mode)
+        _say("plan", plan_in_words(folder, mode, models=models, names=names))
+        runs = Runs(folder, mode, names=names)
         _say("connected", runs.where())
         for record in _follow(folder / "ledger.jsonl", orders):
             runs.log_trial(record)
@@ -89,4 +90,4 @@ def main(folder: Path, asked: str, models: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2], "models" in sys.argv[3:])
+    main(Path(sys.argv[1]), sys.argv[2], "models" in sys.argv[3:], "names" in sys.argv[3:])

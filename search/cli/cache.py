@@ -5,7 +5,7 @@ from pathlib import Path
 
 from data import readings
 from data.checks.recordings import listed
-from data.epoching.shards import stored_info
+from data.epoching.shards import CHECKSUM, stored_info
 from data.sizes import in_words
 from search.config.schema import StudyConfig
 from search.problems.sources import cache_folder
@@ -41,6 +41,7 @@ def show_cache(config: StudyConfig) -> None:
 def clear_cache(config: StudyConfig) -> None:
     shards = _shards(config)
     total = _total(shards)
-    for path in [*shards, *(cache_folder(config) / "shards" / readings.FOLDER).glob(f"{_KEY}.json")]:
+    checksums = [path.with_suffix(CHECKSUM) for path in shards]
+    for path in [*shards, *checksums, *(cache_folder(config) / "shards" / readings.FOLDER).glob(f"{_KEY}.json")]:
         path.unlink(missing_ok=True)
     print(f"{cache_folder(config)}: deleted {total}. Studies, models and downloads are untouched.")

@@ -15,6 +15,7 @@ from data.recording import Recording
 from data.sources.files.named_classes import USUAL_EPOCH_SECONDS
 from data.sources.selection import select
 from data.sources.suggestions import Suggestion, suggest, suggest_interval
+from search.cli.inspect_split import planned_split, split_lines, without_bad_channels
 from search.cli.inspect_summary import Summary, as_json
 from search.config.schema import StudyConfig
 from search.problems.own_files import subjects_in_files
@@ -34,7 +35,7 @@ def inspect(config: StudyConfig, *, to_json: bool = False, plot: Path | None = N
     summary = Summary()
     described: list[dict[str, Any]] = []
     example: list[Recording] = []
-    faults, owner = [], ""
+    faults, owner, advice, interval = [], subjects[0], None, None
     for place, subject in enumerate(subjects):
         if place and not to_json and time.monotonic() - began > _PATIENCE_SECONDS:
             skipped = ", ".join(one.name for one in subjects[place:])
@@ -46,15 +47,15 @@ def inspect(config: StudyConfig, *, to_json: bool = False, plot: Path | None = N
             faults.append(str(error))
             described.append({"name": subject.name, "recordings": [], "error": str(error)})
             continue
-        if to_json:
-            described.append({"name": subject.name, "recordings": list(map(as_json, recordings))})
-        else:
-            print("", *summary.lines(subject.name, recordings), sep="\n")
         if not example or (_has_markers(recordings) and not _has_markers(example)):
-            owner, example = subject.name, recordings
-
-    advice = _advice(config, example) if example else None
-    interval = _interval(config, example, advice) if advice else None
+            owner, example, advice = subject, recordings, _advice(config, recordings)
+            interval = _interval(config, example, advice) if advice else None
+        split = planned_split(subject, recordings, advice, interval, config) if advice else None
+        shown = [without_bad_channels(one, config.channels or ()) for one in recordings]
+        if to_json:
+            described.append({"name": subject.name, "recordings": list(map(as_json, shown)), "split": split})
+        else:
+            print("", *summary.lines(subject.name, shown), *(split_lines(split) if split else ()), sep="\n")
     command = _command(config, advice, interval) if advice else None
     if to_json:
         print(json.dumps({"subjects": described, "command": command, "advice": advice.notes if advice else []}))
@@ -66,7 +67,7 @@ def inspect(config: StudyConfig, *, to_json: bool = False, plot: Path | None = N
         from search.cli.inspect_plot import draw
 
         draw(plot, owner, example, advice, interval, config)
-        print(f"Drew subject {owner} in {plot}.", file=sys.stderr if to_json else sys.stdout)
+        print(f"Drew subject {owner.name} in {plot}.", file=sys.stderr if to_json else sys.stdout)
     if faults:
         raise InputError("\n".join(faults))
     return 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,21 @@ from scipy import signal, stats
 
 from data.channels import channel_key
 from data.errors import InputError
+from data.in_use import sifted
 from data.labels import assign_classes, describe_markers, frequency_of, in_order
 from data.paradigms import PARADIGMS
-from data.recording import Recording, natural_key
-from data.sources.files.named_classes import labelled_by_name
-from data.sources.suggestions import PLACEHOLDER, Suggestion
+from data.recording import Recording, Subject, natural_key
+from data.sources.suggestions import Suggestion
 from data.sources.training_side import signals, training_side
+from search.cli.inspect_split import as_searched
 from search.config.schema import StudyConfig
 
 Epochs = dict[str, NDArray[np.float64]]
 """Each class's (n_epochs, n_channels, n_times)."""
 Colours = dict[str, tuple[float, float, float, float]]
 
+MAKER = "bci-search inspect"
+"""Is in the metadata of each figure, which a later one may therefore replace."""
 _MOST_ROWS = 24
 _MOST_EPOCHS = 2000
 _HIGHEST_HZ = 48.0
@@ -33,7 +37,7 @@ _RESPONSE_HZ = 20.0
 
 def draw(
     path: Path,
-    subject: str,
+    subject: Subject,
     recordings: Sequence[Recording],
     advice: Suggestion | None,
     interval: tuple[float, float] | None,
@@ -42,17 +46,14 @@ def draw(
     if advice is None:
         raise InputError(f"--plot {path}: there are no classes to draw. Name them with --events or --markers.")
     paradigm = PARADIGMS[advice.paradigm]
-    recordings = labelled_by_name(recordings, advice.events, interval)
+    labelled, settings = as_searched(recordings, advice, interval, config)
+    recordings = [one for one in sifted(labelled, settings, subject.order) if not one.unused]
     markers = [marker for recording in recordings for marker in recording.markers]
-    events = {marker: f"marker {marker}" if label == PLACEHOLDER else label for marker, label in advice.events.items()}
-    classes = assign_classes(markers, events or None, advice.paradigm)
-    own = recordings[0].interval
-    span = interval or (own and (max(own[0], 0.0) if own[1] > 0 else own[0], own[1])) or paradigm.interval
-    assert span is not None
-    rows = training_side(recordings, classes, span, test=config.test, by_block=paradigm.evoked)
+    classes, span = assign_classes(markers, settings.events, advice.paradigm), settings.epoch_interval(recordings)
+    rows = training_side(recordings, settings)
     if rows.empty:
         raise InputError(
-            f"--plot {path}: no epoch of {span[0]:g} to {span[1]:g} s is left for training. Subject {subject} has "
+            f"--plot {path}: no epoch of {span[0]:g} to {span[1]:g} s is left for training. Subject {subject.name} has "
             f"{describe_markers(markers)}. Check --events and --interval."
         )
     epochs, channels, sfreq = _epochs(recordings, rows, config.channels)
@@ -64,7 +65,7 @@ def draw(
         figure = Figure(figsize=(12, 7.5), layout="constrained")
         axes = figure.subplot_mosaic([["spectrum", "course"], ["timeline", "timeline"]], height_ratios=(3, 2))
         figure.suptitle(
-            f"Subject {subject}: {len(rows)} training epochs, {span[0]:g} to {span[1]:g} s after the marker"
+            f"Subject {subject.name}: {len(rows)} training epochs, {span[0]:g} to {span[1]:g} s after the marker"
         )
         _spectra(axes["spectrum"], epochs, sfreq, colours, flickers=paradigm.flickers)
         _responses(axes["course"], epochs, channels, span[0], sfreq, colours)
@@ -153,6 +154,8 @@ def _timeline(
 def _save(figure: Figure, path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=110)
+        is_jpeg = path.suffix.lower() == ".jpg"
+        marks: dict[str, Any] = {"pil_kwargs": {"comment": MAKER}} if is_jpeg else {"metadata": {"Creator": MAKER}}
+        figure.savefig(path, dpi=110, **marks)
     except OSError as error:
         raise InputError(f"--plot {path}: {error.strerror}. Give a file that you can write to.") from error

@@ -95,4 +95,5 @@ def _remarks(recording: Recording) -> list[str]:
     close = np.flatnonzero(np.diff(recording.onsets) <= SAME_EVENT_SAMPLES)
     pairs = dict.fromkeys(" and ".join(sorted(markers[at : at + 2])) for at in close if markers[at] != markers[at + 1])
     clash = f"Some markers come within two samples of each other ({listed(list(pairs))}), so only one can be a class."
-    return [*recording.warnings, *recording.notes, *([clash] if pairs else [])]
+    spans = f"Epochs that touch its BAD_ spans, breaks or lost samples ({len(recording.bad_spans)}) are dropped."
+    return [*recording.warnings, *recording.notes, *[clash] * bool(pairs), *[spans] * bool(recording.bad_spans)]

@@ -1,20 +1,23 @@
 """`bci-search predict`: a model's predictions for one recording, as CSV."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import models
 from data.errors import InputError
 from data.labels import describe_markers
 from data.paradigms import PARADIGMS
+from models.placement import window_starts
 from reports.text import csv_text
+from search.cli.outputs import require_free
 from search.config.schema import StudyConfig
 from search.problems.own_files import read_as_trained
 
 
-def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str) -> int:
-    if out is not None and out.exists() and recording.exists() and out.samefile(recording):
-        raise InputError(f"--out {out} is the recording itself. Give another file.")
+def predict(
+    config: StudyConfig, *, model: Path, recording: Path, out: Path | None, slide: bool, trust: str, overwrite: bool
+) -> int:
     predictor = models.load(model, trusted=[name.strip() for name in trust.split(",")])
     loaded, notes = read_as_trained(recording, config, predictor.info)
     notes += [f"{loaded.name}: {warning}" for warning in (*loaded.warnings, *loaded.notes)]
@@ -27,6 +30,13 @@ def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | No
         notes.append(f"{found}, and none that the model was trained on, so windows slide along it.")
     table = predictor.predict_windows(loaded, events=config.events, slide=slide, step=config.step)
     text = csv_text(table.drop(columns="epoch", errors="ignore"))
+    if out is not None:
+        require_free(out, "--out", overwrite=overwrite, reading=recording, is_ours=text.encode().__eq__)
+    if loaded.bad_spans and loaded.interval is None:
+        marked = {} if slide else predictor.marked(loaded, config.events)
+        whole = len(window_starts(replace(loaded, bad_spans=()), predictor.windowing(config.step), marked))
+        if whole > len(table):
+            notes.append(f"{whole - len(table)} of {whole} windows touch a BAD_ span or a break, and are left out.")
     spelling = ""
     if PARADIGMS[predictor.info["paradigm"]].spells and loaded.flashes and not slide:
         try:
@@ -47,7 +57,7 @@ def predict(config: StudyConfig, *, model: Path, recording: Path, out: Path | No
         return 0
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(text, encoding="utf-8")
+        out.write_bytes(text.encode())
     except OSError as error:
         raise InputError(f"--out {out}: {error.strerror}. Give a file that you can write to.") from error
     print(f"Wrote {len(table)} windows to {out}.")

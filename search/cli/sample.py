@@ -1,5 +1,6 @@
 """`bci-search sample`: synthetic windows from each subject's best generator, as MNE epochs."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,14 @@ from models.storage import Stored, restore
 from reports.schema import GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS, read_info, searched_subjects
 from reports.study import StudyError
 from reports.text import safe_name
+from search.cli.outputs import require_free
 from search.config.schema import StudyConfig
 
 _MOST_WINDOWS = 100_000
+_MAKER = "SYNTHETIC: made by bci-search's"
 
 
-def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None) -> int:
+def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None, overwrite: bool) -> int:
     try:
         info = read_info(study)
     except StudyError as error:
@@ -40,6 +43,7 @@ def sample(config: StudyConfig, *, study: Path, count: int, out: Path | None) ->
         for file in files:
             epochs, window = _epochs(file.parent, count, config.seed, info["simulated"])
             path = folder / f"{safe_name(name)}_{window:g}s_synthetic-epo.fif"
+            require_free(path, "--out", overwrite=overwrite, is_ours=lambda content: _MAKER.encode() in content)
             epochs.save(path, overwrite=True, verbose="error")
             print(f"Wrote {len(epochs)} synthetic windows to {path}.")
     if lacking:
@@ -51,7 +55,10 @@ def _epochs(folder: Path, count: int, seed: int, simulated: bool) -> tuple[Any, 
     try:
         described = json.loads((folder / GENERATOR_INFO).read_bytes())
         stored = Stored.model_validate(described["generator"])
-        generator = restore(stored, (folder / GENERATOR_WEIGHTS).read_bytes())
+        content = (folder / GENERATOR_WEIGHTS).read_bytes()
+        if described.get("sha256") not in (None, hashlib.sha256(content).hexdigest()):
+            raise ValueError(f"{GENERATOR_WEIGHTS} does not match its checksum")
+        generator = restore(stored, content)
     except (OSError, ValueError, KeyError, TypeError, SafetensorError) as error:
         raise InputError(f"{folder}: the generator is damaged ({type(error).__name__}). Restore the folder.") from error
     generator.rng = np.random.default_rng(seed)
@@ -59,7 +66,7 @@ def _epochs(folder: Path, count: int, seed: int, simulated: bool) -> tuple[Any, 
     y = np.tile(np.arange(len(classes)), count)
     volts = generator.sample(y).astype(np.float64) * 1e-6
     info = mne.create_info(described["channels"], described["sfreq"], "eeg")
-    info["description"] = f"SYNTHETIC: made by bci-search's {stored.method}, not recorded from anyone"
+    info["description"] = f"{_MAKER} {stored.method}, not recorded from anyone"
     epochs = mne.EpochsArray(
         volts,
         info,

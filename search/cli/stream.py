@@ -8,10 +8,10 @@ from contextlib import ExitStack
 import numpy as np
 
 import models
-from data.errors import InputError
 from models.live.decoder import Decoder, check_confidence
 from models.predictor import Predictor
 from reports.text import counted
+from search.cli.outputs import require_free
 from search.config.schema import StudyConfig
 from search.live import network
 from search.live.display import Display
@@ -29,17 +29,14 @@ _SENDING_SECONDS = 0.2
 def stream(config: StudyConfig, options: StreamOptions) -> int:
     check_confidence(options.confidence)
     out, played = options.out, options.replay
-    if out and played and out.exists() and played.exists() and out.samefile(played):
-        raise InputError(f"--out {out} is the recording itself. Give another file.")
+    if out:
+        require_free(out, "--out", overwrite=options.overwrite, reading=played)
     model = models.load(options.model, trusted=[name.strip() for name in options.trust.split(",")])
     display = Display(model.classes)
     if model.info["simulated"]:
         display.notify("this model was trained on simulated data.")
     network.quieten()
-    if played:
-        plan = replay_plan(model, config, options, played, display.notify)
-    else:
-        plan = live_plan(model, config, options, display.notify)
+    plan = replay_plan(model, config, options, played, display.notify) if played else live_plan(model, config, options)
     with ExitStack() as stack:
         _run(model, plan, options, display, stack)
     return 0
@@ -59,6 +56,7 @@ def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display,
         events=plan.events,
         grid=plan.grid,
         confidence=options.confidence,
+        microvolts=eeg.microvolts,
     )
     # Only now, so that a run that is refused leaves an earlier file as it was.
     table = Table(options.out, model.classes) if options.out else None
@@ -101,7 +99,7 @@ def _connect(
     noise = np.random.default_rng(0).normal(0, model.manifest.amplitude, (1, len(inputs), round(model.window * sfreq)))
     model.probabilities_of(noise, sfreq)
     model.restart()
-    eeg = EegSource(found, inputs, display.notify, options.max_delay)
+    eeg = EegSource(found, model.manifest, display.notify, options.max_delay)
     stack.callback(eeg.link.close)
     return eeg, markers
 

@@ -18,15 +18,15 @@ from rich.table import Table
 from data.epoching.shards import Shard
 from reports.analysis.remarks import confounds, warnings_in_brief
 from reports.page.summary import answers
-from reports.schema import ARMS
+from reports.schema import ARMS, evaluation_of
 from reports.study import Study
-from reports.text import metric_name
+from reports.text import counted, metric_name, split_in_words
 from search.tuning.budget import Clock
 from search.tuning.trial import TrialResult
 
 # Where output goes to a file, a line is printed this often instead of a moving bar.
 _SECONDS_BETWEEN_LINES = 20.0
-_WARNINGS_SHOWN = 12
+_WARNINGS_SHOWN, _SPLITS_SHOWN = 12, 12
 
 
 def _clock_time(seconds: float) -> str:
@@ -72,6 +72,8 @@ class Terminal:
             f"{'Resuming' if resumed else 'Starting'} {out}: {source}; classes {', '.join(info['classes'])}; "
             f"windows of {', '.join(f'{length:g}' for length in info['windows'])} s."
         )
+        for line in _what_is_tested(info):
+            self.say(line)
         warnings = [*confounds(info), *warnings_in_brief(info)]
         for warning in warnings[:_WARNINGS_SHOWN]:
             self.say(f"Warning: {warning}", "yellow")
@@ -133,6 +135,16 @@ class Terminal:
         self.say(f"Tables: results.csv, gains.csv, trials.parquet and predictions.parquet in {study.folder}")
 
 
+def _what_is_tested(info: Mapping[str, Any]) -> list[str]:
+    if (evaluation := evaluation_of(info)) != "holdout":
+        rules = dict.fromkeys(split["test_rule"] for own in info["outer_folds"].values() for split in own)
+        return [f"Under {evaluation} evaluation, each outer fold is tested on {' or '.join(rules)}."]
+    splits = list(info["split"].items())
+    lines = [f"Subject {name} is {split_in_words(split)}." for name, split in splits[:_SPLITS_SHOWN]]
+    others = Counter(split["test_rule"] for _, split in splits[_SPLITS_SHOWN:])
+    return lines + [f"For {counted(count, 'more subject')}, the test data is {rule}." for rule, count in others.items()]
+
+
 def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) -> Table:
     """Fits 80 columns; a long subject name folds rather than cutting a number short."""
     arms = [arm for arm in ARMS if arm in set(results["arm"])]
@@ -145,7 +157,9 @@ def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) 
         scores = rows.set_index("arm").reindex(ARMS)
         cells = ["-" if math.isnan(value) else f"{value:.3f}" for value in scores["test"][arms]]
         low, high = scores.loc["exported", ["test_low", "test_high"]]
-        table.add_row(subject, *cells, "-" if math.isnan(low) else f"{low:.2f}-{high:.2f}")
-    means = results.groupby("arm")["test"].mean().reindex(arms)
-    table.add_row("mean", *(f"{value:.3f}" for value in means), style="bold")
+        interval = "confounded" if rows["confounded"].any() else "-" if math.isnan(low) else f"{low:.2f}-{high:.2f}"
+        table.add_row(subject, *cells, interval)
+    if len(sound := results[~results["confounded"]]):
+        means = sound.groupby("arm")["test"].mean().reindex(arms)
+        table.add_row("mean", *("-" if math.isnan(value) else f"{value:.3f}" for value in means), style="bold")
     return table

@@ -72,8 +72,8 @@ class StudyConfig(BaseModel):
     )
     window: Lengths | None = _option("data", "2", "window length in seconds, or lengths to compare; default the epoch")
     step: Positive | None = _option("data", "1", "seconds between windows; default the window's length")
-    channels: Names | None = _option("data", "Oz,O1", "channels to keep; default all")
-    sfreq: Positive | None = _option("data", "256", "the rate of files that do not state one")
+    channels: Names | None = _option("data", "Oz,O1", "channels to keep; default all that are not marked bad")
+    sfreq: Positive | None = _option("data", "256", "the rate of files that do not settle it")
     band: Span | None = _option(
         "data", "4,38", "the outer pass band in Hz; default 3,90 for SSVEP, 4,38 for motor imagery, 0,30 for P300"
     )
@@ -81,7 +81,9 @@ class StudyConfig(BaseModel):
     notch: Positive | None = _option("data", "50", "mains frequency to remove")
     reference: Names | None = _option("data", "average", "average, or channels; applied before --channels")
     reject: Positive | None = _option("data", "150", "microvolts above which a training epoch is dropped")
-    test: Names | None = _option("data", "GLOB", "the recordings that are the test data; default the last")
+    test: Names | None = _option(
+        "data", "GLOB", "the recordings that are the test data; default those named so, else the last"
+    )
     evaluation: Literal["holdout", "cross-session", "within-session", "cross-subject"] = _option(
         "data", "", "the outer splits: test once on the last recordings, or on every epoch in turn", "holdout"
     )
@@ -162,6 +164,7 @@ class StudyConfig(BaseModel):
         "output", "", "default online if you are logged in, else offline"
     )
     wandb_models: bool = _option("output", "", "also send the bundles, which can contain EEG, to W&B", False)
+    wandb_names: bool = _option("output", "", "send W&B the names of your subjects and study, and not numbers", False)
     cache: Path | None = _option("output", "DIR", "where shards are kept; default BCI_SEARCH_CACHE, or your cache")
 
     space: dict[str, dict[str, SpaceEntry]] = {}
@@ -258,6 +261,7 @@ class StudyConfig(BaseModel):
             "out",
             "wandb",
             "wandb_models",
+            "wandb_names",
             "cache",
         }
         return self.model_dump(mode="json", exclude=free | {"test_grid", "refit_all"})

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from data.channels import channel_key
 from data.errors import InputError
 from data.sources.in_memory import subjects_in_memory
 from models import bundle
@@ -21,7 +22,7 @@ from search.estimator.labels import class_names
 
 _OF_A_STUDY = (
     "dataset data include subjects markers test evaluation calibration workers executor address out test_grid "
-    "refit_all wandb wandb_models cache simulator"
+    "refit_all wandb wandb_models wandb_names cache simulator"
 )
 
 
@@ -137,10 +138,13 @@ class SearchClassifier(ClassifierMixin, BaseEstimator):
         best = self.predict_proba(X).argmax(1)
         return self.classes_[best]
 
-    def save(self, path: str | PathLike[str]) -> Path:
-        """Writes the ensemble as a bundle for `models.load`, into a folder that is new, empty or holds a bundle."""
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Writes the ensemble as a bundle for `models.load`, into a folder that is new, empty or holds such a bundle.
+
+        A study's own model is replaced only with `overwrite`.
+        """
         check_is_fitted(self)
-        return bundle.write(Path(path).expanduser(), self._found.manifest, self._found.weights)
+        return bundle.write(Path(path).expanduser(), self._found.manifest, self._found.weights, overwrite=overwrite)
 
     @cached_property
     def _predictor(self) -> Predictor:
@@ -153,10 +157,9 @@ class SearchClassifier(ClassifierMixin, BaseEstimator):
             parts = [self._variables(one) for one in X]
             return parts[0] | {name: np.concatenate([part[name] for part in parts]) for name in ("X", "names")}
         if hasattr(X, "event_id"):
-            eeg, names = (
-                X.copy().load_data().pick("eeg", exclude="bads"),
-                {code: name for name, code in X.event_id.items()},
-            )
+            named = set(map(channel_key, configure({"channels": self._options.get("channels")}).channels or ()))
+            bad = [name for name in X.info["bads"] if channel_key(name) not in named]
+            eeg, names = X.copy().load_data().pick("eeg", exclude=bad), {c: name for name, c in X.event_id.items()}
             own = {"sfreq": eeg.info["sfreq"], "tmin": eeg.tmin, "ch_names": eeg.ch_names}
             return {"X": eeg.get_data(), "names": np.array([names[code] for code in eeg.events[:, 2]]), **own}
         if (epochs := np.asarray(X)).ndim != 3:

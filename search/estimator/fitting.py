@@ -84,5 +84,5 @@ def _search(problem: Problem, config: StudyConfig, clock: Clock) -> Found:
         [content for _, content in outcome.exported],
         trial_table([record.model_dump(exclude={"log_p"}) for record in ledger.records], simulated=False),
         chosen.validation,
-        list(dict.fromkeys(problem.subject.warnings)),
+        list(dict.fromkeys(filter(None, [problem.subject.confound, *problem.subject.warnings]))),
     )

@@ -3,16 +3,20 @@
 import glob
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data.channels import find_channels
+import numpy as np
+
 from data.epoching.windows import Windowing
 from data.errors import InputError
 from data.flashes import Grid, chosen_grid
-from data.labels import describe_markers, phase_of
+from data.labels import describe_markers
 from data.paradigms import PARADIGMS
-from models.placement import fitted_to, window_starts
+from data.units import scaled, stretches_of
+from models.intake import Scale, picks_in
+from models.live.decoder import END_OF_CHARACTER
+from models.placement import as_heeded, fitted_to, require_locked_windows, window_starts
 from models.predictor import Predictor
 from search.config.schema import StudyConfig
 from search.live.replay import Replay, stimulus_markers
@@ -29,6 +33,7 @@ class StreamOptions:
     source: str | None
     markers: str | None
     out: Path | None
+    overwrite: bool
     seconds: float | None
     confidence: float | None
     name: str
@@ -58,13 +63,13 @@ def _grid(model: Predictor, config: StudyConfig, known: Grid | None, coded: bool
     return chosen_grid(config.grid, config.flash_order, known) if spells and coded else None
 
 
-def live_plan(model: Predictor, config: StudyConfig, options: StreamOptions, notify: Notify) -> Plan:
+def live_plan(model: Predictor, config: StudyConfig, options: StreamOptions) -> Plan:
     if not options.markers:
         if config.events or config.grid:
             flag = "--events" if config.events else "--grid"
             raise InputError(f"{flag} needs markers. Name their stream with --markers.")
-        if PARADIGMS[model.manifest.paradigm].evoked or any(phase_of(name) is not None for name in model.classes):
-            notify("this model needs windows that are locked to the stimulus. Give --markers.")
+        if not options.slide:
+            require_locked_windows(model.manifest, "No marker stream is named", "Give --markers, or else --slide.")
     known = model.manifest.grid
     grid = _grid(model, config, known, bool(options.markers and (known or config.grid or config.flash_order)))
     return Plan(options.source, options.markers, model.windowing(config.step), config.events, grid)
@@ -75,7 +80,8 @@ def replay_plan(model: Predictor, config: StudyConfig, options: StreamOptions, p
     recording, notes = read_as_trained(path, config, model.info)
     for note in (*notes, *(f"{recording.name}: {text}" for text in (*recording.warnings, *recording.notes))):
         notify(note)
-    find_channels(model.manifest.preprocessing.inputs, recording.channels, recording.name)
+    recording, picks = as_heeded(model.manifest, recording), picks_in(model.manifest, recording)
+    factor = Scale(model.manifest).of_recording(picks.of(stretches_of(recording)), recording.sfreq, recording.name)
     marked = model.marked(recording, config.events)
     if recording.interval is not None:
         marked = marked or dict.fromkeys(recording.markers, model.classes[0])
@@ -85,8 +91,9 @@ def replay_plan(model: Predictor, config: StudyConfig, options: StreamOptions, p
         found = f"{recording.name} has {describe_markers(recording.markers)}"
         if config.events:
             raise InputError(f"{found}, and none that --events asks for.")
+        require_locked_windows(model.manifest, found, "Name its markers with --events, or give --slide.")
         notify(f"{found}, and none that the model was trained on, so windows slide along it.")
-    windowing = fitted_to(recording, model.windowing(config.step))
+    windowing = fitted_to(model.manifest, recording, model.windowing(config.step))
     window_starts(recording, windowing, marked)
     flashes = recording.flashes
     grid = _grid(model, config, model.manifest.grid or (flashes.grid if flashes else None), bool(flashes and marked))
@@ -98,7 +105,17 @@ def replay_plan(model: Predictor, config: StudyConfig, options: StreamOptions, p
     source = options.source or f"bci-search-replay-{secrets.token_hex(3)}"
     markers = (options.markers or f"{source}-markers") if marked else None
     sent = stimulus_markers(recording, marked, bool(grid))
-    replay = Replay(recording, sent, source, markers, options.speed or 1)
+    if recording.interval is None:
+        first, end = windowing.span(recording.sfreq)
+        spoilt = recording.is_spoilt(np.array([sample + first for sample, _ in sent], np.int64), end - first)
+        sent = [pair for pair, bad in zip(sent, spoilt, strict=True) if not bad or pair[1] == END_OF_CHARACTER]
+    # Where the file must be re-referenced, the model's channels are played as they are then.
+    if picks.minus or min(picks.rows) < 0:
+        signal = picks.of(recording.signal).astype(np.float32)
+        recording = replace(recording, signal=signal, channels=model.manifest.preprocessing.inputs)
+    replay = Replay(
+        replace(recording, signal=scaled(recording.signal, factor)), sent, source, markers, options.speed or 1
+    )
     # The replay sends only the markers that count, so the decoder need not choose again.
     events = None if grid else {glob.escape(marker): label for marker, label in marked.items()}
     return Plan(source, markers, windowing, events, grid, replay)

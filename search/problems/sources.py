@@ -83,7 +83,7 @@ def _made_for(shards: Mapping[str, Shard], settings: DataSettings, stored: Study
     """Says whether the shards have what a stored study could have changed: the rate, classes and interval."""
     rates = stored_rates(stored, list(shards)) if stored else {}
     return all(
-        info.preprocessing.sfreq == rates.get(name, settings.rate(min(one.sfreq for one in info.recordings)))
+        info.preprocessing.sfreq == rates.get(name, settings.rate(min(one.sfreq for one in info.used)))
         and info.events == settings.events
         and settings.interval in (None, info.windowing.interval)
         for name, info in ((name, shard.info) for name, shard in shards.items())
@@ -116,6 +116,7 @@ def _settings(
         resample=config.resample,
         decimate=preset is None,
         reference=reference or None,
+        test=config.test,
     )
 
 
@@ -157,7 +158,7 @@ def _on_disk(subjects: list[Subject], config: StudyConfig) -> list[Subject]:
     }
     files = stamp_of(around(Path(config.data).expanduser()), skipped=cache_folder(config))
     stamp = f"{config.model_dump_json(include=options - {'data', 'subjects'} | {'paradigm'})} {files}"
-    return [SubjectOnDisk(subject.name, subject.load, lambda: stamp) for subject in subjects]
+    return [SubjectOnDisk(subject.name, subject.load, lambda: stamp, order=subject.order) for subject in subjects]
 
 
 def _preset_events(preset: Preset, markers: Sequence[str], classes: Mapping[str, str] | None) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Writes one subject's bundles, and its best generator, into the study folder."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from data.labels import assign_classes
 from models import bundle
-from models.manifest import Manifest
+from models.manifest import Manifest, Recorded
 from reports.analysis.results import bundle_scores, results_table
 from reports.schema import GENERATOR_CHECKS, GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS
 from reports.text import safe_name
@@ -26,6 +27,7 @@ def manifest_of(problem: Problem, choice: Choice, weights: Sequence[Saved], conf
     """Describes the problem's exported model, as yet without a score."""
     subject, info = problem.subject, problem.subject.shard.info
     named = assign_classes(info.codes.values(), info.events, info.paradigm)
+    trained = [info.recordings[number] for number in np.unique(subject.training["recording"])]
     chosen = zip(choice.members, weights, strict=True)
     return Manifest(
         paradigm=info.paradigm,
@@ -37,8 +39,14 @@ def manifest_of(problem: Problem, choice: Choice, weights: Sequence[Saved], conf
         grid=problem.grid,
         preprocessing=info.preprocessing,
         windowing=info.windowing.model_copy(update={"lengths": (problem.key.window,)}),
-        data_channels=info.recordings[subject.training["recording"].min()].channels,
-        amplitude=float(np.median([info.recordings[n].amplitude for n in set(subject.training["recording"])])),
+        data_channels=trained[0].channels,
+        amplitude=float(np.median([one.amplitude for one in trained])),
+        recorded=Recorded(
+            rates=tuple(dict.fromkeys(one.sfreq for one in (*trained, *info.used))),
+            band_amplitude=float(np.median([one.band_amplitude or one.amplitude for one in trained])),
+            reference=trained[0].reference,
+            bad_channels=tuple(dict.fromkeys(name for one in info.used for name in one.bad_channels)),
+        ),
         members=tuple(bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)),
         scored=False,
         scores={},
@@ -61,7 +69,9 @@ def export(
     place = Path(safe_name(subject.name))
     if len(info.windowing.lengths) > 1:
         place /= f"{problem.key.window:g}s"
-    scores = bundle_scores(results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info))
+    results = results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info)
+    sound = results[~results["confounded"]]
+    scores = bundle_scores(sound if len(sound) else results)
     for name, weights, own in (("models", outcome.exported, scores), ("models_refit_all", outcome.exported_on_all, {})):
         if weights is not None:
             manifest = manifest_of(problem, plan.arms["exported"], weights, folder.info["config"])
@@ -75,6 +85,7 @@ def export(
         described = {
             **problem.key._asdict(),
             "generator": stored.model_dump(),
+            "sha256": hashlib.sha256(content).hexdigest(),
             "classes": subject.classes,
             "channels": info.preprocessing.channels,
             "sfreq": info.preprocessing.sfreq,

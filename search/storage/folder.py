@@ -4,8 +4,8 @@ import contextlib
 import errno
 import json
 import os
-import shutil
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,9 +13,20 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from data.errors import InputError
-from reports.schema import StudyError, StudyInfo, read_info
+from models.manifest import MEMBER_FILE
+from reports.schema import (
+    GENERATOR_CHECKS,
+    GENERATOR_INFO,
+    GENERATOR_WEIGHTS,
+    GENERATORS,
+    StudyError,
+    StudyInfo,
+    read_info,
+)
 
 _LOCK = ".lock"
+_BUNDLE_FILES = re.compile(rf"bundle\.json|README\.md|{MEMBER_FILE}")
+_GENERATOR_FILES = re.compile("|".join(map(re.escape, (GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATOR_CHECKS))))
 
 
 class StudyFolder:
@@ -44,22 +55,27 @@ class StudyFolder:
         self._write(name, json.dumps(value, indent=1, allow_nan=False).encode())
 
     def write_table(self, name: str, table: pd.DataFrame) -> None:
-        self._write(name, table.to_parquet(index=False))
+        self._write(name, table.to_parquet(index=False, write_page_checksum=True))
 
     def write_folder(self, name: Path, files: Mapping[str, bytes]) -> None:
-        target, partial = self.path / name, self.path / ".partial-folder"
-        shutil.rmtree(partial, ignore_errors=True)
-        partial.mkdir()
+        """Replaces a bundle or a generator. Whatever else is in its folder stays."""
+        (self.path / name).mkdir(parents=True, exist_ok=True)
         for file, content in files.items():
-            (partial / file).write_bytes(content)
-        shutil.rmtree(target, ignore_errors=True)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.rename(target)
+            self._write(name / file, content)
+        self._remove_ours(name, files)
 
     def remove_folder(self, name: Path) -> None:
-        shutil.rmtree(self.path / name, ignore_errors=True)
+        self._remove_ours(name, ())
+        with contextlib.suppress(OSError):
+            (self.path / name).rmdir()
 
-    def _write(self, name: str, content: bytes) -> None:
+    def _remove_ours(self, name: Path, kept: Collection[str]) -> None:
+        ours = _GENERATOR_FILES if name.parts[0] == GENERATORS else _BUNDLE_FILES
+        for path in (self.path / name).glob("*"):
+            if path.name not in kept and ours.fullmatch(path.name):
+                path.unlink()
+
+    def _write(self, name: str | Path, content: bytes) -> None:
         partial = self.path / ".partial"
         with partial.open("wb") as file:
             file.write(content)
@@ -88,11 +104,9 @@ def open_folder(path: Path) -> Iterator[StudyFolder]:
     except OSError as error:
         raise InputError(f"--out {path}: {error.strerror}. Give a folder that you can write to.") from error
     try:
-        try:
-            info = read_info(path) if (path / "study.json").exists() else None
-        except StudyError as error:
-            raise InputError(str(error)) from error
-        yield StudyFolder(path, info)
+        yield StudyFolder(path, read_info(path) if (path / "study.json").exists() else None)
+    except StudyError as error:
+        raise InputError(str(error)) from error
     finally:
         lock.release()
 

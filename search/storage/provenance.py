@@ -26,6 +26,7 @@ from search.problems.problem import Problem
 from search.problems.relations import MOST_DONORS
 from search.storage.arrivals import newcomers
 
+_INCIDENTAL = ("key", "cache_hit", "test_rule", "fold_rule")
 _PACKAGES = "bci-search mne moabb numpy optuna pyarrow pyriemann ray scikit-learn scipy spd-learn torch wandb"
 
 
@@ -112,8 +113,9 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "days": {name: {r.name: r.day for r in one.shard.info.recordings} for name, one in subjects.items()},
         "phase_locked": sorted({problem.key.subject for problem in problems if problem.task.phase_locked}),
         "calibration_minutes": {
-            name: fmean(fold.calibration_minutes for fold in outer.get(name, {0: one}).values())
+            name: fmean(fold.calibration_minutes or 0.0 for fold in outer.get(name, {0: one}).values())
             for name, one in searched.items()
+            if one.calibration_minutes is not None
         },
         "warnings": [
             f"Subject {name}, {text}"
@@ -121,6 +123,7 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
             for text in dict.fromkeys(one.warnings)
         ],
         "confounded": {name: one.confound for name, one in subjects.items() if one.confound},
+        "in_one_block": {name: one.in_one_block for name, one in subjects.items() if one.in_one_block},
         "unvalidated": {
             problem.key.subject: "other subjects" if problem.stand_ins else "the defaults"
             for problem in problems
@@ -178,11 +181,23 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
     for subject, before in stored["fingerprints"].items():
         now = current["fingerprints"][subject]
         if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
-            raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone or changed")
-    for part in ("split", "outer_folds", "space"):
-        if any(current[part].get(key) != value for key, value in stored.get(part, {}).items()):
-            what = "space" if part == "space" else "split"
-            raise refuse(f"with another {what}, made by bci-search {stored['versions']['bci-search']}")
+            raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone, changed or now read otherwise")
+    for part, what in (("shards", "other preprocessing"), ("split", "another split"), ("outer_folds", "another split")):
+        for subject, before in stored.get(part, {}).items():
+            if _essentials(before) != _essentials(current[part].get(subject)):
+                raise InputError(
+                    f"{path} holds a study with {what} for subject {subject}, made by an earlier bci-search. Its "
+                    "report and models still open, but CHANGELOG.md says what was mended. Give another --out."
+                )
+    if any(current["space"].get(key) != value for key, value in stored["space"].items()):
+        raise refuse(f"with another space, made by bci-search {stored['versions']['bci-search']}")
+
+
+def _essentials(entry: Any) -> Any:
+    """Returns what the trials depend on in a shard's or split's description, which is not its key or its wording."""
+    if isinstance(entry, list):
+        return list(map(_essentials, entry))
+    return entry and {name: value for name, value in entry.items() if name not in _INCIDENTAL}
 
 
 def require_same_plugins(stored: Mapping[str, Any], current: Mapping[str, Any], path: Path) -> None:

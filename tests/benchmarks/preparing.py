@@ -1,4 +1,4 @@
-"""Checks, preprocessing and the split: time and peak memory for ten times the epochs, or the subjects.
+"""Checks, preprocessing and the split: time and peak memory for ten times the subjects, recordings or epochs.
 
 python -m tests.benchmarks.preparing
 """
@@ -16,8 +16,8 @@ from data.sharding import make_shards
 from tests.signals import SETTINGS, simulated
 
 
-def measure(n_subjects, epochs, repeats):
-    loaded = [simulated(number, epochs=epochs) for number in range(n_subjects)]
+def measure(n_subjects, epochs, repeats, recordings=3):
+    loaded = [simulated(number, epochs=epochs, recordings=recordings) for number in range(n_subjects)]
     subjects = [Subject(str(number), recordings.copy) for number, recordings in enumerate(loaded)]
 
     def run():
@@ -39,8 +39,9 @@ def main():
     measure(2, 8, 1)
     # Each size is timed for about as long: the best of a few short runs would flatter the small one.
     usual = measure(2, 8, 30)
-    for name, larger in (("subjects", measure(20, 8, 3)), ("epochs", measure(2, 80, 3))):
-        print(f"{name:9} time {larger[0] / usual[0]:.1f}, peak memory {larger[1] / usual[1]:.1f}")
+    sizes = {"subjects": (20, 8, 3), "recordings": (2, 8, 3, 30), "epochs": (2, 80, 3)}
+    for name, larger in ((name, measure(*size)) for name, size in sizes.items()):
+        print(f"{name:10} time {larger[0] / usual[0]:.1f}, peak memory {larger[1] / usual[1]:.1f}")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
 import numpy as np
 
 from data.epoching.windows import cut
+from data.units import band_amplitude, stretches_of
 from models import bundle
-from models.manifest import Manifest
+from models.manifest import Manifest, Recorded
 from models.method import Method, Task
 from models.recipe import Recipe
 from models.storage import store
@@ -39,6 +40,7 @@ def write_bundle(folder, members, **settings):
         preprocessing=preprocessing,
         windowing=chosen.windowing([recording]),
         amplitude=7.0,
+        recorded=Recorded(rates=(256.0,), band_amplitude=band_amplitude(stretches_of(recording), 256.0)),
         members=tuple(bundle.member(n, Recipe(classifier=one[0].method), 1.0, *one) for n, one in enumerate(stored)),
         scored=False,
         scores={},

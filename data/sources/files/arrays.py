@@ -63,11 +63,11 @@ def from_variables(given: Mapping[str, Any], choices: Choices, warnings: Sequenc
         )
     inventory.notes += notes
     own = as_scalar(found["sfreq"], "sfreq") if "sfreq" in found else None
-    if own is None and choices.sfreq is None:
-        own = _measured_rate(inventory)
-        if own is None and (guessed or (labels is None and max(signal.shape) < _FEWEST_SAMPLES)):
-            raise NotARecording(f"it has no rate. If {called['X']} is EEG, give its rate with --sfreq.")
-    rate, rate_warnings = choose_rate(own, choices.sfreq)
+    measured = _measured_rate(inventory) if own is not None or choices.sfreq is None else None
+    doubtful = guessed or (labels is None and max(signal.shape) < _FEWEST_SAMPLES)
+    if doubtful and own is None and measured is None and choices.sfreq is None:
+        raise NotARecording(f"it has no rate. If {called['X']} is EEG, give its rate with --sfreq.")
+    rate, rate_warnings = choose_rate(own, choices.sfreq, measured)
     warnings = [*warnings, *rate_warnings, *layout]
     if signal.ndim == 2:
         return _continuous(signal, rate, inventory, rest, called, warnings)

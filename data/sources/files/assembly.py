@@ -12,15 +12,19 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from data.channels import channel_key, shared_reference, split_reference, standard_name
+from data.channels import channel_key
 from data.errors import InputError
 from data.recording import Recording
+from data.references import without_reference
 from data.sources import limits
 from data.sources.files.markers import Event
 from data.units import to_microvolts
 
 # What clocks that were never set, and EDF and MNE anonymisers, write.
 _PLACEHOLDER_YEARS = (1, 1900, 1970, 1980, 1985, 2000)
+_MISSING_SECONDS = 0.5
+# Clocks drift by far less, and the closest common rates, 250 and 256 Hz, are 2.4% apart.
+_SAME_RATE = 0.01
 
 
 def continuous(
@@ -37,10 +41,7 @@ def continuous(
     limits.check_shape(*signal.shape)
     if not signal.size:
         raise InputError("it holds no samples. Export it again, or leave it out with --include.")
-    names = [standard_name(channel) for channel in channels]
-    if reference := shared_reference(names):
-        pairs = zip(names, map(split_reference, names), strict=True)
-        names = [standard_name(bare) if own.casefold() == reference.casefold() else name for name, (bare, own) in pairs]
+    names, reference = without_reference(channels)
     counts = Counter(map(channel_key, names))
     if repeated := [name for name in names if counts[channel_key(name)] > 1]:
         raise InputError(f"more than one channel is named {repeated[0]}. Give each its own name.")
@@ -50,10 +51,12 @@ def continuous(
         signal=to_microvolts(signal),
         # Headers that store a period or single precision turn 300 Hz into 300.0003.
         sfreq=float(round(sfreq) if math.isclose(sfreq, round(sfreq), rel_tol=1e-5) else sfreq),
-        channels=tuple(names),
+        channels=names,
         onsets=np.array([sample for sample, _ in ordered], dtype=np.int64),
         markers=tuple(marker for _, marker in ordered),
         date=real_date(date),
+        bad_spans=_missing_spans(signal, sfreq),
+        reference=reference,
         warnings=tuple(warnings),
         notes=(f"Its channels are named without {reference}, the reference that they share.",) if reference else (),
     )
@@ -77,15 +80,35 @@ def epoched(
     signal = epochs.transpose(1, 0, 2).reshape(n_channels, n_epochs * n_times)
     events = [(index * n_times - first, marker) for index, marker in enumerate(markers)]
     recording = continuous(signal, sfreq, channels, events, date=date, warnings=warnings)
-    return replace(recording, interval=(first / recording.sfreq, (first + n_times) / recording.sfreq))
+    return replace(recording, interval=(first / recording.sfreq, (first + n_times) / recording.sfreq), timed=False)
+
+
+def _missing_spans(signal: NDArray[np.number], sfreq: float) -> tuple[tuple[int, int], ...]:
+    """Returns the stretches in which every channel is NaN for so long that filling them in would make up EEG."""
+    missing = np.flatnonzero(~np.isfinite(signal[0]))
+    missing = missing[~np.isfinite(signal[:, missing]).any(0)]
+    runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+    return tuple((int(run[0]), int(run[-1]) + 1) for run in runs if len(run) >= _MISSING_SECONDS * sfreq)
 
 
 def numbered_channels(count: int) -> list[str]:
     return [f"Ch{number}" for number in range(1, count + 1)]
 
 
-def choose_rate(own: float | None, given: float | None) -> tuple[float, list[str]]:
-    """Returns the file's own rate, else the user's, with a warning where they disagree."""
+def choose_rate(own: float | None, given: float | None, measured: float | None = None) -> tuple[float, list[str]]:
+    """Returns the file's own rate, else that of its timestamps, else the user's, with a warning where they disagree.
+
+    Where the file's rate and its timestamps disagree, only the user can say which is right.
+    """
+    if own and measured and abs(measured / own - 1) > _SAME_RATE:
+        if given is None:
+            raise InputError(
+                f"it states {own:g} Hz, but its timestamps show {measured:g} Hz. Give the true rate with --sfreq."
+            )
+        if abs(given / own - 1) > _SAME_RATE:
+            return given, [f"It states {own:g} Hz, and its timestamps show {measured:g} Hz; --sfreq decides."]
+        return own, [f"It states {own:g} Hz, which is used, but its timestamps show {measured:g} Hz."]
+    own = measured if own is None else own
     if own is None:
         if given is None:
             raise InputError("nothing in it settles its sampling rate. Give the rate in hertz with --sfreq.")

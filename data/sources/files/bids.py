@@ -8,6 +8,7 @@ import csv
 import io
 import math
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -25,7 +26,7 @@ from data.sources.files.choices import Choices
 from data.sources.files.compression import read_bytes
 from data.sources.files.content import looks_like_labels
 from data.sources.files.dialect import content_rows
-from data.sources.files.markers import Event, marker_text, without_spans
+from data.sources.files.markers import marker_text, parted
 from data.sources.files.text import code_page_warnings, decode
 
 Rows = list[dict[str, str]]
@@ -42,9 +43,12 @@ def read(path: Path, choices: Choices) -> Recording:
                 _describe_channels(part, _rows(channels, "name")[0])
         recording = mne_formats.converted(parts, notes, replace(choices, markers=None) if column else choices)
     if sidecar and recording.interval is None and (column or not choices.markers):
-        events, warnings = _events(sidecar, recording.sfreq, column)
-        events, span_warnings = without_spans(sorted(events, key=lambda event: event[0]))
-        recording = replace(recording, warnings=tuple(dict.fromkeys([*recording.warnings, *warnings, *span_warnings])))
+        annotations, warnings = _events(sidecar, recording.sfreq, column)
+        events, spans = parted(sorted(annotations, key=lambda annotation: round(annotation[0])))
+        if column:
+            spans += parted(_events(sidecar, recording.sfreq, None)[0])[1]
+        said = tuple(dict.fromkeys([*recording.warnings, *warnings]))
+        recording = replace(recording, warnings=said, bad_spans=recording.bad_spans + spans)
         if events:
             onsets, markers = zip(*events, strict=True)
             recording = replace(
@@ -100,7 +104,8 @@ def _describe_channels(loaded: mne_formats.Loaded, rows: Rows) -> None:
     loaded.set_channel_types(kinds, on_unit_change="ignore")
 
 
-def _events(path: Path, sfreq: float, column: str | None) -> tuple[list[Event], list[str]]:
+def _events(path: Path, sfreq: float, column: str | None) -> tuple[list[tuple[float, float, str]], list[str]]:
+    """Returns each row's start and duration in samples and its marker, and warnings."""
     rows, guessed = _rows(path, "onset")
     untimed = sum("onset" not in row for row in rows)
     warnings = [f"Rows of {path.name} that have no onset are left out ({untimed})."] if untimed else []
@@ -127,14 +132,14 @@ def _events(path: Path, sfreq: float, column: str | None) -> tuple[list[Event], 
             writer.writerow(["onset", "duration", *labels])
             for row in rows:
                 cells = [" ".join(marker_text(row.get(name, "n/a")).split("\t")) for name in labels]
-                writer.writerow([_onset(row["onset"], path), 0, *cells])
+                writer.writerow([_onset(row["onset"], path), _duration(row.get("duration", "")), *cells])
         with mne.use_log_level("error"):
             named = events_file_to_annotation_kwargs(tidy)
     events = [
-        (round(onset * sfreq), marker_text(description))
-        for onset, description in zip(named["onset"], named["description"], strict=True)
+        (float(onset * sfreq), float(duration * sfreq), marker_text(description))
+        for onset, duration, description in zip(named["onset"], named["duration"], named["description"], strict=True)
     ]
-    return events, warnings + (code_page_warnings(marker for _, marker in events) if guessed else [])
+    return events, warnings + (code_page_warnings(marker for *_, marker in events) if guessed else [])
 
 
 def _complete(rows: Rows) -> int:
@@ -160,6 +165,14 @@ def _onset(cell: str, path: Path) -> float:
     if not abs(seconds) < 1e9:
         raise InputError(f"{path.name} has the onset {cell[:40]!r}. Write it as a number of seconds.")
     return seconds
+
+
+def _duration(cell: str) -> float:
+    """Only bad spans need one, so a cell that is no number of seconds counts as 0."""
+    with suppress(ValueError):
+        if 0 < (seconds := float(cell.replace(",", "."))) < 1e9:
+            return seconds
+    return 0.0
 
 
 def _acquired(path: Path) -> datetime | None:

@@ -69,11 +69,9 @@ def from_text(text: str, guessed: bool, choices: Choices) -> Recording:
     stated = devices.stated_rate(dialect) or _rate_column(table, names)
     _require_eeg(inventory, table, stated or measured, named=given_names is not None)
 
-    rate, rate_warnings = choose_rate(stated or measured, choices.sfreq)
+    rate, rate_warnings = choose_rate(stated or None, choices.sfreq, measured)
     limits.check_sfreq(rate)
-    if measured and abs(measured / rate - 1) > 0.01:
-        rate_warnings.append(f"It states {rate:g} Hz, which is used, but its timestamps show {measured:g} Hz.")
-    elif seconds is not None:
+    if seconds is not None and not (measured and abs(measured / rate - 1) > 0.01):
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 
     columns = dict(zip(map(state_key, names), table.columns, strict=True))

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -20,6 +20,7 @@ from data.sources.files.ordering import in_order
 from data.sources.files.reading import holds_no_eeg, read_files
 from data.sources.files.roles import names_eeg
 from data.sources.files.vendors import vendor_of
+from data.splits.names import without_side
 
 _DAY_FOLDER = re.compile(
     r"ses-\w+|(ses|sess|session|sessão|sesión|séance|sitzung|day|tag|jour|d[ií]a|visit|week)"
@@ -27,7 +28,7 @@ _DAY_FOLDER = re.compile(
     r"openbcisession.*"
 )
 _PART_FOLDER = re.compile(
-    r"(eeg|raw|data|recordings?|runs?|blocks?|train(ing)?|test(ing)?|calibration|evaluation|o(n|ff)line)"
+    r"(eeg|raw|data|recordings?|runs?|blocks?|val(id(ation)?)?|o(n|ff)line)"
     r"[-_ ]*[0-9]*|[0-9.,]+[-_ ]?hz|(left|right)([-_ ]?hand)?|feet|rest"
 )
 _SUBJECT_FOLDER = re.compile(r"sub-\w+|(sub|subj|subject|participant|patient)[-_ ]*[0-9]+|[sp][0-9]{2,}")
@@ -62,7 +63,7 @@ def find_subjects(
         others = {file.parent for other in owned if other != name for file in owned[other]}
         others -= {file.parent for file in owned[name]}
         own_strays = [stray for stray in strays if stray.parent not in others]
-        subjects.append(Subject(name, partial(_load, root, owned[name], own_strays, unowned, choices)))
+        subjects.append(Subject(name, partial(_load, root, owned[name], own_strays, unowned, choices), order=in_order))
     return subjects
 
 
@@ -169,6 +170,30 @@ def _by_subject(root: Path, files: list[PurePosixPath], own_name: str) -> dict[s
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, groups)))
     for file, parts in folders.items():
         owned["-".join(parts[shared:]) or own_name].append(file)
+    return _sides_joined(_split_by_file_names(owned))
+
+
+def _sides_joined(owned: dict[str, list[PurePosixPath]]) -> dict[str, list[PurePosixPath]]:
+    """Folders such as `ana_train` and `ana_test` are one subject's."""
+    persons = {name: without_side(name)[0] or name for name in owned}
+    counts, joined = Counter(persons.values()), defaultdict[str, list[PurePosixPath]](list)
+    for name, person in persons.items():
+        joined[person if counts[person] > 1 else name] += owned[name]
+    return joined
+
+
+def _split_by_file_names(owned: dict[str, list[PurePosixPath]]) -> dict[str, list[PurePosixPath]]:
+    """Parts a folder whose files are named for several subjects, as `subject1_run1.csv` and `subject2_run1.csv`."""
+    for name, files in owned.items():
+        matches = {file: match for file in files if (match := _SUBJECT_IN_NAME.search(file.name.lower()))}
+        spelt = {match[1]: match[0] for match in matches.values()}
+        if len(spelt) > 1:
+            if len(owned) > 1 or len(matches) < len(files):
+                raise InputError(
+                    f"the files of {name} are named for {len(spelt)} subjects ({', '.join(spelt.values())}). "
+                    "Give each subject a folder, or choose one with --include."
+                )
+            return {own: [file for file in files if matches[file][1] == number] for number, own in spelt.items()}
     return owned
 
 
@@ -177,7 +202,7 @@ def _subject_folders(file: PurePosixPath) -> tuple[str, ...]:
     parts = [
         part
         for part in file.parent.parts
-        if not (_DAY_FOLDER.fullmatch(_folded(part)) or _PART_FOLDER.fullmatch(_folded(part)))
+        if without_side(part)[0] and not (_DAY_FOLDER.fullmatch(_folded(part)) or _PART_FOLDER.fullmatch(_folded(part)))
     ]
     depth = next((i for i, part in enumerate(parts) if _SUBJECT_FOLDER.fullmatch(_folded(part))), 0)
     # Below a subject's folder, S01 is as likely a session; only a word for "subject" settles it.
@@ -206,7 +231,7 @@ def _load(
             refusals[first] = error
             continue
         day = "/".join(part for part in first.parent.parts if _DAY_FOLDER.fullmatch(_folded(part)))
-        recordings.append(replace(recording, day=day or None))
+        recordings.append(replace(recording, session=day or None, named_by_user=True))
     if not recordings:
         raise InputError("\n".join(map(str, list(refusals.values())[:3])))
     odd = _odd_tables(recordings)
@@ -215,7 +240,8 @@ def _load(
     notes += [f"Left out, as no recording: {one.name}: it has none of the others' channels." for one in odd]
     notes += [f"Left out, as no recordings: {_some(unowned)}."] if unowned else []
     earliest, *rest = in_order([one for one in recordings if one not in odd])
-    warnings = _folder_warnings([f for f in files if f not in refusals], [f for f in strays if f not in used])
+    unread = [file for file in strays if file not in used]
+    warnings = [f"Files beside it are not in a format that is read, and are left out: {_some(unread)}."] * bool(unread)
     return [replace(earliest, warnings=(*earliest.warnings, *warnings), notes=(*earliest.notes, *notes)), *rest]
 
 
@@ -230,14 +256,3 @@ def _odd_tables(recordings: list[Recording]) -> list[Recording]:
     ]
     known = {channel for one in recordings if one not in doubtful for channel in one.channels}
     return [one for one in doubtful if known and not known & set(one.channels)]
-
-
-def _folder_warnings(files: list[PurePosixPath], strays: list[PurePosixPath]) -> Iterator[str]:
-    if strays:
-        yield f"Files beside it are not in a format that is read, and are left out: {_some(strays)}."
-    numbers = {match[1] for file in files if (match := _SUBJECT_IN_NAME.search(file.name.lower()))}
-    if len(numbers) > 1:
-        yield (
-            f"The files in its folder are read as one person's, but their names mention {len(numbers)} "
-            "subjects. Give each subject a folder, or choose one with --include."
-        )

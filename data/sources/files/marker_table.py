@@ -15,7 +15,7 @@ from data.sources.files.choices import Choices
 from data.sources.files.compression import read_bytes
 from data.sources.files.dialect import content_rows
 from data.sources.files.kinds import extension, is_recording
-from data.sources.files.markers import Event, marker_text
+from data.sources.files.markers import Event, marker_text, parted
 from data.sources.files.roles import Role, names_eeg, roles, words
 from data.sources.files.text import decode
 from data.sources.files.timestamps import Times
@@ -27,6 +27,7 @@ _MARKER_WORD = re.compile(
 )
 _SIGNAL_WORD = re.compile(r"eeg|exg|ex|g|raw|data|signals?|samples|recording")
 _SAMPLE = re.compile(r"(onset |start )?(samples?( (index|idx|number|no))?|latency|pos|position)")
+_MILLISECONDS = re.compile(r"\b(ms|milli\w*)\b")
 _ONSET = re.compile(r"(onset|start|begin)( .*)?")
 _LARGEST_BYTES = 2**22
 _LARGEST_WIDTH = 64
@@ -57,7 +58,8 @@ def with_table(recording: Recording, table: Path, choices: Choices) -> Recording
     timed = _time_columns(columns)
     label, others = _label_column(columns, timed, choices)
     rows = [row for row, cell in enumerate(columns[label]) if cell.lower() not in _ABSENT]
-    markers = [marker_text(columns[label][row]) for row in rows]
+    # Each is placed under its row's number, by which its duration is found again.
+    markers = list(map(str, rows))
     readings = [
         (*_placed(_numbers(columns[name])[rows] * unit, markers, times, recording.sfreq), f"{name} {meaning}")
         for name in timed
@@ -74,12 +76,19 @@ def with_table(recording: Recording, table: Path, choices: Choices) -> Recording
     warnings += (
         [f"Markers of {table.name} that have no time, or fall outside the EEG, are left out ({lost})."] if lost else []
     )
-    events.sort(key=lambda event: event[0])
+    lasting = next((name for name in columns if words(name).startswith("duration")), None)
+    seconds = np.nan_to_num(_numbers(columns[lasting]), posinf=0) if lasting else np.zeros(len(columns[label]))
+    seconds *= 1e-3 if lasting and _MILLISECONDS.search(words(lasting)) else 1
+    events, spans = parted(
+        (sample, seconds[int(row)] * recording.sfreq, marker_text(columns[label][int(row)]))
+        for sample, row in sorted(events, key=lambda event: event[0])
+    )
     return replace(
         recording,
         onsets=np.array([sample for sample, _ in events], np.int64),
         markers=tuple(marker for _, marker in events),
         marker_sources=(table.name,),
+        bad_spans=recording.bad_spans + spans,
         warnings=(*recording.warnings, *warnings),
     )
 
@@ -176,7 +185,7 @@ def _clocks(name: str, values: Times, recording: Recording) -> list[tuple[float,
     whole = bool(np.all(np.nan_to_num(values, posinf=0, neginf=0) % 1 == 0))
     if _SAMPLE.fullmatch(words(name)) and whole:
         return [counted]
-    milliseconds = bool(re.search(r"\b(ms|milli\w*)\b", words(name)))
+    milliseconds = bool(_MILLISECONDS.search(words(name)))
     unit, called = (1e-3, "milliseconds") if milliseconds else (1.0, "seconds")
     clocks = []
     if recording.stamps is not None:

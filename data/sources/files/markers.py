@@ -1,8 +1,8 @@
 """Markers as text, and how they are found in a channel or column that has a value at every sample."""
 
+import math
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import permutations
 
@@ -18,8 +18,9 @@ Event = tuple[int, str]
 _DECIMAL = re.compile(r"[+-]?[0-9]+\.[0-9]*([eE][+-]?[0-9]{1,2})?")
 _BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 _BRAINVISION_CODE = re.compile(r"([SR]) *([0-9]+)")
-_SPAN = re.compile(r"(?i:bad|edge)[ _].*|BAD|boundary|New Segment/.*")
-_IDLE_SHARE = 0.1
+_BAD = re.compile(r"(?:Comment/)?bad.*", re.IGNORECASE | re.DOTALL)
+_BREAK = re.compile(r"(?i:edge)[ _].*|boundary|New Segment/.*")
+_IDLE_SHARE, _ROUNDING = 0.1, 0.05
 SAME_EVENT_SAMPLES = 2
 
 
@@ -46,18 +47,21 @@ def spellings(marker: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(forms))
 
 
-def without_spans(annotations: Iterable[Event]) -> tuple[list[Event], list[str]]:
-    """Leaves out, with a warning, the annotations that mark bad spans and breaks rather than events."""
-    events = []
-    spans: Counter[str] = Counter()
-    for sample, marker in annotations:
-        if _SPAN.fullmatch(marker):
-            spans[marker] += int(sample > 0 or marker.lower().startswith("bad"))
+def parted(annotations: Iterable[tuple[float, float, str]]) -> tuple[list[Event], tuple[tuple[int, int], ...]]:
+    """Parts annotations, each a start and a duration in samples and a text, into events and bad spans.
+
+    As in MNE, a bad span's text starts with "bad". A break in the recording is a bad span without samples.
+    """
+    events, spans = [], []
+    for start, duration, marker in annotations:
+        if _BAD.fullmatch(marker):
+            # Times are stored to a microsecond, which must not widen a span by a sample.
+            spans.append((math.floor(start + _ROUNDING), math.ceil(start + duration - _ROUNDING)))
+        elif _BREAK.fullmatch(marker):
+            spans += [(round(start), round(start))] * (round(start) > 0)
         elif marker:
-            events.append((sample, marker))
-    listed = ", ".join(f"{count} {marker}" for marker, count in spans.items() if count)
-    warning = f"Annotations of bad spans and breaks ({listed}) are not markers; epochs there are kept."
-    return events, [warning] if listed else []
+            events.append((round(start), marker))
+    return events, tuple(spans)
 
 
 def code_events(codes: NDArray[np.floating]) -> list[Event]:

@@ -17,7 +17,7 @@ import numpy as np
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files import brainvision, vendor_formats
+from data.sources.files import brainvision, edf_pauses, vendor_formats
 from data.sources.files.assembly import choose_rate
 from data.sources.files.choices import Choices, NotARecording
 from data.sources.files.compression import gunzipped_pieces, is_gzipped, read_bytes
@@ -70,6 +70,10 @@ def opened(path: Path) -> Iterator[tuple[list[Loaded], list[str]]]:
             warnings.simplefilter("always")
             loaded, notes = vendor_formats.open_raw(path, vendor) if vendor else _OPENERS[kind](plain)
             parts = _by_rate(loaded, plain) if kind in (".edf", ".bdf", ".gdf") else [loaded]
+            if kind in (".edf", ".bdf") and not vendor and _is_discontinuous(plain):
+                # MNE looked for the markers after a pause beyond the signal's end.
+                caught[:] = [warning for warning in caught if "Omitted" not in str(warning.message)]
+                notes += edf_pauses.place_annotations(parts[0], plain, 3 if kind == ".bdf" else 2)
             if kind == ".fif" and isinstance(loaded, mne.io.BaseRaw):
                 notes += _add_event_file(loaded, path)
         said = [note for phrase, note in _LOSSES.items() if any(phrase in str(w.message) for w in caught)]
@@ -102,9 +106,12 @@ def _edf(path: Path) -> tuple[Loaded, list[str]]:
     is_bdf = extension(path) == ".bdf"
     if is_bdf != header.startswith(b"\xff"):
         raise InputError(f"its content is {'EDF' if is_bdf else 'BDF'}. Give it that extension.")
-    raw = _open_channels(path)
-    pauses = ["It is marked as discontinuous (EDF+D); markers after a pause may be misplaced."]
-    return raw, pauses if header[195:197] == b"+D" else []
+    return _open_channels(path), []
+
+
+def _is_discontinuous(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(256)[195:197] == b"+D"
 
 
 def _open_channels(path: Path, include: list[str] | None = None) -> mne.io.BaseRaw:

@@ -9,6 +9,7 @@ from data.recording import Recording, natural_key
 
 # Recordings closer than this are one sitting, even across midnight in whatever zone their clock used.
 _SITTING = timedelta(hours=6)
+_NO_DATE = "It has no date, so this subject's recordings are ordered by name."
 _DATE_IN_NAME = re.compile(
     r"(?<![0-9])((?:19|20)[0-9]{2})[-._]([0-9]{2})[-._]([0-9]{2})"
     r"(?:[-_ T]([0-9]{2})[-._:h]([0-9]{2})[-._:m]([0-9]{2}))?(?![0-9])"
@@ -16,8 +17,14 @@ _DATE_IN_NAME = re.compile(
 
 
 def in_order(recordings: Sequence[Recording]) -> list[Recording]:
-    """Sorts by date if all have one, else by name. Days come from dates unless every recording has one already."""
-    ordered = sorted(recordings, key=lambda recording: (natural_key(recording.name), recording.name))
+    """Sorts by date if all have one, else by name. Days come from dates unless every recording has a session.
+
+    It can be called again on some of its results, and then orders them as if there were no others.
+    """
+    ordered = [
+        replace(one, day=one.session, warnings=tuple(text for text in one.warnings if text != _NO_DATE))
+        for one in sorted(recordings, key=lambda recording: (natural_key(recording.name), recording.name))
+    ]
     dates = [recording.date for recording in ordered if recording.date]
     if len(dates) < len(ordered):
         # Names hold local time and headers often UTC, so the two are never mixed.
@@ -27,8 +34,9 @@ def in_order(recordings: Sequence[Recording]) -> list[Recording]:
         dates = named
     dated = sorted(zip(dates, ordered, strict=True), key=lambda pair: pair[0])
     if all(recording.day for recording in ordered):
-        return [replace(recording, date=date) for date, recording in dated]
-    return with_days([replace(recording, date=date) for date, recording in dated])
+        return [recording for _, recording in dated]
+    days = with_days([replace(recording, date=date) for date, recording in dated])
+    return [replace(recording, day=own.day) for (_, recording), own in zip(dated, days, strict=True)]
 
 
 def with_days(recordings: Sequence[Recording]) -> list[Recording]:
@@ -47,8 +55,7 @@ def with_days(recordings: Sequence[Recording]) -> list[Recording]:
 def _by_name(ordered: list[Recording], *, some_dated: bool) -> list[Recording]:
     if some_dated:
         index = next(index for index, recording in enumerate(ordered) if recording.date is None)
-        warning = "It has no date, so this subject's recordings are ordered by name."
-        ordered[index] = replace(ordered[index], warnings=(*ordered[index].warnings, warning))
+        ordered[index] = replace(ordered[index], warnings=(*ordered[index].warnings, _NO_DATE))
     return ordered if all(r.day for r in ordered) else [replace(r, day=None) for r in ordered]
 
 

@@ -31,7 +31,7 @@ Stream = dict[str, Any]
 _STREAM_HEADER, _SAMPLES = 2, 3
 _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*([0-9]+)")
 _LABEL_KEYS = ("label", "marker", "event", "name", "class", "code", "value")
-_SLOWEST_DENSE_SECONDS = 0.04
+SLOWEST_DENSE_SECONDS = 0.04
 _DAMAGED = "it is a damaged XDF file: a chunk does not match its declared size. Export it again."
 
 
@@ -52,7 +52,7 @@ def read(path: Path, choices: Choices) -> Recording:
     inventory = Inventory(tracks, choices)
     if not inventory.eeg:
         raise InputError(f"no channel of its stream is EEG ({', '.join(names[:12])}). Record the EEG too.")
-    rate, rate_warnings = choose_rate(_nominal_rate(eeg) or timestamps.settled_rate(stamps), choices.sfreq)
+    rate, rate_warnings = choose_rate(_nominal_rate(eeg) or None, choices.sfreq, timestamps.settled_rate(stamps))
     limits.check_sfreq(rate)
 
     times, notes = clock.steady_times(stamps, rate)
@@ -174,7 +174,7 @@ def _marker_channels(stream: Stream, name: str, choices: Choices) -> Iterator[tu
     pace = float(np.median(steps)) if steps.size else np.inf
     declared = not _is_text(stream) and 0 < pace * _nominal_rate(stream) < 1.5 and np.ptp(steps) < 0.5
     held = np.mean(values[1:, 0] == values[:-1, 0]) if steps.size else 0.0
-    fast = pace < _SLOWEST_DENSE_SECONDS
+    fast = pace < SLOWEST_DENSE_SECONDS
     dense = (declared and (fast or held > 0.75 or 0 in values[:, 0])) or (fast and steps.size > 100 and held > 0.9)
     for index, channel in enumerate(_channels(stream, values.shape[1])[0]):
         label, column = f"{name}/{channel}" if index else name, values[:, index]

@@ -10,6 +10,7 @@ import numpy as np
 from moabb.datasets.preprocessing import RawToEventsP300
 from scipy.io import loadmat
 
+from data.checks.padding import is_joined
 from data.flashes import STANDARD_ROWS, Flashes, Grid
 from data.recording import Recording, natural_key
 from data.sources.mne_objects import from_raw
@@ -82,6 +83,8 @@ def _recording(dataset: Any, raw: mne.io.BaseRaw, name: str) -> DatasetRecording
         notes=tuple(note for note in read.notes if "marker" not in note),
         marker_sources=(),
     )
+    # Loaders that join ready-cut trials often sort them by class, which says nothing of when they were recorded.
+    changed = replace(changed, timed=False, chronological=False) if is_joined(changed) else changed
     parts = {field.name: getattr(changed, field.name) for field in fields(Recording)}
     return DatasetRecording(**parts, reader_warnings=read.warnings)
 

@@ -84,6 +84,7 @@ def _cut_in_two(recording: R) -> list[R]:
             signal=recording.signal[:, samples],
             onsets=recording.onsets[markers] - (samples.start or 0),
             markers=recording.markers[markers],
+            bad_spans=tuple((a - (samples.start or 0), b - (samples.start or 0)) for a, b in recording.bad_spans),
         )
         for part, samples, markers in (
             ("first-part", slice(cut), slice(first)),

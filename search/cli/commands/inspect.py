@@ -6,6 +6,7 @@ from typing import Any
 
 from data.errors import InputError
 from search.cli.flags import add_option
+from search.cli.outputs import OVERWRITE_HELP, require_free
 from search.config.schema import configure
 
 SUMMARY = "Show what is in a file or folder, and the command to search it."
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="FILE.png", help="draw the first subject's classes, from the training data alone"
     )
+    parser.add_argument("--overwrite", action="store_true", help=OVERWRITE_HELP)
     for option in ("include", "subjects", "sfreq", "markers", "channels", "events", "interval", "test"):
         add_option(parser, option)
 
@@ -25,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: dict[str, Any]) -> int:
     from search.cli.inspect import inspect
 
-    to_json, plot = options.pop("json"), options.pop("plot")
+    to_json, plot, overwrite = options.pop("json"), options.pop("plot"), options.pop("overwrite")
     if plot is not None and plot.suffix.lower() not in _FIGURE_FORMATS:
         raise InputError(f"--plot {plot}: its name must end in one of {', '.join(_FIGURE_FORMATS)}.")
+    if plot is not None:
+        from search.cli.inspect_plot import MAKER
+
+        require_free(plot, "--plot", overwrite=overwrite, is_ours=lambda content: MAKER.encode() in content)
     return inspect(configure(options), to_json=to_json, plot=plot)

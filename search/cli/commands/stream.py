@@ -7,6 +7,7 @@ from typing import Any
 
 from data.errors import InputError
 from search.cli.flags import add_option
+from search.cli.outputs import OVERWRITE_HELP
 from search.config.schema import configure
 
 SUMMARY = "Run a model on a Lab Streaming Layer stream, and send its decisions out as streams."
@@ -19,13 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--source", metavar="NAME", help="the EEG stream's name or source id; default the only one of type EEG")
     add("--markers", metavar="NAME", help="the marker stream, at which windows are cut; without it they slide")
     add("--out", type=Path, metavar="FILE.csv", help="also write predict's table, as it goes")
+    add("--overwrite", action="store_true", help=OVERWRITE_HELP)
     add("--seconds", type=float, metavar="N", help="end after so long; default at Ctrl-C")
     add("--confidence", type=float, metavar="0.95", help="gather evidence, and decide only when this sure")
     add("--name", default="bci-search", metavar="NAME", help="send NAME-decisions and NAME-probabilities")
     add("--max-delay", type=float, default=1.0, metavar="1", help="seconds after which a decision is not sent")
     add("--replay", type=Path, metavar="RECORDING", help="play this file and its markers through LSL streams")
     add("--speed", type=float, metavar="1", help="of --replay, times real time; inf is as fast as it can")
-    add("--slide", action="store_true", help="with --replay: slide along the recording, whatever its markers")
+    add("--slide", action="store_true", help="slide windows along the signal, whatever the model and the markers")
     add("--trust", default="", metavar="CLASSES", help="your own classes that the model may import")
     for option in _SHARED:
         add_option(parser, option, "with --replay: the rate of a file that states none" if option == "sfreq" else None)

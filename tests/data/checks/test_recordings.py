@@ -33,13 +33,15 @@ def test_bad_channels_are_named_with_their_file(tmp_path):
 
 def test_rates_and_channels_that_differ_are_reconciled(tmp_path):
     recordings = simulated(epochs=2)
-    expected = Windows.of(prepared(tmp_path, recordings, channels=("O1", "O2", "Oz"), band=(3, 60)).test_table(), 2.0).X
+    expected = Windows.of(
+        prepared(tmp_path, recordings, channels=recordings[0].channels[:5], band=(3, 60)).test_table(), 2.0
+    ).X
     last = recordings[2]
-    doubled = resample_poly(last.signal[:3], 2, 1, axis=1)
-    recordings[2] = replace(last, signal=doubled, channels=last.channels[:3], sfreq=512.0, onsets=2 * last.onsets)
+    doubled = resample_poly(last.signal[:5], 2, 1, axis=1)
+    recordings[2] = replace(last, signal=doubled, channels=last.channels[:5], sfreq=512.0, onsets=2 * last.onsets)
     subject = prepared(tmp_path, recordings, band=(3, 60))
     assert warned(subject, "simulated-3", "512 Hz", "resampled to 256 Hz")
-    assert warned(subject, "simulated-3", "lacks channel POz")
+    assert warned(subject, "simulated-3", "lacks channel PO4")
     assert np.corrcoef(Windows.of(subject.test_table(), 2.0).X.ravel(), expected.ravel())[0, 1] > 0.99
 
 

@@ -34,6 +34,7 @@ CHANGES = {
     "band": (4.0, 90.0),
     "notch": 50.0,
     "reference": ("average",),
+    "test": ("simulated-1",),
 }
 
 
@@ -54,11 +55,20 @@ def test_the_key_covers_one_sample_and_one_label(tmp_path, recordings):
     assert len({prepared(tmp_path, [first, *recordings[1:]]).shard.key for first in variants}) == 3
 
 
-def test_a_truncated_shard_is_made_again(tmp_path, recordings):
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:50_000] + bytes(len(content) // 5) + content[50_000 + len(content) // 5 :],
+        lambda content: content[:90_001] + bytes([content[90_001] ^ 1]) + content[90_002:],
+    ],
+    ids=["truncated", "zeroed", "one bit"],
+)
+def test_a_damaged_shard_is_made_again(tmp_path, recordings, damage):
     first = prepared(tmp_path, recordings)
     expected, content = first.training_table(), first.shard.path.read_bytes()
     first.shard.path.unlink()
-    first.shard.path.write_bytes(content[: len(content) // 2])
+    first.shard.path.write_bytes(damage(content))
     again = prepared(tmp_path, recordings)
     assert not again.shard.cached
     assert again.training_table().equals(expected)

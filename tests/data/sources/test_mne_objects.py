@@ -39,14 +39,13 @@ def test_bci2000_states_name_flashes_by_type_else_by_code():
     assert_planted(from_raw(with_channels("eeg", StimulusCode=HELD), "run"), atol=1e-4)
 
 
-def test_bad_channels_and_spans_are_kept_and_reported():
+def test_bad_channels_and_spans_are_noted_and_are_no_markers():
     raw = planted.raw()
     raw.info["bads"] = ["O1"]
     raw.annotations.append(1.0, 0.5, "BAD_blink")
     recording = from_raw(raw, "run")
     assert_planted(recording, atol=1e-4)
-    assert "O1" in recording.warnings[0]
-    assert "BAD_blink" in recording.warnings[1]
+    assert (recording.bad_channels, recording.bad_spans) == (("O1",), ((256, 384),))
     np.testing.assert_array_equal(raw.get_data(), planted.SIGNAL * 1e-6)
 
 
@@ -70,9 +69,3 @@ def test_lazy_epochs_are_left_as_they_were():
     epochs = mne.Epochs(planted.raw(), events, tmin=0, tmax=0.5, baseline=None, verbose="error")
     assert from_epochs(epochs, "run").markers == ("1",)
     assert len(epochs.events) == 2
-
-
-def test_epochs_that_overlapped_are_reported():
-    events = np.array([[64, 0, 1], [100, 0, 2]])
-    epochs = mne.Epochs(planted.raw(), events, tmin=0, tmax=0.5, baseline=None, verbose="error")
-    assert "1 of its epochs overlapped" in from_epochs(epochs, "run").warnings[0]

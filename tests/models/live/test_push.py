@@ -161,9 +161,9 @@ def test_what_is_never_sure_says_nothing_and_holds_no_more_memory(tmp_path, monk
     assert held[1] - held[0] < 30_000
 
 
-def test_faulty_channels_are_named_in_volts_too():
+def test_faulty_channels_are_named():
     signal = np.random.default_rng(0).normal(0, 10, (7, 2000)) * np.array([1, 0, 30, 0.02, np.nan, 2, 0.5])[:, None]
-    faults = channel_faults(1e-6 * (signal + 500), "ABCDEFG", trained=6.7)
+    faults = channel_faults(signal + 500, "ABCDEFG", trained=6.7)
     assert list(faults) == ["B", "C", "D", "E"]
     assert (faults["B"], faults["E"]) == ("is flat", "is all NaN")
     assert float(faults["C"].split()[1]) == pytest.approx(30, rel=0.1)

@@ -9,9 +9,9 @@ from data.epoching.preprocessing import Preprocessing
 from data.epoching.windows import Windowing, cut
 from data.labels import frequency_of, in_order
 from data.paradigms import PARADIGMS
-from data.units import amplitude
+from data.units import amplitude, band_amplitude, stretches_of
 from models import bundle
-from models.manifest import Manifest
+from models.manifest import Manifest, Recorded
 from models.method import Method, Task
 from models.recipe import Recipe
 from models.storage import store
@@ -60,6 +60,7 @@ def _files(paradigm):
         windowing=windowing,
         data_channels=recording.channels,
         amplitude=amplitude(recording.signal),
+        recorded=Recorded(rates=(SFREQ,), band_amplitude=band_amplitude(stretches_of(recording), SFREQ)),
         members=(bundle.member(0, Recipe(classifier=name), 1.0, stored, content),),
         configuration={"sfreq": None},
         **about,

@@ -138,7 +138,7 @@ def test_a_study_without_a_trial_yet_has_a_report(tmp_path):
 def test_an_interrupted_extension_keeps_its_results_and_the_users_own_figures(tmp_path, monkeypatch):
     monkeypatch.setattr("reports.build.FIGURES", {part: [] for part in FIGURES})
     (write_study(tmp_path, status="searching") / "figures").mkdir()
-    for name in ("mine.png", "gain_generator_route_test.png"):
+    for name in ("mine.png", *(f"gain_generator_route_test.{form}" for form in ("png", "svg", "csv"))):
         (tmp_path / "figures" / name).touch()
     assert len(build(tmp_path).results) == 10
     assert "from before it was extended" in (tmp_path / "report.html").read_text()

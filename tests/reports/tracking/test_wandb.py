@@ -2,7 +2,9 @@
 
 import contextlib
 import gzip
+import io
 import json
+import shutil
 import socket
 import struct
 import subprocess
@@ -10,16 +12,25 @@ import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 
+import mne
 import pandas as pd
 import psutil
 import pytest
+from PIL import Image
 from wandb.proto.wandb_internal_pb2 import Record
 
-from reports.build import FIGURES, build
+import models
+import search
+from reports.build import FIGURES, build, draw
+from reports.figures.scores import score_charts
+from reports.study import Study
 from reports.tracking.process import tracked
 from reports.tracking.results import _tables
+from search.config.schema import StudyConfig
 from tests.reports.studies import ledger_line, write_study
+from tests.signals import as_raw, simulated
 
 SUBJECTS = ("<b>x</b>", "../y")
 
@@ -65,10 +76,8 @@ def offline_runs(folder):
     return runs
 
 
-def study_with_a_bundle(folder):
-    (write_study(folder, SUBJECTS) / "models/%2E.%2Fy").mkdir(parents=True)
-    (folder / "models/%2E.%2Fy/bundle.json").write_text("{}")
-    return folder
+def pixels(path):
+    return Image.open(path).convert("RGB").tobytes()
 
 
 def test_a_study_is_a_group_with_a_summary_run_and_a_run_per_subject(tmp_path, monkeypatch):
@@ -76,7 +85,7 @@ def test_a_study_is_a_group_with_a_summary_run_and_a_run_per_subject(tmp_path, m
         monkeypatch.setenv(f"WANDB_{name}", value)
     drawn = {part: family if part in ("gains", "generators") else [] for part, family in FIGURES.items()}
     monkeypatch.setattr("reports.build.FIGURES", drawn)
-    build(study_with_a_bundle(tmp_path))
+    build(write_study(tmp_path, SUBJECTS))
     with tracked(tmp_path, "offline") as tracker:
         assert "wandb sync" in tracker.finish(0)
     runs = offline_runs(tmp_path)
@@ -101,17 +110,64 @@ def test_a_study_is_a_group_with_a_summary_run_and_a_run_per_subject(tmp_path, m
         row["row"]: round(row["gain_points"]) for row in table("heatmaps/subject_generator_validation")
     } == dict.fromkeys(SUBJECTS, 10)
     image = next(summary["files"].glob("media/images/figures/gain_subject_generator_validation*"))
-    assert image.read_bytes() == (tmp_path / "figures/gain_subject_generator_validation.png").read_bytes()
+    assert pixels(image) == pixels(tmp_path / "figures/gain_subject_generator_validation.png")
     assert list(tmp_path.glob("figures/generator_*.png"))
     assert not list(summary["files"].rglob("generator_*.png"))
     assert not any(one["artifacts"] for one in runs.values())
 
 
-def test_bundles_go_up_when_asked_for(tmp_path):
-    with tracked(study_with_a_bundle(tmp_path), "offline", models=True) as tracker:
-        tracker.finish(0)
-    (artifact,) = offline_runs(tmp_path)[f"{tmp_path.name}, subject ../y"]["artifacts"]
-    assert [entry.path for entry in artifact.manifest.contents] == ["bundle.json"]
+def patients_study(folder, **options):
+    """Everything that the user named has "secret" in it."""
+    for number, name in enumerate(("secret-ana", "secret-bo"), 1):
+        (folder / "secret-ward" / name).mkdir(parents=True)
+        for run, one in enumerate(simulated(number, sfreq=64, epochs=4, frequencies=(7, 11), rest=False, strength=3)):
+            as_raw(one).save(folder / f"secret-ward/{name}/secret-run{run}_raw.fif", verbose="error")
+    options |= {"interval": "0,1", "trials": 1, "augmenters": "noise", "test": "secret-run2*", "executor": "local"}
+    return search.run(data=folder / "secret-ward", out=folder / "secret-study", wandb="offline", **options)
+
+
+def test_no_name_path_or_host_is_in_what_would_go_up(tmp_path, capsys):
+    with mock.patch("socket.gethostname", lambda: "secret-host"):
+        study = patients_study(tmp_path, wandb_models=True)
+    assert set(study.trials["host"]) == {"secret-host"}
+    said = capsys.readouterr().out
+    assert said.index("W&B: its trials, scores and figures, and its models") < said.index("trials: 1 complete")
+    assert (study.folder / "wandb-subjects.csv").read_text() == "number,subject\n1,secret-ana\n2,secret-bo\n"
+    runs = offline_runs(study.folder)
+    assert set(runs) == {"ssvep-recordings", "ssvep-recordings, subject 1", "ssvep-recordings, subject 2"}
+    files = [path for one in runs.values() for path in one["files"].rglob("*") if path.is_file()]
+    files += [path for path in (tmp_path / "account").rglob("*") if path.is_file() and "staging" in path.parts]
+    records = [record for path in study.folder.glob("wandb/*/*.wandb") for record in records_of(path)]
+    for entry in (entry for record in records for entry in record.artifact.manifest.contents):
+        # It says where the client finds the content on this machine, and is not sent.
+        entry.ClearField("local_path")
+    sent = b"".join([*(path.read_bytes() for path in files), *(record.SerializeToString() for record in records)])
+    assert b"exported" in sent
+    assert [private for private in ("secret", str(tmp_path), sys.prefix) if private.encode() in sent] == []
+    assert {one["run"].host for one in runs.values()} == {"bci-search"}
+
+    # The figures are those of a study whose subjects are called 1 and 2.
+    image = next(runs["ssvep-recordings"]["files"].glob("media/images/figures/scores_1s*"))
+    with mock.patch("reports.build.FIGURES", {"scores": [score_charts]}):
+        (numbered,), (named,) = (
+            draw(Study(study.folder, labels), ["scores"])[0]["scores"]
+            for labels in ({"secret-ana": "1", "secret-bo": "2"}, {})
+        )
+    assert pixels(image) == pixels(io.BytesIO(numbered.png)) != pixels(io.BytesIO(named.png))
+
+    (artifact,) = runs["ssvep-recordings, subject 2"]["artifacts"]
+    (tmp_path / "fetched").mkdir()
+    for entry in artifact.manifest.contents:
+        shutil.copy(entry.local_path, tmp_path / "fetched" / entry.path)
+    fetched, own = models.load(tmp_path / "fetched"), models.load(study.folder / "models/secret-bo")
+    raw = mne.io.read_raw(tmp_path / "secret-ward/secret-bo/secret-run2_raw.fif", verbose="error")
+    assert (fetched.info["subject"], fetched.predict_proba(raw).tolist()) == ("2", own.predict_proba(raw).tolist())
+
+
+def test_names_go_up_when_asked_for_and_paths_still_do_not(tmp_path):
+    runs = offline_runs(patients_study(tmp_path, wandb_names=True).folder)
+    assert runs["secret-study, subject secret-bo"]["config"]["subject"] == "secret-bo"
+    assert "secret" not in json.dumps(runs["secret-study"]["config"]["study"])
 
 
 def test_a_table_past_the_clients_limit_goes_up_in_parts(monkeypatch):
@@ -127,6 +183,7 @@ class StandIn(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         request = json.loads(gzip.decompress(body) if self.headers.get("Content-Encoding") == "gzip" else body)
+        self.server.requests.append(request)
         if self.server.fault == "slow":
             self.server.released.wait()
         answer = json.dumps(self.answer(request)).encode()
@@ -159,6 +216,7 @@ class StandIn(BaseHTTPRequestHandler):
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as server:
         server.fault, server.released, server.histories = None, threading.Event(), {}
+        server.requests = []
         monkeypatch.setenv("WANDB_BASE_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -231,6 +289,20 @@ def test_progress_arrives_while_the_search_runs_and_a_resumed_study_continues_it
             wait_for(lambda expected=expected: [len(own) for own in sent()] >= [len(expected)] * 2)
         wait_for(lambda: not uploaders(tmp_path))
         assert sent() == [expected] * 2
+
+
+def test_a_logged_in_user_is_told_where_the_study_goes_and_the_server_hears_no_name(tmp_path, server, monkeypatch):
+    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "1")
+    (folder := tmp_path / "secret-study").mkdir()
+    config = StudyConfig(data="/secret/ward", out=folder).model_dump(mode="json")
+    with tracked(write_study(folder, ("secret-ana",), config=config, simulated=False), None) as tracker:
+        assert f"go to project bci-search at http://127.0.0.1:{server.server_port}" in tracker.announcement()
+        wait_for(lambda: len(server.histories) == 2)
+    heard = json.dumps(server.requests)
+    assert "subject 1" in heard
+    assert not [
+        private for private in ("secret", str(tmp_path), f'"{socket.gethostname()}"', sys.prefix) if private in heard
+    ]
 
 
 @pytest.mark.parametrize("fault", ["slow", "down", "refuses"])

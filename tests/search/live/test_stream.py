@@ -191,7 +191,7 @@ def test_what_cannot_be_used_is_refused_with_what_is_there(tmp_path, monkeypatch
     gc.collect()
 
     def refusal(*flags):
-        assert dispatch(["stream", str(tmp_path), "--out", str(out), "--seconds", "1", *flags]) == 2
+        assert dispatch(["stream", str(tmp_path), "--out", str(out), "--overwrite", "--seconds", "1", *flags]) == 2
         return capsys.readouterr().err
 
     names = unique("cues"), unique("whole"), unique("partial")
@@ -267,3 +267,52 @@ def test_the_terminal_shows_bars_latency_and_faults_and_keeps_names_as_text():
         "Latency 12 ms; median 12 ms, 95th percentile 12 ms",
         "Channels Oz is flat",
     ]
+
+
+def test_a_stream_at_twice_its_declared_rate_is_stopped(tmp_path, capsys):
+    trained("ssvep", tmp_path)
+    recording, name = unseen("ssvep"), unique("eeg")
+    eeg = amplifier(name, recording.channels, 128)
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(
+            dispatch, ["stream", str(tmp_path), "--source", name, "--name", unique("out"), "--seconds", "60"]
+        )
+        assert eeg.wait_for_consumers(60)
+        stamps = lsl.local_clock() + np.arange(1280) / 256
+        for start in range(0, 1280, 32):
+            send(eeg, recording.signal[:, start : start + 32], stamps[start : start + 32])
+            time.sleep(0.01)
+        assert status.result() == 2
+    assert "declares 128 Hz, but its timestamps show 256 Hz" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("rate", "step", "values", "expected"),
+    [
+        (1000, 1.0, [3, 3, 3, 3, 3], [0, 1, 2, 3, 4]),
+        (60, 0.125, [0, 0, 1, 0, 0], [0, 1, 2, 3, 4]),
+        (1, 1.0, [2, 2, 1], [0, 1, 2]),
+        (100, 0.01, [0, 0, 3, 3, 3, 0, 3, 3, 4], [2, 6, 8]),
+        (10, 0.1, [0, 3, 3, 0, 3], [1, 4]),
+    ],
+)
+def test_each_sample_of_a_sparse_stream_is_a_marker_and_a_trigger_line_marks_by_changing(rate, step, values, expected):
+    name, found = unique("cues"), []
+    cues = lsl.StreamOutlet(lsl.StreamInfo(name, "Markers", 1, rate, "float32", name))
+    source, began = MarkerSource(network.find("--markers", name), print), lsl.local_clock()
+    for number, value in enumerate(values):
+        cues.push_sample(np.float32([value]), began + number * step)
+    until(lambda: found.extend(source.pull()) or source.received == len(values))
+    source.link.close()
+    assert [(round((stamp - began) / step), marker) for stamp, marker in found] == [
+        (n, str(values[n])) for n in expected
+    ]
+
+
+def test_yesterdays_session_and_a_speller_without_markers_are_refused_before_any_stream_is_sought(tmp_path, capsys):
+    trained("p300", tmp_path)
+    (out := tmp_path / "live.csv").write_text("onset,predicted\n")
+    assert dispatch(["stream", str(tmp_path), "--out", str(out)]) == 2
+    assert ("--overwrite" in capsys.readouterr().err, out.read_text()) == (True, "onset,predicted\n")
+    assert dispatch(["stream", str(tmp_path)]) == 2
+    assert "locked to the stimulus. Give --markers" in capsys.readouterr().err

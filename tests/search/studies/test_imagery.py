@@ -118,4 +118,4 @@ def test_ia376_reports_accuracy_against_ratio_at_100_hz(tmp_path, without_ray):
     assert rows["ratio"].tolist() == [0, 0.5, 2]
     assert np.isfinite(rows[["validation", "test"]]).all(axis=None)
     assert rows["test"].iloc[0] == pytest.approx(study.results.query("arm == 'plain'")["test"].item())
-    assert models.load(tmp_path / "models/1").sfreq == 100
+    assert models.load(tmp_path / "models/1").info["preprocessing"]["sfreq"] == 100

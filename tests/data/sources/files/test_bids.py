@@ -49,7 +49,15 @@ def test_the_channel_table_says_which_channels_are_eeg(root):
     next(root.glob("sub-10/**/*channels.tsv")).write_text("name\ttype\tstatus\nOz\tEEG\tbad\nO1\tEOG\tgood\n")
     (recording,) = find_subjects(root / "sub-10")[0].load()
     assert recording.channels == ("Oz", "O2")
-    assert "marked bad are kept: Oz" in recording.warnings[0]
+    assert recording.bad_channels == ("Oz",)
+
+
+@pytest.mark.parametrize("markers", [None, "value"])
+def test_a_bad_span_in_the_event_table_has_its_duration(root, markers):
+    table = "onset\tduration\ttrial_type\tvalue\n0.25\t0\tleft\t1\n0.5\t0,75\tBAD_move\tn/a\n"
+    next(root.glob("sub-10/**/*events.tsv")).write_text(table)
+    (recording,) = find_subjects(root / "sub-10", markers=markers)[0].load()
+    assert (recording.onsets.tolist(), set(recording.bad_spans)) == ([64], {(128, 320)})
 
 
 def test_an_event_without_an_onset_is_reported(root):

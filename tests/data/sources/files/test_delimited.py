@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from data.errors import InputError
+from data.sources.files import read_recording
 from tests.data.sources.files.planted import CODES, ONSETS, SIGNAL, assert_planted, rows, table
 
 CLEAN = table()
@@ -180,3 +181,11 @@ def test_openvibe_events_fall_at_their_own_dates(read):
     lines[64] = lines[64][:-2] + f"1:2,{64 / 256}:{200 / 256},0:0"
     lines[384] = lines[384][:-2] + f"1,{400 / 256},0"
     assert_planted(read("\n".join(["Time:256Hz,Epoch,Oz,O1,O2,Event Id,Event Date,Event Duration", *lines])))
+
+
+def test_a_stated_rate_that_the_timestamps_contradict_is_refused_until_the_user_decides(tmp_path):
+    rows = "".join(f"{n / 512:.6f},{value:.2f}\n" for n, value in enumerate(np.random.default_rng(0).normal(0, 9, 999)))
+    (file := tmp_path / "run.csv").write_text(f"%Sample Rate = 256 Hz\ntime,Oz\n{rows}")
+    with pytest.raises(InputError, match=r"it states 256 Hz, but its timestamps show 512 Hz. .* --sfreq"):
+        read_recording(file)
+    assert [read_recording(file, sfreq=rate).sfreq for rate in (256, 512)] == [256, 512]

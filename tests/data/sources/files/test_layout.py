@@ -79,9 +79,33 @@ def test_incidental_files_are_passed_over_and_unknown_ones_reported(tmp_path):
     assert "S2/b.cnt" in second.warnings[0]
 
 
-def test_several_subjects_in_one_folder_are_reported(tmp_path):
-    plant(tmp_path, "subject01_run1.csv", "subject02_run1.csv")
-    assert "2 subjects" in find_subjects(tmp_path)[0].load()[0].warnings[0]
+def files_by_subject(folder):
+    return {one.name: [recording.name for recording in one.load()] for one in find_subjects(folder)}
+
+
+def test_files_that_are_named_for_several_subjects_are_never_one_persons(tmp_path):
+    plant(tmp_path, "subject01_run1.csv", "subject01_run2.csv", "subject02_run1.csv")
+    assert files_by_subject(tmp_path) == {
+        "subject01": ["subject01_run1.csv", "subject01_run2.csv"],
+        "subject02": ["subject02_run1.csv"],
+    }
+    plant(tmp_path, "run3.csv")
+    with pytest.raises(InputError, match=r"named for 2 subjects \(subject01, subject02\). Give each subject a folder"):
+        find_subjects(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        ("ana/Test_Set/a.csv", "ana/calib/a.csv"),
+        ("Evaluation data/ana/a.csv", "TrainingData/ana/a.csv"),
+        ("ana_test/a.csv", "ana_train/a.csv"),
+        ("test-ana/a.csv", "train-ana/a.csv"),
+    ],
+)
+def test_folders_of_training_and_test_data_are_one_subjects(tmp_path, files):
+    plant(tmp_path, *files)
+    assert {name: set(own) for name, own in files_by_subject(tmp_path).items()} == {"ana": set(files)}
 
 
 def test_a_bad_file_fails_only_when_loaded_and_is_named_by_its_path(tmp_path):

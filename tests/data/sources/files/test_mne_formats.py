@@ -120,3 +120,41 @@ def test_a_file_that_is_not_what_it_says_is_named_once(read, suffix):
     with pytest.raises(InputError) as caught:
         read("<html>Not found</html>" * 30, f"run.{suffix}")
     assert re.match(rf"run\.{suffix}: \w", str(caught.value))
+
+
+def test_markers_after_a_pause_in_a_discontinuous_edf_file_are_at_their_samples(tmp_path):
+    """Four records of a second each, of which the last two follow a pause of ten."""
+    lists = [
+        b"+0\x14\x14\0+0.5\x14left\x14",
+        b"+1\x14\x14\0+5\x14lost\x14",
+        b"+12\x14\x14",
+        b"+13\x14\x14\0+13.25\x14right\x14",
+    ]
+    fields = [(8, "0"), (80, "X X X X"), (80, "Startdate X X X X"), (8, "05.03.24"), (8, "10.00.00"), (8, 768)]
+    fields += [
+        (44, "EDF+D"),
+        (8, 4),
+        (8, 1),
+        (4, 2),
+        (16, "Oz"),
+        (16, "EDF Annotations"),
+        (160, ""),
+        (8, "uV"),
+        (8, ""),
+    ]
+    fields += [(8, value) for value in (-500, -1, 500, 1, -32768, -32768, 32767, 32767)]
+    fields += [(160, ""), (8, 128), (8, 32), (64, "")]
+    samples = np.random.default_rng(0).integers(-900, 900, (4, 128), "<i2")
+    records = b"".join(row.tobytes() + text.ljust(64, b"\0") for row, text in zip(samples, lists, strict=True))
+    (tmp_path / "run.edf").write_bytes("".join(str(text).ljust(size) for size, text in fields).encode() + records)
+    recording = read_recording(tmp_path / "run.edf")
+    assert (recording.onsets.tolist(), recording.markers) == ([64, 416], ("left", "right"))
+    assert recording.bad_spans == ((256, 256),)
+    assert recording.warnings == ("Markers that fall in its pauses are left out (1).",)
+
+
+def test_a_bad_span_in_a_table_of_markers_is_no_marker(tmp_path):
+    planted.raw().set_annotations(None).save(tmp_path / "run_raw.fif", verbose="error")
+    (tmp_path / "run_events.csv").write_text("onset,duration,label\n0.25,0,1\n0.5,0.75,BAD_move\n1.5,0,2\n")
+    recording = read_recording(tmp_path / "run_raw.fif")
+    assert (recording.markers, recording.bad_spans) == (("1", "2"), ((128, 320),))

@@ -1,0 +1,72 @@
+"""What of a study may go to W&B. No path, file name or host name does, nor a subject's name unless the user asks."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from reports.text import csv_text
+
+KEY_FILE = "wandb-subjects.csv"
+# An option goes up only if it is listed here. The others can hold paths, file names, subjects or addresses.
+_OPTIONS = """
+    paradigm dataset interval window step channels sfreq band resample notch reference reject evaluation grid
+    flash_order augmenters classifiers ratios synthetic_weights representations delays transfer routes preset adapt
+    trials time_budget exhaust calibration trial_timeout training_scale sampler scheduler device precision seed workers
+    executor test_grid refit_all space simulator
+"""
+_COLUMNS_KEPT_HERE = ["host", "recordings", "recording", "curves"]
+
+
+def is_numbered(info: Mapping[str, Any], *, names: bool) -> bool:
+    """Says whether subjects go up as numbers. Those of a public dataset, or of the simulator, are nobody's names."""
+    return not names and info["config"]["data"] is not None
+
+
+def labels_of(info: Mapping[str, Any], *, names: bool) -> dict[str, str]:
+    """Returns what each subject is called in W&B."""
+    numbered = is_numbered(info, names=names)
+    return {subject: str(number) if numbered else subject for number, subject in enumerate(info["subjects"], 1)}
+
+
+def write_key(folder: Path, labels: Mapping[str, str]) -> None:
+    key = pd.DataFrame({"number": list(labels.values()), "subject": list(labels)})
+    (folder / KEY_FILE).write_bytes(csv_text(key).encode())
+
+
+def public_options(config: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: config[name] for name in _OPTIONS.split() if name in config}
+
+
+def public_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Leaves out hosts and files. Of an error it keeps the kind, since its message can quote a path."""
+    kept = table.drop(columns=_COLUMNS_KEPT_HERE, errors="ignore")
+    if "error" not in kept:
+        return kept
+    return kept.assign(error=kept["error"].map(lambda text: re.split(r"[^\w ]", text)[0], na_action="ignore"))
+
+
+def public_bundle(folder: Path, label: str, info: Mapping[str, Any]) -> dict[str, bytes]:
+    """Returns a bundle's own files, and no others in its folder, as a model that loads and names nobody."""
+    fields = json.loads((folder / "bundle.json").read_bytes())
+    del fields["sha256"]
+    paths = [PurePosixPath(name.casefold()) for own in info.get("fingerprints", {}).values() for name in own]
+    forms = {form for path in paths for form in (str(path), path.name, path.stem)}
+    # Where a class was taken from a file's name, --events holds that name.
+    events = {
+        pattern: name
+        for pattern, name in (fields["events"] or {}).items()
+        if not (any(fnmatchcase(form, pattern.casefold()) for form in forms) and re.search("[^0-9.]", pattern))
+    }
+    options = public_options(fields["configuration"])
+    if "." not in (markers := fields["configuration"].get("markers") or "."):
+        options["markers"] = markers
+    fields |= {"subject": label, "events": events or None, "configuration": options}
+    checksum = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+    members = {one["file"]: (folder / one["file"]).read_bytes() for one in fields["members"]}
+    return {"bundle.json": json.dumps({**fields, "sha256": checksum}, indent=1).encode(), **members}

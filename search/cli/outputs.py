@@ -1,0 +1,28 @@
+"""Keeps a command from replacing a file that it cannot make again."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from data.errors import InputError
+
+OVERWRITE_HELP = "replace the file if it is there already"
+
+
+def require_free(
+    path: Path,
+    flag: str,
+    *,
+    overwrite: bool,
+    reading: Path | None = None,
+    is_ours: Callable[[bytes], bool] | None = None,
+) -> None:
+    """Refuses an existing file, unless it is empty, `is_ours` by its content, or the user says to overwrite it.
+
+    The file that the command is `reading` is never replaced.
+    """
+    if not (path.is_file() and path.stat().st_size):
+        return
+    if reading and reading.exists() and path.samefile(reading):
+        raise InputError(f"{flag} {path} is the recording itself. Give another file.")
+    if not (overwrite or (is_ours and is_ours(path.read_bytes()))):
+        raise InputError(f"{flag}: {path} is there already, and would be lost. Give another name, or add --overwrite.")

@@ -86,9 +86,11 @@ def _run(
                 stages.test_and_export(executor, context, plans)
         else:
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")
-        study = build(out)
-        if not folder.info.get("reported"):
+        if unsent := not folder.info.get("reported"):
             terminal.say(tracker.announcement())
+            tracker.send_results()
+        study = build(out)
+        if unsent:
             terminal.say(tracker.finish(SEARCH_PATIENCE_SECONDS))
             stages.note_upload(done=tracker.done)
             study.info = folder.info

@@ -80,11 +80,16 @@ class Tracker:
             self._listener.join(0.05)
         return f"W&B: {self._said['plan']}" if "plan" in self._said else ""
 
-    def finish(self, patience: float) -> str:
-        """Sends the results, waiting at most `patience` seconds for a server. Returns a line for the user."""
+    def send_results(self) -> None:
+        """Does not wait, so that the report can be written meanwhile."""
         self.start()
         if self._process:
             self._tell("finish\n")
+
+    def finish(self, patience: float) -> str:
+        """Sends the results, waiting at most `patience` seconds for a server. Returns a line for the user."""
+        self.send_results()
+        if self._process:
             self._wait(patience)
         if self.mode == "disabled":
             return ""

@@ -205,6 +205,8 @@ class StudyConfig(BaseModel):
             )
         if self.evaluation == "cross-subject" and self.calibration:
             raise ValueError("--evaluation cross-subject uses no calibration. For --calibration, choose another scheme")
+        if self.adapt and self.paradigm != "mi":
+            raise ValueError("--adapt is for motor imagery. No classifier of this paradigm adapts, so leave it out")
         if self.band and self.band[0] < 0:
             raise ValueError("--band cannot start below 0 Hz")
         if self.preset and (needed := PRESETS[self.preset].paradigm) != self.paradigm:

@@ -123,6 +123,8 @@ def _settings(
 def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     """Returns the subjects, and the settings that the source itself suggests."""
     wanted = None if config.subjects == ("all",) else config.subjects
+    if config.data is None and (unread := [name for name in ("markers", "sfreq") if getattr(config, name)]):
+        raise InputError(f"--{unread[0]} says how to read the files of --data, which is not given. Leave it out.")
     if config.dataset is not None:
         from data.sources.moabb import moabb_subjects, open_dataset
         from search.problems.dataset import DatasetStudy

@@ -11,7 +11,7 @@ from pathlib import Path
 from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
-from data.sources.files import marker_table, unicamp
+from data.sources.files import marker_table, timestamps, unicamp
 from data.sources.files.blame import blaming
 from data.sources.files.choices import Choices, NoSuchMarkers, NotARecording
 from data.sources.files.kinds import head_of, reader_name
@@ -78,7 +78,8 @@ def read_files(name: str, files: Mapping[str, Path], choices: Choices) -> Record
             else:
                 table = None if choices.markers else table
             recording = marker_table.with_table(recording, table, choices) if table else recording
-            return replace(recording, name=name, stamps=None)
+            pauses = () if recording.stamps is None else timestamps.pauses(recording.stamps)
+            return replace(recording, name=name, stamps=None, bad_spans=recording.bad_spans + pauses)
 
 
 def _check_file(path: Path) -> None:

@@ -21,7 +21,7 @@ _COMMON_RATES = np.sort([*_ROUND_RATES, *_HIGH_RATES, *2 ** np.arange(6, 14)])
 _DRIFT = 0.004
 _UNIX_SECONDS = (9e8, 4e9)
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_SHORTEST_GAP_SECONDS = 0.04
+_SHORTEST_GAP_SECONDS, _PAUSE_SECONDS, _CATCHING_UP_SECONDS = 0.04, 0.5, 3.0
 _DATE_FORMS = ("%Y %m %d", "%Y.%m.%d", "%d.%m.%Y", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y")
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:[.,][0-9]+)?)")
 
@@ -122,6 +122,20 @@ def gap_warnings(seconds: Times, sfreq: float) -> list[str]:
     if lost <= _SHORTEST_GAP_SECONDS:
         return []
     return [f"Its timestamps skip {lost:.2f} s (gaps: {gaps.size}). An epoch across a gap lacks those samples."]
+
+
+def pauses(seconds: Times) -> tuple[tuple[int, int], ...]:
+    """Returns a break for each jump of the timestamps so long that the samples on its sides are not one epoch's."""
+    rows = np.flatnonzero(np.isfinite(seconds))
+    if rows.size < 2:
+        return ()
+    step = _rough_step(seconds[rows]) / _rough_step(rows.astype(np.float64))
+    lateness = seconds[rows] - rows * step
+    # A sender that was only held up catches up again, and samples that come in bursts were late before.
+    reach = max(1, round(min(rows.size, _CATCHING_UP_SECONDS / max(step, 1e-9))))
+    jumps = 1 + np.flatnonzero(np.diff(lateness) >= _PAUSE_SECONDS)
+    lasting = (at for at in jumps if lateness[at:][:reach].min() - lateness[:at][-reach:].min() >= _PAUSE_SECONDS)
+    return tuple((int(rows[at]), int(rows[at])) for at in lasting)
 
 
 def _rough_step(stamps: Times) -> float:

@@ -34,7 +34,10 @@ def test_bad_channels_are_named_with_their_file(tmp_path):
 def test_rates_and_channels_that_differ_are_reconciled(tmp_path):
     recordings = simulated(epochs=2)
     expected = Windows.of(
-        prepared(tmp_path, recordings, channels=recordings[0].channels[:5], band=(3, 60)).test_table(), 2.0
+        prepared(
+            tmp_path, recordings, channels=tuple(sorted(recordings[0].channels[:5], key=str.lower)), band=(3, 60)
+        ).test_table(),
+        2.0,
     ).X
     last = recordings[2]
     doubled = resample_poly(last.signal[:5], 2, 1, axis=1)
@@ -167,7 +170,7 @@ def without(recording, label):
             {},
             "simulated-3 has channels a, b.*no channel is in",
         ),
-        (lambda r: [*r[:2], replace(r[2], sfreq=24.0)], {}, "simulated-3.*class 12 .* rate of 24 Hz"),
+        (lambda r: [*r[:2], replace(r[2], sfreq=24.0)], {"resample": 24}, "simulated-3.*class 12 .* rate of 24 Hz"),
         (
             lambda r: [*r[:2], replace(r[2], signal=0 * r[2].signal)],
             {},

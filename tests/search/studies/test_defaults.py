@@ -171,3 +171,9 @@ def test_kalunga2016_keeps_its_scores_and_says_that_rest_comes_in_one_block(moab
     study = search.run(dataset="Kalunga2016", subjects="1", out=tmp_path, **QUICK | {"interval": "2,4"})
     assert not study.results["confounded"].any()
     assert any("class rest comes in one block" in remark for remark in study.remarks)
+
+
+@pytest.mark.parametrize("option", [{"adapt": True}, {"markers": "Trigger"}, {"sfreq": 512}])
+def test_an_option_that_would_do_nothing_is_refused(tmp_path, option):
+    with pytest.raises(InputError, match=f"--{next(iter(option))} .*eave it out"):
+        search.run(out=tmp_path, **option)

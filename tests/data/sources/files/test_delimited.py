@@ -189,3 +189,20 @@ def test_a_stated_rate_that_the_timestamps_contradict_is_refused_until_the_user_
     with pytest.raises(InputError, match=r"it states 256 Hz, but its timestamps show 512 Hz. .* --sfreq"):
         read_recording(file)
     assert [read_recording(file, sfreq=rate).sfreq for rate in (256, 512)] == [256, 512]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "breaks"),
+    [
+        (lambda t: t + 2.0 * (t >= 5), ((1280, 1280),)),
+        (lambda t: t + 0.1 * (t >= 5), ()),
+        (lambda t: np.where((t >= 5) & (t < 6), 6, t), ()),
+        (np.floor, ()),
+    ],
+    ids=["pause", "lost packet", "held up", "whole seconds"],
+)
+def test_a_pause_in_the_timestamps_is_a_break(tmp_path, spoil, breaks):
+    times, values = 1.7e9 + spoil(np.arange(5120) / 256), np.random.default_rng(0).normal(0, 9, 5120)
+    rows = "".join(f"{time:.5f},{value:.2f}\n" for time, value in zip(times, values, strict=True))
+    (tmp_path / "run.csv").write_text(f"%Sample Rate = 256 Hz\ntime,Oz\n{rows}")
+    assert read_recording(tmp_path / "run.csv").bad_spans == breaks

@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 FORMAT_VERSION = 2
 GENERATORS, CALIBRATION = "generators", "calibration"
 GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATOR_CHECKS = "generator.json", "generator.safetensors", "checks.json"
-ARMS = ["reference", "plain", "augmented", "twin", "exported"]
+ARMS = ["reference", "portfolio", "plain", "augmented", "twin", "exported"]
 EVERYONE = "everyone"
 """The subject of the trials, winners and bundle of --evaluation cross-subject."""
 ALL_DATA = -1

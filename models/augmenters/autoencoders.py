@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from models.augmenters.dense import Dense, DenseDecoder
 from models.augmenters.gan import RESPONSE_MOMENTUM, called_real
-from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.augmenters.generator import GeneratorNetwork, Objective
 from models.augmenters.networks import initialise
+from models.augmenters.schedule import Schedule
 from models.documentation import ROSA, documented
 
 # Adam's first steps on a wide layer can push the log-variance far enough to overflow.
@@ -37,7 +38,7 @@ class Variational(Objective):
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         _, error, divergence = self.reconstruct(real, labels)
-        descend(self.optimiser, error + divergence)
+        self.optimiser.descend(error + divergence)
         return error.detach(), divergence.detach()
 
 
@@ -72,10 +73,10 @@ class AdversarialCode(Variational):
         with self.mixed():
             both = torch.cat([self.noise(len(real)), codes.detach()])
             on_prior, on_codes = self.discriminator(both, labels.repeat(2)).chunk(2)
-        judging = descend(self.judging, called_real(on_prior.float()) + called_real(-on_codes.float()))
+        judging = self.judging.descend(called_real(on_prior.float()) + called_real(-on_codes.float()))
         with self.mixed():
             on_codes = self.discriminator(codes, labels)
-        descend(self.optimiser, error + called_real(on_codes.float()))
+        self.optimiser.descend(error + called_real(on_codes.float()))
         return error.detach(), judging
 
 
@@ -84,6 +85,7 @@ class AdversarialCode(Variational):
 class Vae(GeneratorNetwork):
     """A variational autoencoder for each class."""
 
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.012, steps=80)
     objective: ClassVar[type[Objective]] = Variational
 
     training_epochs: int = 3000
@@ -100,6 +102,7 @@ class Cvae(Vae):
 class Aae(GeneratorNetwork):
     """An adversarial autoencoder for each class."""
 
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.012, steps=100)
     objective: ClassVar[type[Objective]] = AdversarialCode
 
 

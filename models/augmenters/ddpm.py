@@ -13,8 +13,9 @@ from torch.nn import functional
 
 from models.augmenters.base import Windows
 from models.augmenters.dense import DenseDenoiser
-from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.augmenters.generator import GeneratorNetwork, Objective
 from models.augmenters.networks import Shape
+from models.augmenters.schedule import Schedule
 from models.deadline import check_time
 from models.documentation import documented
 from models.method import Space
@@ -62,7 +63,7 @@ class Denoising(Objective):
         noisy = each.cos() * real + each.sin() * torch.randn_like(real)
         with self.mixed():
             estimate = self.decoder(noisy, angle, labels)
-        return (descend(self.optimiser, functional.mse_loss(estimate, real)),)
+        return (self.optimiser.descend(functional.mse_loss(estimate, real)),)
 
 
 @documented(
@@ -76,11 +77,9 @@ class Ddpm(GeneratorNetwork):
         "latent_size": CategoricalDistribution([32, 64, 128]),
         "learning_rate": CategoricalDistribution([3e-4, 1e-3, 3e-3]),
     }
-    response_space: ClassVar[Space] = {
-        **GeneratorNetwork.response_space,
-        "latent_size": CategoricalDistribution([96, 48, 128]),
-    }
-    response_steps: ClassVar[int] = 800
+    schedule: ClassVar[Schedule] = Schedule(
+        learning_rate=0.008, steps=300, most_steps=800, latent_size=96, latent_sizes=(32, 192)
+    )
     objective: ClassVar[type[Objective]] = Denoising
     conditional: ClassVar[bool] = True
 

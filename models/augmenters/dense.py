@@ -15,7 +15,7 @@ from torch.nn import functional
 from models.augmenters.networks import Shape
 
 _WIDTH = 96
-_BATCH, _FEWEST_OF_A_CLASS = 64, 4
+_BATCH, _FEWEST_OF_A_CLASS = 96, 4
 _SLOPE = 0.2
 _NOISE_FEATURES = 8
 _FIRST_SPREAD = 0.7
@@ -117,13 +117,22 @@ def batches_in_turn(
     responses: NDArray, y: NDArray, turned: NDArray | None, count: int, device: str
 ) -> list[tuple[Tensor, Tensor]]:
     """Returns random batches and labels, with the classes in turn. Pairs of one group in `turned` get one random
-    phase."""
-    sizes = torch.tensor(np.bincount(y))
-    labels = torch.arange(len(sizes)).repeat(max(_FEWEST_OF_A_CLASS, _BATCH // len(sizes)))
-    places = (sizes.cumsum(0) - sizes)[labels] + (torch.rand(count, len(labels)) * sizes[labels]).long()
-    batches = torch.tensor(responses[np.argsort(y, kind="stable")[places.numpy()]], dtype=torch.float32)
+    phase.
+
+    No response comes twice before all of its class have come once, so that a short training weighs them alike.
+    """
+    members = [torch.tensor(np.flatnonzero(y == label)) for label in range(y.max() + 1)]
+    each = max(_FEWEST_OF_A_CLASS, _BATCH // len(members))
+    labels = torch.arange(len(members)).repeat(each)
+    places = torch.stack([_in_passes(rows, count * each) for rows in members], 1).view(count, -1)
+    batches = torch.tensor(responses[places.numpy()], dtype=torch.float32)
     if turned is not None:
         angles = 2 * math.pi * torch.rand(*places.shape, int(turned.max()) + 1)[..., turned]
         values = torch.complex(*batches.chunk(2, -1)) * torch.polar(torch.ones_like(angles), angles)
         batches = torch.cat([values.real, values.imag], -1)
     return [(batch, labels.to(device)) for batch in batches.to(device)]
+
+
+def _in_passes(rows: Tensor, count: int) -> Tensor:
+    """Returns so many of the rows, in shuffled passes over all of them."""
+    return rows[torch.rand(math.ceil(count / len(rows)), len(rows)).argsort(1).flatten()[:count]]

@@ -9,7 +9,8 @@ from optuna.distributions import CategoricalDistribution
 from torch import Tensor, nn
 from torch.nn import functional
 
-from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.augmenters.generator import GeneratorNetwork, Objective
+from models.augmenters.schedule import Schedule
 from models.documentation import ROSA, documented
 from models.method import Space
 
@@ -47,10 +48,10 @@ class Adversarial(Objective):
                 real, fake = (x + spread * torch.randn_like(x) for x in (real, fake))
             on_real, on_fake = self.discriminator(labels, real, fake.detach()).chunk(2)
         judging = self.loss(on_real, labels, real=True) + self.loss(on_fake, labels, real=False)
-        judging = descend(self.optimisers[0], judging)
+        judging = self.optimisers[0].descend(judging)
         with self.mixed():
             on_fake = self.discriminator(labels, fake)
-        return descend(self.optimisers[1], self.loss(on_fake, labels, real=True)), judging
+        return self.optimisers[1].descend(self.loss(on_fake, labels, real=True)), judging
 
 
 class AuxiliaryClassifier(Adversarial):
@@ -115,6 +116,7 @@ class Acgan(Gan):
 
     space: ClassVar[Space] = {**Gan.space, "classify_fakes": CategoricalDistribution([False, True])}
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({**Gan.known_good[0], "classify_fakes": False},)
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.008, steps=160)
     objective: ClassVar[type[Objective]] = AuxiliaryClassifier
     conditional: ClassVar[bool] = True
 

@@ -6,6 +6,7 @@ It models either a window's `samples`, with the published layers, or its `respon
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -21,6 +22,8 @@ from models.augmenters.base import Labels, Windows
 from models.augmenters.dense import DenseDecoder, DenseEncoder, batches_in_turn
 from models.augmenters.modelled import Modelled
 from models.augmenters.networks import Decoder, Encoder, Shape
+from models.augmenters.optimisers import FlatAdam, Optimiser, Stock
+from models.augmenters.schedule import Schedule
 from models.deadline import Diverged, check_time
 from models.method import Space
 from models.recipe import RESPONSE, SAMPLES
@@ -28,7 +31,7 @@ from models.responses.lending import places_in_class
 from models.runtime import autocast, seeded, weights_of, with_weights
 
 _SAMPLING_BATCH = 256
-STEPS_A_ROUND = 10
+STEPS_A_ROUND = 5
 # The decoder of the response is the mean of its weights over this last part of the training.
 _AVERAGED = 0.4
 
@@ -60,25 +63,25 @@ class Objective(ABC):
 
     def mixed(self) -> Any:
         """Small layers would spend longer converting than bfloat16 saves."""
-        return autocast(self.owner.device, "float32" if self.owner.on_response else self.owner.precision)
+        return nullcontext() if self.owner.on_response else autocast(self.owner.device, self.owner.precision)
 
-    def adam(self, *networks: nn.Module, momentum: float = 0.9) -> torch.optim.Optimizer:
+    def adam(self, *networks: nn.Module, momentum: float = 0.9) -> Optimiser:
         parameters = [parameter for network in networks for parameter in network.parameters()]
-        return torch.optim.Adam(parameters, self.owner.learning_rate, (momentum, 0.999), fused=True)
+        rate, betas = self.owner.learning_rate, (momentum, 0.999)
+        if self.owner.on_response:
+            return FlatAdam(parameters, rate, betas)
+        return Stock(torch.optim.Adam(parameters, rate, betas, fused=True))
+
+    def rmsprop(self, network: nn.Module) -> Optimiser:
+        if self.owner.on_response:
+            return FlatAdam(network.parameters(), self.owner.learning_rate, (0.0, 0.99), corrected=False)
+        return Stock(torch.optim.RMSprop(network.parameters(), self.owner.learning_rate, foreach=True))
 
     def noise(self, count: int) -> Tensor:
         return torch.randn(count, self.shape.latent_size, device=self.owner.device)
 
     def decode(self, codes: Tensor, labels: Tensor) -> Tensor:
         return self.owner.activation(self.decoder(codes, labels))
-
-
-def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> Tensor:
-    """Takes one step, computing gradients for this optimiser's parameters only."""
-    optimiser.zero_grad()
-    loss.backward(inputs=optimiser.param_groups[0]["params"])
-    optimiser.step()
-    return loss.detach()
 
 
 @dataclass(kw_only=True, eq=False)
@@ -90,13 +93,9 @@ class GeneratorNetwork(Modelled):
         "latent_size": CategoricalDistribution([16, 64, 128]),
         "learning_rate": CategoricalDistribution([1e-4, 3e-4, 1e-3, 3e-3]),
     }
-    response_space: ClassVar[Space] = {
-        "latent_size": CategoricalDistribution([16, 4, 32]),
-        "learning_rate": CategoricalDistribution([3e-3, 2e-3, 5e-3]),
-    }
-    """Takes the place of `space` on the response. The first choices are known to be good."""
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.008, steps=100)
+    """On the response, its ranges take the place of `space`."""
     searched_on_response: ClassVar[bool] = True
-    response_steps: ClassVar[int] = 300
     network: ClassVar[bool] = True
     conditional: ClassVar[bool] = False
     objective: ClassVar[type[Objective]]
@@ -106,7 +105,7 @@ class GeneratorNetwork(Modelled):
     representation: str = SAMPLES
     """`response` needs `sfreq` and `paradigm`, and for flicker `frequencies`."""
     steps: int | None = None
-    """Of training on the response; None gives the generator's own number. The training scale does not apply."""
+    """Of training on the response; None gives what its learning rate needs. The training scale does not apply."""
     domain: str = "time"
     """With `frequency`, it is fitted to magnitude spectra and returns spectra."""
     latent_size: int = 64
@@ -235,7 +234,7 @@ class GeneratorNetwork(Modelled):
         self.size_ = np.array(responses.shape[1:])
         turned = None if groups is None or self.locked(X, y) else groups
         objective = self.objective(self, self._fitted_shape())
-        n_rounds = math.ceil((self.steps or self.response_steps) / STEPS_A_ROUND)
+        n_rounds = math.ceil((self.steps or self.schedule.steps_at(self.learning_rate)) / STEPS_A_ROUND)
         rounds = (batches_in_turn(responses, y, turned, STEPS_A_ROUND, self.device) for _ in range(n_rounds))
         curve, late = [], []
         for losses in self._train(objective, rounds):

@@ -8,7 +8,8 @@ import torch
 from optuna.distributions import CategoricalDistribution
 from torch import Tensor
 
-from models.augmenters.generator import GeneratorNetwork, Objective, descend
+from models.augmenters.generator import GeneratorNetwork, Objective
+from models.augmenters.schedule import Schedule
 from models.documentation import ROSA, documented
 from models.method import Space
 
@@ -22,10 +23,7 @@ class Wasserstein(Objective):
 
     def set_up(self) -> None:
         self.critic = self.build_encoder(self.shape, 1)
-        self.optimisers = [
-            torch.optim.RMSprop(network.parameters(), self.owner.learning_rate, foreach=True)
-            for network in (self.critic, self.decoder)
-        ]
+        self.optimisers = [self.rmsprop(network) for network in (self.critic, self.decoder)]
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
         clip = _RESPONSE_CLIP if self.owner.on_response else _CLIP
@@ -34,12 +32,11 @@ class Wasserstein(Objective):
         for fake in fakes.chunk(_CRITIC_STEPS):
             with self.mixed():
                 on_real, on_fake = self.critic(labels, real, fake).chunk(2)
-            judging = descend(self.optimisers[0], on_fake.mean() - on_real.mean())
-            for parameter in self.critic.parameters():
-                parameter.detach().clamp_(-clip, clip)
+            judging = self.optimisers[0].descend(on_fake.mean() - on_real.mean())
+            self.optimisers[0].clip(clip)
         with self.mixed():
             on_fake = self.critic(labels, self.decode(self.noise(len(real)), labels))
-        return descend(self.optimisers[1], -on_fake.mean()), judging
+        return self.optimisers[1].descend(-on_fake.mean()), judging
 
 
 @documented(ROSA)
@@ -52,7 +49,7 @@ class Wgan(GeneratorNetwork):
         "learning_rate": CategoricalDistribution([5e-5, 2e-4, 1e-3]),
     }
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"learning_rate": 1e-3},)
-    response_steps: ClassVar[int] = 120
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.005, steps=40, most_steps=120)
     objective: ClassVar[type[Objective]] = Wasserstein
 
     learning_rate: float = 5e-5

@@ -13,7 +13,7 @@ from reports.analysis.statistics import LEVEL, METRICS, Estimate, holm, percent_
 
 FEWEST_UNITS = 6
 """Of subjects, or of test epochs or blocks: with fewer, not even all of them agreeing reaches `LEVEL`."""
-COMPARISONS = [("augmented", "plain"), ("augmented", "twin"), ("exported", "reference")]
+COMPARISONS = [("augmented", "plain"), ("augmented", "twin"), ("exported", "reference"), ("exported", "portfolio")]
 GAIN_WORTH_SEEING = 0.1
 _POWER = 0.8
 _PERMUTATIONS = 9999

@@ -12,8 +12,8 @@ _LEVELS = 4
 
 
 def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
-    """What stopping saved is estimated by taking a stopped trial's remaining folds to cost what its first did."""
-    stopped, networks = trials[trials["state"] == "stopped"], trials[trials["network"]]
+    """What ASHA saved is estimated by taking a stopped trial's remaining folds to cost what its first did."""
+    stopped, networks = trials[trials["stopped_by"] == "asha"], trials[trials["network"]]
     spent, saved = (
         float(trials["seconds"].sum()),
         float((stopped["seconds"] * (1 / stopped["budget"] - 1)).sum()),
@@ -22,6 +22,8 @@ def effort(trials: pd.DataFrame, info: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "trials": len(trials),
         **{state: int((trials["state"] == state).sum()) for state in ("complete", "stopped", "failed")},
+        "proposed_by_sampler": int((trials["origin"] == "sampler").sum()),
+        "stopped_by_asha": len(stopped),
         "not_learned": int(unlearned(trials).sum()),
         "network_trials": len(networks),
         "network_trials_stopped": int((networks["state"] == "stopped").sum()),

@@ -18,11 +18,13 @@ def moabb_table(predictions: pd.DataFrame, trials: pd.DataFrame, info: Mapping[s
     """Returns a row per subject, tested day and arm. `samples` counts epochs, and `time` the arm's trials' seconds.
 
     MOABB's statistics need every pipeline on the same data, so an arm that some subject or fold lacks is left out.
+    So is the portfolio, which has no trials of its own to be timed by.
     """
     table, config = [], info["config"]
     dataset = "simulated" if info["simulated"] else config["dataset"] or PurePath(config["data"]).name
     seconds = trials.groupby(["subject", "window", "fold", "arm"])["seconds"].sum()
     rows = predictions if "fold" in predictions else predictions.assign(fold=0)
+    rows = rows[rows["arm"] != "portfolio"]
     sizes = rows.groupby(["window", "arm"])["label"].transform("size")
     rows = rows[sizes == sizes.groupby(rows["window"].to_numpy()).transform("max")]
     for (subject, window, arm), own in rows.groupby(["subject", "window", "arm"], sort=False):

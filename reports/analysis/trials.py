@@ -44,6 +44,8 @@ COLUMNS = {
     "modelled": "bool",
     "validation_margin": "float64",
     "fold": "int64",
+    "origin": "str",
+    "stopped_by": "str",
 }
 
 

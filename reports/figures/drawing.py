@@ -29,7 +29,7 @@ PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
 ARM_STYLES: dict[str, dict[str, Any]] = {
     arm: {"color": colour, "marker": marker, "markersize": 4, "label": arm}
-    for arm, colour, marker in zip(ARMS, (GREY, BLUE, VERMILION, ORANGE, "#000000"), "so^vD", strict=True)
+    for arm, colour, marker in zip(ARMS, (GREY, GREEN, BLUE, VERMILION, ORANGE, "#000000"), "sPo^vD", strict=True)
 }
 PAGE_INCHES = 11.0
 _LONGEST_LABEL = 28

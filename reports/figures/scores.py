@@ -24,6 +24,7 @@ from reports.study import Study
 from reports.text import metric_name
 
 _SUBJECTS_IN_A_ROW = 17
+_MIDDLE_ARM = (len(ARM_STYLES) - 1) / 2
 _MOST_MATRICES, _MOST_CLASSES_NUMBERED = 14, 6
 
 
@@ -37,7 +38,7 @@ def score_charts(study: Study) -> Iterator[Drawing]:
         for axes, subjects in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
             for place, (arm, style) in enumerate(ARM_STYLES.items()):
                 if len(rows := results[(results["arm"] == arm) & results["subject"].isin(subjects)]):
-                    x = rows["subject"].map(subjects.index) + 0.14 * (place - 2)
+                    x = rows["subject"].map(subjects.index) + 0.12 * (place - _MIDDLE_ARM)
                     axes.vlines(x, rows["test_low"], rows["test_high"], color=style["color"], linewidth=1)
                     axes.plot(x, rows["test"], linestyle="none", **style)
             axes.axhline(1 / len(study.info["classes"]), color="#999999", linestyle="--", linewidth=1, label="chance")
@@ -107,7 +108,7 @@ def bit_rates(study: Study) -> Iterator[Drawing]:
     axes, spacing = figure.subplots(), 0.08 * min(np.diff(windows), default=1)
     for place, (arm, style) in enumerate(ARM_STYLES.items()):
         if len(rows := table[table["arm"] == arm]):
-            x = rows["window"] + spacing * (place - 2)
+            x = rows["window"] + spacing * (place - _MIDDLE_ARM)
             axes.plot(x, rows["bits_per_minute"], ".", color=style["color"], alpha=0.3, markersize=4)
             axes.plot(rows["bits_per_minute"].groupby(x).mean(), **{**style, "markersize": 6})
     axes.set(xlabel="window length, s", ylabel="bits per minute", xticks=windows, ylim=(0, 1.05 * axes.get_ylim()[1]))

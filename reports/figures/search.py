@@ -1,4 +1,4 @@
-"""The search itself: its progress, what ASHA stopped, and which parameters mattered."""
+"""The search itself: its progress, which trials were stopped, and which parameters mattered."""
 
 from collections.abc import Iterator
 
@@ -72,7 +72,7 @@ def stopping(study: Study) -> Iterator[Drawing]:
         axes.set_yticks(range(len(counts)), short(counts.index))
         axes.set(title=arm, xlabel="trials", xlim=(0, 1.03 * counts.sum(axis=1).max()), ylim=(-0.7, len(counts) - 0.3))
     legend_of(figure, "outside lower center", ncols=4)
-    yield finish(figure, "search_stopping", "What ASHA stopped", table, study.info["simulated"])
+    yield finish(figure, "search_stopping", "Which trials were stopped", table, study.info["simulated"])
 
 
 def importance(study: Study) -> Iterator[Drawing]:

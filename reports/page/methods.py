@@ -66,7 +66,7 @@ def _ran(study: Study) -> pd.DataFrame:
 
 
 def _stopped_by_asha(study: Study) -> int:
-    return int(((study.trials["state"] == "stopped") & ~unlearned(study.trials)).sum())
+    return int((study.trials["stopped_by"] == "asha").sum())
 
 
 def _names(column: pd.Series, order: Iterable[str]) -> list[str]:
@@ -179,10 +179,16 @@ def _search(study: Study) -> str:
         text += f" and weights of {_numbers(sorted(set(augmented['synthetic_weight'])))}{_generators(study)}"
     if config["sampler"] == "grid" and len(study.trials) < info.get("grid_trials", 0):
         text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
+    if sampled := int((study.trials["origin"] == "sampler").sum()):
+        text += f". The sampler proposed {counted(sampled, 'trial')}"
     if varied := info.get("varied"):
         text += f". Where TPE could not keep up, {counted(varied, 'proposal')} varied one of the best trials at random"
     if stopped := _stopped_by_asha(study):
         text += f". ASHA stopped {counted(stopped, 'trial')} early"
+    if short := int((study.trials["stopped_by"] == "time").sum()):
+        text += f". To leave time for others, the study stopped {counted(short, 'trial')}"
+    if unsaid := int(((trials["state"] == "stopped") & trials["stopped_by"].isna() & ~unlearned(trials)).sum()):
+        text += f". ASHA or the time limit stopped {counted(unsaid, 'trial')}"
     if settled := info.get("settled"):
         text += f". {counted(settled, 'problem')} ended before the budget, as more search had stopped paying"
     if "references" in info and len(info["split"]) > 1 and config["transfer"] != ["none"]:

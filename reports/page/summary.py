@@ -111,6 +111,8 @@ def _what_to_use(rows: pd.DataFrame, verdict: Mapping[str, Any], info: Mapping[s
         return Answer(_NO_FIGURE, "Nothing: no model was exported.")
     gain, usable = verdict["exported_against_reference"], rows[rows["standing"] == "above"]
     details = [f"Exported against the fixed reference pipeline is {gain_in_words(gain)}."] if gain else []
+    if bought := verdict["exported_against_portfolio"]:
+        details.append(f"Against the portfolio, which needs no search, it is {gain_in_words(bought)}.")
     if usable.empty:
         return Answer(_NO_FIGURE, "None of these models is shown to work.", details)
     everyone = evaluation_of(info) == "cross-subject"

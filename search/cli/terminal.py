@@ -149,7 +149,8 @@ def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) 
     """Fits 80 columns; a long subject name folds rather than cutting a number short."""
     arms = [arm for arm in ARMS if arm in set(results["arm"])]
     title = f"Test {metric_name(info)} at {window:g} s, chance {1 / len(info['classes']):.2f}"
-    table = Table(title=title + " (SIMULATED data)" * info["simulated"], box=box.SIMPLE_HEAD, pad_edge=False)
+    title += " (SIMULATED data)" * info["simulated"]
+    table = Table(title=title, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.add_column("subject", overflow="fold")
     for heading in (*arms, "95% interval"):
         table.add_column(heading, justify="right", no_wrap=True)

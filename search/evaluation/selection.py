@@ -1,4 +1,4 @@
-"""Chooses each subject's five arms from the ledger, on validation alone."""
+"""Chooses each subject's six arms from the ledger, on validation alone."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from models.pipeline import blended
 from models.portfolio import core_size, portfolio, reference_recipe
 from models.recipe import NONE, Recipe
 from reports.analysis.results import make_up
+from reports.schema import ARMS
 from search.evaluation import ensemble
 from search.evaluation.scoring import metric_of
 from search.problems.problem import Problem
@@ -44,7 +45,7 @@ class Choice:
 def by_default(problem: Problem) -> dict[str, Choice]:
     """Returns the arms of a problem that has nothing to validate on."""
     plain = portfolio_in(problem.space)[0]
-    recipes = {"reference": reference_recipe(problem.task), "plain": plain}
+    recipes = {"reference": reference_recipe(problem.task), "portfolio": plain, "plain": plain}
     for first in [one for one in first_tries(problem.space, 0) if one.augmenter not in problem.space.controls][:1]:
         augmented = first.recipe(problem.space, lambda names, _: plain if plain.classifier in names else None)
         recipes |= {"augmented": augmented, "twin": augmented.twin()}
@@ -62,7 +63,15 @@ def choose(problem: Problem, searches: Searches) -> dict[str, Choice]:
         chosen["twin"] = Choice(((winner.baseline, winner.twin_temperature),), (winner.trial,), winner.twin_validation)
     if pool := candidates(arms):
         chosen["exported"] = _exported(problem, searches, pool)
-    return chosen
+    if pool := of_the_portfolio(arms):
+        chosen["portfolio"] = _exported(problem, searches, pool)
+    return {arm: chosen[arm] for arm in ARMS if arm in chosen}
+
+
+def of_the_portfolio(arms: Mapping[str, ArmSearch]) -> list[TrialResult]:
+    """Returns the candidates that there would be with no search."""
+    found = (r for r in arms["plain"].records if r.can_win and r.recipe in arms["plain"].portfolio)
+    return sorted(found, key=lambda record: record.number)
 
 
 def _exported(problem: Problem, searches: Searches, pool: Sequence[TrialResult]) -> Choice:

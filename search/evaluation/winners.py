@@ -15,6 +15,7 @@ from search.evaluation.selection import (
     choose,
     classifier_pairs,
     likely_members,
+    of_the_portfolio,
     transfer_pairs,
 )
 from search.problems.problem import Problem
@@ -55,6 +56,7 @@ def refit_costs(problems: Sequence[Problem], arms: Searches, config: StudyConfig
         needed = [*likely_members(own), best_generator(own, problem.space.methods) if problem.exports else None]
         if problem.tested:
             needed += [*(arm.best() for arm in own.values()), *best_transfers(own), *best_by_classifier(own)]
+            needed += of_the_portfolio(own)
             needed += [record for record in cells if record.key == problem.key]
         distinct = {record.trial: record for record in needed if record}.values()
         n_folds = max(2, problem.n_folds)

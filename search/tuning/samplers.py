@@ -135,7 +135,9 @@ class OptunaSampler:
         if not fresh and self._tpe and not self._augmented and number % 2:
             untried = (one.recipe for one in self._promising() if one.proposed not in taken)
             borrowed = (self._space.draw(preferring(one.params()), augmented=False) for one in untried)
-            fresh = next((proposal for proposal in map(self._trial, borrowed) if proposal.key not in taken), None)
+            fresh = next(
+                (proposal for proposal in map(self._sampled_trial, borrowed) if proposal.key not in taken), None
+            )
         return fresh or self._sample(self._sampled, number, taken, {})
 
     def untried(self, number: int) -> list[str]:
@@ -143,6 +145,9 @@ class OptunaSampler:
 
     def _trial(self, recipe: Recipe, protected: bool = False) -> TrialConfig:
         return self._trial_of(recipe).model_copy(update={"protected": protected})
+
+    def _sampled_trial(self, recipe: Recipe) -> TrialConfig:
+        return self._trial_of(recipe).model_copy(update={"origin": "sampler"})
 
     def _sample(self, space: SearchSpace, number: int, taken: set[str], kept: dict[str, Any]) -> TrialConfig | None:
         for attempt in range(_ATTEMPTS):
@@ -155,7 +160,7 @@ class OptunaSampler:
             else:
                 near = self._near_the_best(seed) if varies else {}
                 recipe = self.history.ask(space, near | kept, seed, augmented=self._augmented, tpe=False)
-            if (proposal := self._trial(recipe)).key not in taken:
+            if (proposal := self._sampled_trial(recipe)).key not in taken:
                 self.varied += varies
                 return proposal
         return None

@@ -15,7 +15,7 @@ from search.tuning.arm import ArmSearch
 from search.tuning.budget import Clock
 from search.tuning.forecast import Forecast
 from search.tuning.samplers import GridSampler
-from search.tuning.trial import TrialConfig, TrialProgress, TrialResult
+from search.tuning.trial import Stopper, TrialConfig, TrialProgress, TrialResult
 
 # Past its deadline, a trial has this long to give way.
 _GRACE_SECONDS = 5.0
@@ -278,15 +278,13 @@ class TrialScheduler:
         elif len(progress.scores) == assignment.arm.n_folds:
             self._finish(ticket, "complete")
         elif progress.unlearned and not self._every_fold:
-            self._finish(ticket, "stopped")
+            self._finish(ticket, "stopped", "fidelity")
         elif self._asha and not self._is(progress.recipe.augmenter, "control"):
             promoted = assignment.arm.rungs.promotes(assignment.number, progress.scores)
-            if (
-                not (promoted or _spared(assignment))
-                or self._crowds_out_the_opening(assignment)
-                or self._too_dear(assignment)
-            ):
-                self._finish(ticket, "stopped")
+            if not (promoted or _spared(assignment)):
+                self._finish(ticket, "stopped", "asha")
+            elif self._crowds_out_the_opening(assignment) or self._too_dear(assignment):
+                self._finish(ticket, "stopped", "time")
         if ticket in self._running and _too_slow(assignment):
             del self._running.pop(ticket).arm.running[assignment.number]
         return ticket in self._running
@@ -318,7 +316,7 @@ class TrialScheduler:
     def _is(self, method: str, trait: str) -> bool:
         return method in self._methods and getattr(self._methods[method].kind, trait)
 
-    def _finish(self, ticket: str, state: str) -> None:
+    def _finish(self, ticket: str, state: str, stopped_by: Stopper | None = None) -> None:
         assignment = self._running.pop(ticket)
         arm, recipe = assignment.arm, assignment.progress.recipe
         generator = self._is(recipe.augmenter, "network")
@@ -332,6 +330,8 @@ class TrialScheduler:
                 "number": assignment.number,
                 "proposed": assignment.proposal.key,
                 "state": state,
+                "origin": assignment.proposal.origin,
+                "stopped_by": stopped_by,
                 "budget": len(assignment.progress.scores) / arm.n_folds,
                 "network": generator or self._is(recipe.classifier, "network"),
                 "generator": generator,

@@ -125,7 +125,7 @@ class SearchSpace:
         kind, (representation, _) = self.methods[augmenter].kind, self.forms_for(augmenter)[0]
         if representation != RESPONSE:
             return kind.known_good[0]
-        return {"representation": RESPONSE, **{name: one.choices[0] for name, one in kind.response_space.items()}}
+        return {"representation": RESPONSE, **kind.schedule.first}
 
     def classifiers_for(self, augmenter: str, domain: str = "time") -> list[str]:
         def fits(name: str) -> bool:
@@ -199,11 +199,11 @@ class SearchSpace:
         if representation == SAMPLES:
             return _settings(method, space, choose)
         own = {setting: one for setting, one in _users_space(method).items() if setting in _RESPONSE_SETTINGS}
-        # The first choices stand in for the defaults, which are those of the published layers.
-        first = {setting: one.choices[0] for setting, one in method.kind.response_space.items()}
+        schedule = method.kind.schedule
+        # Its first settings stand in for the defaults, which are those of the published layers.
         return {
             "representation": RESPONSE,
-            **_settings(method, {**method.kind.response_space, **own, "domain": space["domain"]}, choose, first),
+            **_settings(method, {**schedule.space, **own, "domain": space["domain"]}, choose, schedule.first),
         }
 
 

@@ -15,6 +15,9 @@ from search.problems.key import ProblemKey
 
 _NETWORK_FOLD = 10
 
+Origin = Literal["plan", "sampler"]
+Stopper = Literal["asha", "fidelity", "time"]
+
 
 class TrialConfig(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -24,6 +27,7 @@ class TrialConfig(BaseModel):
     """Classifier settings to try in turn; the trial keeps the best on validation."""
     protected: bool = False
     """ASHA lets it reach the top rung."""
+    origin: Origin = "plan"
 
     @property
     def key(self) -> str:
@@ -90,6 +94,9 @@ class TrialResult(TrialProgress):
     """Its place among the trials of its subject, window length and arm."""
     proposed: str
     state: Literal["complete", "stopped", "failed"]
+    origin: Origin | None = None
+    stopped_by: Stopper | None = None
+    """Neither is known of a trial from an earlier release."""
     budget: float
     network: bool
     generator: bool

@@ -53,7 +53,7 @@ def data(case):
 def build(name, task, **settings):
     method = Method.built_in(name, task.paradigm)
     if method.kind.network:
-        first = {setting: one.choices[0] for setting, one in method.kind.response_space.items()}
+        first = method.kind.schedule.first
         settings = {"representation": "response", **first, **settings}
     return method.build(settings, task)
 

@@ -130,10 +130,12 @@ def test_many_trials_of_one_subject_do_not_narrow_a_cells_interval():
     assert interval(1) == pytest.approx(stats.ttest_1samp(100 * (scores - 0.5), 0).confidence_interval())
 
 
-def test_asha_saves_the_folds_that_stopped_trials_never_ran():
+def test_asha_saves_the_folds_that_its_own_stopped_trials_never_ran():
     rows = [
-        {"validation": 0.5, "seconds": 8.0},
-        {"validation": 0.5, "seconds": 2.0, "budget": 0.25, "state": "stopped"},
+        {"validation": 0.5, "seconds": 6.0},
+        {"validation": 0.5, "seconds": 2.0, "budget": 0.25, "state": "stopped", "stopped_by": "asha"},
+        {"validation": 0.5, "seconds": 1.0, "budget": 0.25, "state": "stopped", "stopped_by": "fidelity"},
+        {"validation": 0.5, "seconds": 1.0, "budget": 0.25, "state": "stopped", "stopped_by": "time"},
     ]
     found = effort(trials(rows), {"refit_seconds": 2, "wall_seconds": 8, "workers": 2})
     assert (found["seconds_saved_by_asha"], found["share_saved_by_asha"], found["busy_share"]) == (6, 6 / 16, 0.75)

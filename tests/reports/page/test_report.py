@@ -140,7 +140,7 @@ def test_an_interrupted_extension_keeps_its_results_and_the_users_own_figures(tm
     (write_study(tmp_path, status="searching") / "figures").mkdir()
     for name in ("mine.png", *(f"gain_generator_route_test.{form}" for form in ("png", "svg", "csv"))):
         (tmp_path / "figures" / name).touch()
-    assert len(build(tmp_path).results) == 10
+    assert len(build(tmp_path).results) == 12
     assert "from before it was extended" in (tmp_path / "report.html").read_text()
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.png"]
 

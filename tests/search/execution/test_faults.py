@@ -67,7 +67,7 @@ def test_a_disk_that_fills_at_any_write_is_named_and_the_study_resumes(tmp_path,
     assert struck >= {(None, ".arrow"), ("searching", ".jsonl"), ("testing", "")}
     monkeypatch.setattr(os, "fsync", sync)
     with no_workers():
-        assert len(search.run(tmp_path / "options.yaml").results) == 3
+        assert len(search.run(tmp_path / "options.yaml").results) == 4
     assert_each_ran_once(ledger(run.study), subjects=1, trials=2)
 
 

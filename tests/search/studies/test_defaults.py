@@ -128,7 +128,7 @@ def test_a_score_that_time_gives_away_is_in_no_headline_mean_or_claim(tmp_path, 
     said = capsys.readouterr().out
     assert f"\n  {scores['test']['b']:.2f}  Subject b's model" in said
     assert (
-        next(line for line in said.splitlines() if line.startswith(" mean")).split()[-1] == f"{scores['test']['b']:.3f}"
+        next(line for line in said.splitlines() if line.startswith("mean ")).split()[-1] == f"{scores['test']['b']:.3f}"
     )
     assert study.verdicts[0]["augmented_against_plain"]["n_subjects"] == 1
     assert {*study.comparisons["subject"], *study.moabb_results["subject"]} == {"b"}

@@ -52,7 +52,7 @@ def test_a_sampler_chooses_among_the_experiments_own_trials_and_runs_out(tmp_pat
     tried = []
 
     def score(assignment):
-        tried.append(assignment.proposal.model_copy(update={"protected": False}))
+        tried.append(assignment.proposal.model_copy(update={"protected": False, "origin": "plan"}))
         return 0.5
 
     records = study.run(scored_by(score), most=20)

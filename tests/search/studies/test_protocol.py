@@ -93,7 +93,7 @@ def test_the_study_has_every_arm_and_the_promised_files(study):
     results = pd.read_csv(study.folder / "results.csv")
     assert list(results)[:10] == "subject window arm metric validation test test_low test_high n_test config".split()
     assert set(results["subject"]) == {"../x", "'=1+1"}
-    assert sorted(results["arm"]) == sorted(["reference", "plain", "augmented", "twin", "exported"] * 2)
+    assert sorted(results["arm"]) == sorted(["reference", "portfolio", "plain", "augmented", "twin", "exported"] * 2)
     assert list(study.predictions)[:10] == "subject window arm recording onset label predicted p_7 p_11 p_rest".split()
     assert set(study.predictions["recording"]) == {"recording3"}
     columns = "subject window arm trial state augmenter ratio delay classifier transfer params budget validation"

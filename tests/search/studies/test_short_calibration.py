@@ -30,7 +30,7 @@ def test_one_epoch_a_class_takes_the_defaults_and_says_so(paradigm, default, lea
         **QUICK,
     )
     assert study.trials.empty
-    assert set(study.results["arm"]) == {"reference", "plain", "augmented", "twin", "exported"}
+    assert set(study.results["arm"]) == {"reference", "portfolio", "plain", "augmented", "twin", "exported"}
     assert study.results["validation"].isna().all()
     exported = study.results.query("arm == 'exported'")
     assert exported["config"].str.contains(default).all()

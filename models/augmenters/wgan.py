@@ -59,4 +59,6 @@ class Wgan(GeneratorNetwork):
 class Cwgan(Wgan):
     """One Wasserstein GAN, told the class."""
 
+    # With a dozen classes, fewer steps at a higher rate do not tell them apart as well.
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.003, steps=120, most_steps=120)
     conditional: ClassVar[bool] = True

@@ -49,16 +49,16 @@ def _side(word: str) -> str | None:
     return next((side for side, pattern in _PATTERNS.items() if pattern.fullmatch(word)), None)
 
 
-def without_side(name: str) -> tuple[str, str | None]:
-    """Parts a folder's name into what else it says and its side: `ana_train` into `ana` and `training`."""
+def without_side(name: str) -> str:
+    """Returns what a folder's name says besides its side: `ana` for `ana_train`."""
     words = _words(name)
-    if (side := next(filter(None, map(_side, words)), None)) is None:
-        return name, None
+    if not any(map(_side, words)):
+        return name
     rest = [word for word in words if not (_side(word) or re.fullmatch(_FILLER, word))]
     if all(map(str.isdecimal, rest)):
-        return "", side
+        return ""
     spelt = "|".join(word for word in words if word not in rest)
-    return re.sub(rf"(?i)^(?:(?:{spelt})[-_ .]*)+|(?:[-_ .]*(?:{spelt}))+$", "", name), side
+    return re.sub(rf"(?i)^(?:(?:{spelt})[-_ .]*)+|(?:[-_ .]*(?:{spelt}))+$", "", name)
 
 
 def sides_in_names(recordings: Sequence[Named]) -> list[set[str]]:

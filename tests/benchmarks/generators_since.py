@@ -2,7 +2,8 @@
 
 python -m tests.benchmarks.generators_since COMMIT [graz,kalunga,speller] [SEEDS]
 
-Each tree runs this file on a core of its own. The recordings are read from BCI_SEARCH_EEG, and no test window is read.
+Each tree runs this file on a core of its own, so it imports only what both have.
+The recordings are read from BCI_SEARCH_EEG, and no test window is read.
 """
 
 import os

@@ -95,17 +95,21 @@ def numbered_channels(count: int) -> list[str]:
     return [f"Ch{number}" for number in range(1, count + 1)]
 
 
+def is_another_rate(rate: float, stated: float) -> bool:
+    return abs(rate / stated - 1) > _SAME_RATE
+
+
 def choose_rate(own: float | None, given: float | None, measured: float | None = None) -> tuple[float, list[str]]:
     """Returns the file's own rate, else that of its timestamps, else the user's, with a warning where they disagree.
 
     Where the file's rate and its timestamps disagree, only the user can say which is right.
     """
-    if own and measured and abs(measured / own - 1) > _SAME_RATE:
+    if own and measured and is_another_rate(measured, own):
         if given is None:
             raise InputError(
                 f"it states {own:g} Hz, but its timestamps show {measured:g} Hz. Give the true rate with --sfreq."
             )
-        if abs(given / own - 1) > _SAME_RATE:
+        if is_another_rate(given, own):
             return given, [f"It states {own:g} Hz, and its timestamps show {measured:g} Hz; --sfreq decides."]
         return own, [f"It states {own:g} Hz, which is used, but its timestamps show {measured:g} Hz."]
     own = measured if own is None else own

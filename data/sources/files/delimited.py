@@ -17,7 +17,7 @@ from data.errors import InputError
 from data.recording import Recording
 from data.sources import limits
 from data.sources.files import devices, timestamps
-from data.sources.files.assembly import choose_rate, continuous, numbered_channels
+from data.sources.files.assembly import choose_rate, continuous, is_another_rate, numbered_channels
 from data.sources.files.choices import Choices, NotARecording
 from data.sources.files.compression import read_bytes
 from data.sources.files.content import role_by_content
@@ -71,7 +71,7 @@ def from_text(text: str, guessed: bool, choices: Choices) -> Recording:
 
     rate, rate_warnings = choose_rate(stated or None, choices.sfreq, measured)
     limits.check_sfreq(rate)
-    if seconds is not None and not (measured and abs(measured / rate - 1) > 0.01):
+    if seconds is not None and not (measured and is_another_rate(measured, rate)):
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 
     columns = dict(zip(map(state_key, names), table.columns, strict=True))

@@ -175,7 +175,7 @@ def _by_subject(root: Path, files: list[PurePosixPath], own_name: str) -> dict[s
 
 def _sides_joined(owned: dict[str, list[PurePosixPath]]) -> dict[str, list[PurePosixPath]]:
     """Folders such as `ana_train` and `ana_test` are one subject's."""
-    persons = {name: without_side(name)[0] or name for name in owned}
+    persons = {name: without_side(name) or name for name in owned}
     counts, joined = Counter(persons.values()), defaultdict[str, list[PurePosixPath]](list)
     for name, person in persons.items():
         joined[person if counts[person] > 1 else name] += owned[name]
@@ -202,7 +202,7 @@ def _subject_folders(file: PurePosixPath) -> tuple[str, ...]:
     parts = [
         part
         for part in file.parent.parts
-        if without_side(part)[0] and not (_DAY_FOLDER.fullmatch(_folded(part)) or _PART_FOLDER.fullmatch(_folded(part)))
+        if without_side(part) and not (_DAY_FOLDER.fullmatch(_folded(part)) or _PART_FOLDER.fullmatch(_folded(part)))
     ]
     depth = next((i for i, part in enumerate(parts) if _SUBJECT_FOLDER.fullmatch(_folded(part))), 0)
     # Below a subject's folder, S01 is as likely a session; only a word for "subject" settles it.

@@ -11,6 +11,7 @@ from typing import Any
 
 from data.errors import InputError
 from models.manifest import FORMAT_VERSION, MEMBER_FILE, Manifest, Member
+from models.pipeline import Vote
 from models.predictor import Predictor
 from models.recipe import Recipe
 from models.storage import Stored, restore
@@ -19,10 +20,11 @@ MANIFEST = "bundle.json"
 _LARGEST_MANIFEST = 10_000_000
 
 
-def member(number: int, recipe: Recipe, temperature: float, classifier: Stored, content: bytes) -> Member:
+def member(number: int, recipe: Recipe, vote: Vote, classifier: Stored, content: bytes) -> Member:
     return Member(
         recipe=recipe,
-        temperature=temperature,
+        temperature=vote.temperature,
+        weight=vote.weight,
         classifier=classifier,
         file=f"member-{number}{classifier.suffix}",
         sha256=hashlib.sha256(content).hexdigest(),
@@ -70,8 +72,9 @@ def of_own_making(manifest: Manifest, contents: Sequence[bytes]) -> Predictor:
     return Predictor(manifest, [_restored(*pair, None) for pair in zip(manifest.members, contents, strict=True)])
 
 
-def _restored(one: Member, content: bytes, trusted: Sequence[str] | None) -> tuple[Any, float]:
-    return restore(one.classifier, content, foreign=one.file.endswith(".skops"), trusted=trusted), one.temperature
+def _restored(one: Member, content: bytes, trusted: Sequence[str] | None) -> tuple[Any, Vote]:
+    classifier = restore(one.classifier, content, foreign=one.file.endswith(".skops"), trusted=trusted)
+    return classifier, Vote(one.temperature, one.weight)
 
 
 def read(path: str | PathLike[str], trusted: Sequence[str]) -> Predictor:
@@ -165,7 +168,10 @@ def _model_card(manifest: Manifest) -> str:
         lines += [f"**Read this first: {_literal(manifest.caution)}**", ""]
     lines += [f"- {name}: {_literal(text)}" for name, text in rows.items()]
     if len(manifest.members) > 1:
-        lines += ["- Members:", *(f"  - {_literal(one.recipe.describe())}" for one in manifest.members)]
+        lines += [
+            "- Members:",
+            *(f"  - {one.weight:.0%}: {_literal(one.recipe.describe())}" for one in manifest.members),
+        ]
     use = (
         "A new person can use it with no calibration, on the same set-up. It can contain the subjects' EEG"
         if everyone

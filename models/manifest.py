@@ -22,6 +22,7 @@ class Member(BaseModel):
 
     recipe: Recipe
     temperature: PositiveFloat
+    weight: PositiveFloat = 1.0
     classifier: Stored
     file: str = Field(pattern=MEMBER_FILE)
     sha256: str

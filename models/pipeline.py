@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -188,10 +188,14 @@ def by_recording(
     return np.concatenate(results)
 
 
-def calibrated(log_p: NDArray[np.floating], temperature: float) -> NDArray[np.float64]:
-    return softmax(np.asarray(log_p, np.float64) / temperature, axis=1)
+class Vote(NamedTuple):
+    """How a member's predictions count in an ensemble."""
+
+    temperature: float
+    weight: float = 1.0
 
 
-def blended(members: Sequence[tuple[NDArray[np.floating], float]]) -> NDArray[np.float64]:
-    """Returns an ensemble's probabilities, from each member's log-probabilities and temperature."""
-    return np.mean([calibrated(log_p, temperature) for log_p, temperature in members], axis=0)
+def blended(members: Sequence[tuple[NDArray[np.floating], Vote]]) -> NDArray[np.float64]:
+    """Returns an ensemble's probabilities: the weighted mean of its members', from their log-probabilities."""
+    calibrated = [softmax(np.asarray(log_p, np.float64) / vote.temperature, axis=1) for log_p, vote in members]
+    return np.average(calibrated, axis=0, weights=[vote.weight for _, vote in members])

@@ -89,11 +89,6 @@ def _for_imagery(task: Task) -> list[Wish]:
     ]
 
 
-def core_size(task: Task) -> int:
-    """Returns how many of the portfolio's first work for nearly everyone."""
-    return CORE + (PARADIGMS[task.paradigm].flickers and not _locked(task))
-
-
 def portfolio(task: Task) -> list[Wish]:
     """Returns a few quick pipelines that err apart, the most dependable first."""
     reference, occipital = _reference(task), {"channels": "occipital"}

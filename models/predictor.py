@@ -20,7 +20,7 @@ from models.intake import Scale, picks_by_name, picks_in
 from models.live.pushing import Pushes
 from models.live.results import Decision
 from models.manifest import Manifest
-from models.pipeline import blended, one_at_a_time
+from models.pipeline import Vote, blended, one_at_a_time
 from models.placement import as_heeded, fitted_to, marker_classes, require_locked_windows, window_starts
 from models.spelling import spelled
 from models.threads import one_thread
@@ -50,7 +50,7 @@ class Predictor:
         The bundle's manifest, with its scores.
     """
 
-    def __init__(self, manifest: Manifest, members: Sequence[tuple[Classifier, float]]) -> None:
+    def __init__(self, manifest: Manifest, members: Sequence[tuple[Classifier, Vote]]) -> None:
         self.manifest, self._members = manifest, members
         self.classes: tuple[str, ...] = manifest.classes
         self.channels: tuple[str, ...] = manifest.channels
@@ -276,7 +276,7 @@ class Predictor:
         steps = self.manifest.preprocessing
         with one_thread():
             X = steps.apply(windows, sfreq, round(self.window * steps.sfreq))
-            return blended([(one_at_a_time(classifier, X), temperature) for classifier, temperature in self._members])
+            return blended([(one_at_a_time(classifier, X), vote) for classifier, vote in self._members])
 
     def _recording(self, data: Any) -> Recording:
         from data.sources.mne_objects import as_trained

@@ -111,14 +111,12 @@ class StudyInfo(TypedDict, total=False):
     trials_at_last_look: int
     failures: list[str]
     reported: bool
-    varied: int
-    """The proposals that were random variations of good trials, since TPE could not keep up."""
+    largest_group: int
     settled: int
     """How many problems ended because more search had stopped paying."""
     last_look_seconds: float
-    # Once subjects have joined it: the others, whose search is over; the first free trial number; the time added.
+    # Once subjects have joined it: the others, whose search is over, and the time added.
     closed: list[str]
-    first_trial: int
     added_seconds: float
 
 

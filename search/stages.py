@@ -14,6 +14,7 @@ from search.config import StudyConfig
 from search.evaluation import winners
 from search.evaluation.final_test import test_and_export
 from search.evaluation.refit_plan import RefitPlan
+from search.evaluation.standings import Standings
 from search.execution.base import Executor
 from search.execution.context import WorkerContext
 from search.problems.problem import Problem
@@ -22,9 +23,9 @@ from search.storage.arrivals import Absences, newcomers
 from search.storage.folder import StudyFolder
 from search.storage.ledger import Ledger
 from search.tuning import training_scale
-from search.tuning.arm import Searches, make_arms
-from search.tuning.budget import Clock, now_and_then, patience, stops_early, time_limit
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.budget import Clock, now_and_then, patience, time_limit
+from search.tuning.controller import Controller
+from search.tuning.groups import make_groups
 from search.tuning.speeds import measure
 
 
@@ -83,7 +84,6 @@ class Stages:
         """They get their share of a stated budget. Those who were tested are not searched again for their sake."""
         share = len(self._joining) / len(self._described["subjects"])
         self._described["added_seconds"] = stored.get("added_seconds", 0.0) + share * (self._config.time_budget or 0)
-        self._described["first_trial"] = 1 + max((record.trial for record in self._ledger.records), default=-1)
         self._described["status"] = "searching"
         if stored.get("status") != "searching":
             self._described["closed"] = stored["subjects"]
@@ -139,39 +139,38 @@ class Stages:
         self._terminal.running(executor.description, workers, self._folder.info)
         return executor.context(self._problems, self._folder.info)
 
-    def explore(self, executor: Executor, context: WorkerContext) -> Searches:
-        """Replays the ledger into the arms, and runs whatever trials the limits still allow."""
-        config, clock = self._config, self._clock
-        info = self._folder.info
-        arms = make_arms(self._problems, config, info["training_scale"], executor.workers)
-        for arm in (arm for key, own in arms.items() if key.subject in info.get("closed", ()) for arm in own.values()):
-            arm.out_of_time = True
-        with self._terminal.progress(clock, self._ledger.records) as on_record:
-            scheduler = TrialScheduler(
-                arms,
-                context.methods,
-                self._ledger,
-                clock,
-                asha=config.scheduler == "asha",
-                scale_fitted=config.training_scale is None,
-                reserve=now_and_then(lambda: winners.reserve(self._problems, arms, config, executor.workers)),
-                on_record=on_record,
-                workers=executor.workers,
-                every_fold=config.preset is not None and config.scheduler == "none",
-                stop_early_after=info.get("last_look_seconds", 0.0) if stops_early(config) else None,
-                first_trial=info.get("first_trial", 0),
-            )
-            if self.searching:
-                limits = Limits(trials=config.trials, seconds=clock.limit if math.isfinite(clock.limit) else None)
-                self._folder.update(status="searching", limits=limits)
-                executor.explore(scheduler, context, self._patience)
-                varied = sum(arm.sampler.varied for own in arms.values() for arm in own.values())
-                self._folder.update(settled=len(scheduler.settled), varied=info.get("varied", 0) + varied)
-        return arms
+    def explore(self, executor: Executor, context: WorkerContext) -> Standings:
+        """Replays the ledger, and runs whatever trials the limits still allow."""
+        config, clock, ledger, info = self._config, self._clock, self._ledger, self._folder.info
+        groups = make_groups(self._problems, config)
 
-    def fix_winners(self, executor: Executor, arms: Searches) -> list[RefitPlan]:
+        def reserve() -> float:
+            return winners.reserve(self._problems, Standings(groups, ledger.records), config, executor.workers)
+
+        with self._terminal.progress(clock, ledger.records) as on_record:
+            if self.searching:
+                controller = Controller(
+                    groups,
+                    config,
+                    info["training_scale"],
+                    ledger,
+                    clock,
+                    reserve=now_and_then(reserve),
+                    on_record=on_record,
+                    workers=executor.workers,
+                    last_look=info.get("last_look_seconds", 0.0),
+                    closed=info.get("closed", ()),
+                )
+                limits = Limits(trials=config.trials, seconds=clock.limit if math.isfinite(clock.limit) else None)
+                largest = max(len(group.problems) for group in groups)
+                self._folder.update(status="searching", limits=limits, largest_group=largest)
+                executor.explore(controller, context, self._patience)
+                self._folder.update(settled=sum(len(group.problems) for group in groups if controller.settled(group)))
+        return Standings(groups, ledger.records)
+
+    def fix_winners(self, executor: Executor, standings: Standings) -> list[RefitPlan]:
         """Writes the winners down, which must come before any test data is read."""
-        plans, info = winners.fix_winners(self._problems, arms, self._config, self._folder), self._folder.info
+        plans, info = winners.fix_winners(self._problems, standings, self._config, self._folder), self._folder.info
         # A look with the same winners as the one before, as after a crash, chooses nothing anew.
         new_look = len(self._ledger.records) != info.get("trials_at_last_look") and not info.get("closed")
         self._folder.update(

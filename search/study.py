@@ -81,8 +81,8 @@ def _run(
                 tracker.start()
                 context = stages.settle_training(executor)
                 terminal.say(tracker.announcement())
-                arms = stages.explore(executor, context)
-                plans = stages.fix_winners(executor, arms)
+                standings = stages.explore(executor, context)
+                plans = stages.fix_winners(executor, standings)
                 stages.test_and_export(executor, context, plans)
         else:
             terminal.say("This study is finished. A larger --trials or --time-budget would extend it.")

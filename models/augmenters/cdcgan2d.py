@@ -100,7 +100,6 @@ class Cdcgan2d(Gan):
 
     space: ClassVar[Space] = {
         **Gan.space,
-        "learning_rate": CategoricalDistribution([3.7e-5, 2e-4, 1e-3, 3e-3]),
         "momentum": CategoricalDistribution([0.5, 0.7]),
         "width": CategoricalDistribution([2, 4, 8]),
         "batch_norm": CategoricalDistribution([False, True]),

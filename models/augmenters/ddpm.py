@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import torch
 from numpy.typing import NDArray
-from optuna.distributions import CategoricalDistribution
+from optuna.distributions import FloatDistribution, IntDistribution
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -74,8 +74,8 @@ class Ddpm(GeneratorNetwork):
     """One diffusion model, told the class. `latent_size` is the width of its denoiser."""
 
     space: ClassVar[Space] = {
-        "latent_size": CategoricalDistribution([32, 64, 128]),
-        "learning_rate": CategoricalDistribution([3e-4, 1e-3, 3e-3]),
+        "latent_size": IntDistribution(32, 128, step=16),
+        "learning_rate": FloatDistribution(1e-4, 5e-3, log=True),
     }
     schedule: ClassVar[Schedule] = Schedule(
         learning_rate=0.008, steps=300, most_steps=800, latent_size=96, latent_sizes=(32, 192)

@@ -5,6 +5,7 @@ i % n_networks, which joining and repeating batches leaves true.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -14,8 +15,7 @@ from torch.nn import functional
 
 from models.augmenters.networks import Shape
 
-_WIDTH = 96
-_BATCH, _FEWEST_OF_A_CLASS = 96, 4
+_BATCH, _FEWEST_OF_A_CLASS = 64, 4
 _SLOPE = 0.2
 _NOISE_FEATURES = 8
 _FIRST_SPREAD = 0.7
@@ -26,8 +26,9 @@ _PACE = 3.0
 class Dense(nn.Module):
     """Two hidden layers. Where it is told the class, that shifts the first, and scales and shifts the output."""
 
-    def __init__(self, n_inputs: int, n_outputs: int, shape: Shape, width: int = _WIDTH) -> None:
+    def __init__(self, n_inputs: int, n_outputs: int, shape: Shape) -> None:
         super().__init__()
+        width = shape.width
         sizes = [(n_inputs, width), (width, width), (width, n_outputs)]
         self.weights = nn.ParameterList(
             (2 * torch.rand(shape.n_networks, *size) - 1) * math.sqrt(6 / sum(size)) for size in sizes
@@ -105,7 +106,7 @@ class DenseDenoiser(Dense):
     """Estimates the clean response, as a correction to what it would be if it were all noise."""
 
     def __init__(self, shape: Shape) -> None:
-        super().__init__(shape.n_values + _NOISE_FEATURES, shape.n_values, shape, shape.latent_size)
+        super().__init__(shape.n_values + _NOISE_FEATURES, shape.n_values, replace(shape, width=shape.latent_size))
 
     def forward(self, noisy: Tensor, angle: Tensor, labels: Tensor) -> Tensor:  # type: ignore[override]
         level = torch.cos(angle[:, None] * torch.arange(1, _NOISE_FEATURES + 1, device=angle.device))

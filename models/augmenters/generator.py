@@ -7,14 +7,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from optuna.distributions import CategoricalDistribution
+from optuna.distributions import FloatDistribution, IntDistribution
 from torch import Tensor, nn
 
 from data.errors import InputError
@@ -88,10 +88,9 @@ class Objective(ABC):
 class GeneratorNetwork(Modelled):
     """An augmenter that is a trained network. One that is not conditional is trained once per class."""
 
-    # Few, discrete values, so that trials often ask for a generator that is already trained.
     space: ClassVar[Space] = {
-        "latent_size": CategoricalDistribution([16, 64, 128]),
-        "learning_rate": CategoricalDistribution([1e-4, 3e-4, 1e-3, 3e-3]),
+        "latent_size": IntDistribution(8, 256, log=True),
+        "learning_rate": FloatDistribution(3e-5, 5e-3, log=True),
     }
     schedule: ClassVar[Schedule] = Schedule(learning_rate=0.008, steps=100)
     """On the response, its ranges take the place of `space`."""
@@ -182,7 +181,11 @@ class GeneratorNetwork(Modelled):
             yield mean
 
     def _generated(self, weights: Mapping[str, NDArray], labels: Labels, batch_size: int) -> NDArray[np.float32]:
-        decoder = with_weights(partial(self.build_decoder, self._fitted_shape()), dict(weights))
+        shape = self._fitted_shape()
+        if self.on_response:
+            # A stored generator has the width of the release that trained it.
+            shape = replace(shape, width=weights["weights.1"].shape[-1])
+        decoder = with_weights(partial(self.build_decoder, shape), dict(weights))
         result = torch.cat([self.generate(decoder, batch) for batch in torch.tensor(labels).split(batch_size)]).numpy()
         if not np.isfinite(result).all():
             raise Diverged("the generator diverged: its windows are not finite")

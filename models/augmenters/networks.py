@@ -36,6 +36,8 @@ class Shape:
     """Of the response: how many are trained side by side, one for each class."""
     paired: bool = False
     """Of the response: whether its values are real parts and then imaginary ones."""
+    width: int = 64
+    """Of the response: the units of a hidden layer."""
 
 
 def _convolve(x: Tensor, weight: Tensor, bias: Tensor | None, stride: int, padding: int) -> Tensor:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import torch
-from optuna.distributions import CategoricalDistribution
+from optuna.distributions import FloatDistribution
 from torch import Tensor
 
 from models.augmenters.generator import GeneratorNetwork, Objective
@@ -13,7 +13,7 @@ from models.augmenters.schedule import Schedule
 from models.documentation import ROSA, documented
 from models.method import Space
 
-_CRITIC_STEPS = 5
+_CRITIC_STEPS, _RESPONSE_CRITIC_STEPS = 5, 3
 # With a looser clip on the response, how much of a weak class difference is learned depends on the seed.
 _CLIP, _RESPONSE_CLIP = 0.01, 0.03
 
@@ -26,10 +26,10 @@ class Wasserstein(Objective):
         self.optimisers = [self.rmsprop(network) for network in (self.critic, self.decoder)]
 
     def step(self, real: Tensor, labels: Tensor) -> tuple[Tensor, ...]:
-        clip = _RESPONSE_CLIP if self.owner.on_response else _CLIP
+        clip, steps = (_RESPONSE_CLIP, _RESPONSE_CRITIC_STEPS) if self.owner.on_response else (_CLIP, _CRITIC_STEPS)
         with self.mixed(), torch.no_grad():
-            fakes = self.decode(self.noise(_CRITIC_STEPS * len(real)), labels.repeat(_CRITIC_STEPS))
-        for fake in fakes.chunk(_CRITIC_STEPS):
+            fakes = self.decode(self.noise(steps * len(real)), labels.repeat(steps))
+        for fake in fakes.chunk(steps):
             with self.mixed():
                 on_real, on_fake = self.critic(labels, real, fake).chunk(2)
             judging = self.optimisers[0].descend(on_fake.mean() - on_real.mean())
@@ -46,7 +46,7 @@ class Wgan(GeneratorNetwork):
 
     space: ClassVar[Space] = {
         **GeneratorNetwork.space,
-        "learning_rate": CategoricalDistribution([5e-5, 2e-4, 1e-3]),
+        "learning_rate": FloatDistribution(2e-5, 2e-3, log=True),
     }
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({"learning_rate": 1e-3},)
     schedule: ClassVar[Schedule] = Schedule(learning_rate=0.005, steps=40, most_steps=120)

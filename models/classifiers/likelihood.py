@@ -9,7 +9,7 @@ import numpy as np
 from models.classifiers.base import Array, FlickerClassifier
 from models.classifiers.lines import LineClassifier, cross_spectra, surprise
 from models.documentation import documented
-from models.spaces import Searched, Space, choices, integers, reals
+from models.spaces import Searched, Space, integers, reals
 
 
 @documented(
@@ -29,12 +29,12 @@ class Likelihood(LineClassifier):
 
     space: ClassVar[Space] = Searched(
         FlickerClassifier.space,
-        harmonics=integers(1, 4),
+        harmonics=integers(1, 5),
         sharing=reals(0.0, 1.0, step=0.25),
         rank=integers(1, 3),
-        floor=reals(0.02, 1.0, log=True),
-        gain=choices(0.4, 0.7, 1.0),
-        rest=reals(-2.0, 4.0, step=0.5),
+        floor=reals(0.003, 3.0, log=True),
+        gain=reals(0.1, 3.0, log=True),
+        rest=reals(-4.0, 6.0, step=0.5),
     )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({}, {"rest": 2.5, "floor": 0.05}, {"channels": "occipital"})
 

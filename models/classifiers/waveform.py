@@ -12,7 +12,7 @@ from models.classifiers.lines import LineClassifier, cross_spectra, surprise
 from models.deadline import check_time
 from models.documentation import documented
 from models.responses.base import power_of
-from models.spaces import Searched, Space, choices, integers, reals
+from models.spaces import Searched, Space, integers, reals
 
 # A window may start at any of these phases of the flicker, and attention scales its response by one of these sizes.
 _PHASES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
@@ -78,11 +78,11 @@ class Waveform(LineClassifier):
 
     space: ClassVar[Space] = Searched(
         FlickerClassifier.space,
-        harmonics=integers(1, 4),
+        harmonics=integers(1, 5),
         sharing=reals(0.0, 1.0, step=0.25),
-        floor=reals(0.02, 1.0, log=True),
-        gain=choices(0.4, 0.7, 1.0),
-        rest=reals(-2.0, 4.0, step=0.5),
+        floor=reals(0.003, 3.0, log=True),
+        gain=reals(0.1, 3.0, log=True),
+        rest=reals(-4.0, 6.0, step=0.5),
     )
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
     pools: ClassVar[bool] = False

@@ -74,7 +74,7 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
             f"{units_needed(len(standing), info)} test {unit_name(info)}."
         )
     if untested := _untested(trials, info):
-        lines.append(f"Untested, since no trial ran on every fold: {', '.join(untested)}.")
+        lines.append(f"Untested, since no trial ran on every fold: {listed(untested, _MOST_LISTED)}.")
     lines += fidelity.cautions(trials)
     if len(failed := trials[trials["state"] == "failed"]):
         lines.append(f"{len(failed)} of {len(trials)} trials failed. The first: {failed['error'].iloc[0][:300]}")

@@ -23,9 +23,9 @@ from reports.study import Study
 
 
 def wins(study: Study) -> Iterator[Drawing]:
-    best = best_of(
-        contenders(study.trials.assign(augmenter=augmenter_labels(study.trials))).query("arm == 'augmented'"), []
-    )
+    trials = contenders(study.trials.assign(augmenter=augmenter_labels(study.trials))).query("arm == 'augmented'")
+    chosen = {trial for winner in study.winners if winner["arm"] == "augmented" for trial in winner["trials"]}
+    best = trials[trials["trial"].isin(chosen)] if study.tested else best_of(trials, [])
     if best.empty:
         return
     names = [name for name in study.info["space"]["augmenters"] if name not in study.info["space"]["controls"]]

@@ -23,6 +23,7 @@ _SOURCES = {
     "Liaw et al., “Tune: A Research Platform for Distributed Model Selection and Training”": "always",
     "Akiba et al., “Optuna: A Next-generation Hyperparameter Optimization Framework”": "tpe random",
     "Li et al., “A System for Massively Parallel Hyperparameter Tuning”": "asha",
+    "Caruana et al., “Ensemble Selection from Libraries of Models”": "ensemble",
     "Jayaram and Barachant, “MOABB: trustworthy algorithm benchmarking for BCIs”": "moabb",
     "Barachant et al., “Multiclass Brain-Computer Interface Classification by Riemannian Geometry”": "mdm tangent "
     "bank_tangent",
@@ -57,6 +58,7 @@ def references(study: Study) -> list[str]:
     info, config, ran = study.info, study.info["config"], _ran(study)
     used = {"always", info["paradigm"], config["sampler"], "moabb" if config["dataset"] else ""}
     used |= {*ran["classifier"], *ran["augmenter"], "asha" if _stopped_by_asha(study) else ""}
+    used |= {"ensemble" if _selected_ensembles(study) else ""}
     return [source for source, names in _SOURCES.items() if used & set(names.split())]
 
 
@@ -67,6 +69,16 @@ def _ran(study: Study) -> pd.DataFrame:
 
 def _stopped_by_asha(study: Study) -> int:
     return int((study.trials["stopped_by"] == "asha").sum())
+
+
+def _selected_ensembles(study: Study) -> bool:
+    return any(len(winner.get("weights", ())) > 1 for winner in study.winners)
+
+
+def _shared_recipes(info: Mapping[str, Any]) -> bool:
+    """Says whether an earlier release searched the subjects apart, and passed good recipes between them."""
+    earlier = "references" in info and "largest_group" not in info
+    return earlier and len(info["split"]) > 1 and info["config"]["transfer"] != ["none"]
 
 
 def _names(column: pd.Series, order: Iterable[str]) -> list[str]:
@@ -159,9 +171,10 @@ def _search(study: Study) -> str:
     searched = trials[trials["arm"] != "reference"]
     if searched.empty:
         return "Nothing was searched." if study.trials.empty else "No trial of the search has a score."
-    unit = "subject" if evaluation_of(info) == "holdout" else "outer fold"
-    text = f"Each {unit} had a search of its own, by {_SAMPLERS[config['sampler']]}"
-    text += "" if config["sampler"] == "grid" else " after a fixed opening of known settings"
+    unit, together = "subject" if evaluation_of(info) == "holdout" else "outer fold", info.get("largest_group", 1)
+    text = f"Up to {together} subjects were searched together" if together > 1 else f"Each {unit} had its own search"
+    text += f", by {_SAMPLERS[config['sampler']]}"
+    text += "" if config["sampler"] == "grid" else " beside a fixed plan of known settings"
     text += (
         f". Over all subjects, it tried the classifiers {listed(_names(searched['classifier'], space['classifiers']))}"
     )
@@ -181,8 +194,6 @@ def _search(study: Study) -> str:
         text += f". The limit ended the grid after {len(study.trials)} of its {info['grid_trials']} trials"
     if sampled := int((study.trials["origin"] == "sampler").sum()):
         text += f". The sampler proposed {counted(sampled, 'trial')}"
-    if varied := info.get("varied"):
-        text += f". Where TPE could not keep up, {counted(varied, 'proposal')} varied one of the best trials at random"
     if stopped := _stopped_by_asha(study):
         text += f". ASHA stopped {counted(stopped, 'trial')} early"
     if short := int((study.trials["stopped_by"] == "time").sum()):
@@ -191,7 +202,9 @@ def _search(study: Study) -> str:
         text += f". ASHA or the time limit stopped {counted(unsaid, 'trial')}"
     if settled := info.get("settled"):
         text += f". {counted(settled, 'problem')} ended before the budget, as more search had stopped paying"
-    if "references" in info and len(info["split"]) > 1 and config["transfer"] != ["none"]:
+    if together > 1:
+        text += ". Each subject's choices rested equally on its own validation scores and on its group's"
+    elif _shared_recipes(info):
         text += ". Subjects' validation scores informed each other's choice of configurations"
     if searched["params"].str.contains('.forgetting"', regex=False).any():
         text += ". Covariance classifiers recentred on a running mean of the earlier, unlabelled test windows"
@@ -201,6 +214,8 @@ def _search(study: Study) -> str:
     text += f". The study ran {counted(len(study.trials), 'trial')}{f', of which {failed} failed,' if failed else ''} "
     text += f"in {info['wall_seconds'] / 60:.1f} minutes on {counted(info['workers'], 'worker')}, "
     text += f"with seed {config['seed']}."
+    text += " A configuration counts as one trial for each subject that it was scored on." * (together > 1)
+    text += " The exported model is a weighted ensemble, from greedy ensemble selection." * _selected_ensembles(study)
     of_samples = (searched["representation"] == "samples").any()
     if of_samples or (searched["network"] & ~searched["generator"]).any():
         text += f" Published networks trained on {info['device']} for {info['training_scale']:g} of their passes, "

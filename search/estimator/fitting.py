@@ -13,15 +13,16 @@ from models.manifest import Manifest
 from reports.analysis.trials import trial_table
 from search.config.plugins import build_catalogue
 from search.config.schema import StudyConfig
-from search.evaluation.winners import plan_for, refit_costs
+from search.evaluation.standings import Standings
+from search.evaluation.winners import refit_costs, refit_plans
 from search.execution.local import LocalExecutor
 from search.problems.problem import Problem, make_problems
 from search.problems.sources import shard_subjects
 from search.storage.export import manifest_of
 from search.storage.ledger import Ledger
-from search.tuning.arm import make_arms
-from search.tuning.budget import Clock, now_and_then, stops_early, time_limit
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.budget import Clock, now_and_then, time_limit
+from search.tuning.controller import Controller
+from search.tuning.groups import make_groups
 from search.tuning.speeds import measure
 from search.tuning.training_scale import training_scale
 
@@ -59,20 +60,10 @@ def _search(problem: Problem, config: StudyConfig, clock: Clock) -> Found:
     )
     scale = training_scale(problems, config, speeds, executor.workers)
     settled = {"training_scale": scale, "precision": speeds.precision, "device": speeds.device}
-    context, arms = executor.context(problems, settled), make_arms(problems, config, scale)
-    scheduler = TrialScheduler(
-        arms,
-        context.methods,
-        ledger,
-        clock,
-        asha=config.scheduler == "asha",
-        scale_fitted=config.training_scale is None,
-        reserve=now_and_then(lambda: sum(refit_costs(problems, arms, config))),
-        on_record=_quiet,
-        stop_early_after=0.0 if stops_early(config) else None,
-    )
-    executor.explore(scheduler, context, clock.limit)
-    plan = replace(plan_for(problem, arms), generator=None)
+    context, groups = executor.context(problems, settled), make_groups(problems, config)
+    reserve = now_and_then(lambda: sum(refit_costs(problems, Standings(groups, ledger.records), config)))
+    executor.explore(Controller(groups, config, scale, ledger, clock, reserve=reserve), context, clock.limit)
+    plan = replace(refit_plans(problems, Standings(groups, ledger.records), config)[0], generator=None)
     ((_, _, answers),) = executor.refit(problems, [plan], context, clock.limit)
     outcome = plan.outcome(answers, dict)
     if outcome.exported is None:

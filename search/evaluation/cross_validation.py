@@ -1,4 +1,4 @@
-"""One trial, fold by fold. A promoted trial keeps the results of the folds that it has done."""
+"""A trial, fold by fold: on one problem, and on its whole group."""
 
 import json
 import socket
@@ -22,7 +22,7 @@ from search.evaluation.scoring import calibrate, gain_margin, metric_of
 from search.execution.context import CacheAccess, WorkerContext, rows_of
 from search.execution.process import reseeded
 from search.problems.key import ProblemKey
-from search.tuning.trial import TrialConfig, TrialProgress, pack
+from search.tuning.trial import Trial, TrialConfig, TrialProgress, pack
 
 
 class _Result(NamedTuple):
@@ -69,14 +69,16 @@ class CrossValidation:
             raise
         except Exception as error:
             self._progress.error = f"{type(error).__name__}: {error}"[:2000]
+        finally:
+            # Only the results are kept, since a worker has room for one problem's windows and not for a group's.
+            self._fold = None
+            vars(self).pop("_windows", None)
         self._progress.seconds += time.monotonic() - began
         self._progress.recalled_seconds = self._cache.recalled_seconds
         return self._progress
 
     def _next_fold(self) -> None:
         number, recipe, synthetic = len(self._held_rows), self._variants[0], None
-        # Of an earlier fold only the results are kept, since each has a copy of the windows.
-        self._fold = None
         pipeline, held = self._fold = self._context.fold(self._key, self._windows, number, self._cache)
         self._held_rows.append(held.index.index.to_numpy())
         if recipe.augmented:
@@ -161,3 +163,19 @@ class CrossValidation:
                 compute() if recipe.augmented else pipeline.recall(rows_of(held) + key, compute)
             )
         return self._results[number, key]
+
+
+class GroupValidation:
+    """Takes a trial's problems side by side, so that each has a score whenever the trial is stopped."""
+
+    def __init__(self, context: WorkerContext, trial: Trial, owner: str) -> None:
+        self._trial = trial
+        self._problems = {key: CrossValidation(context, key, trial.config, owner) for key in trial.folds}
+        self._rows = {key: TrialProgress(recipe=trial.config.recipe) for key in trial.folds}
+
+    def advance(self) -> list[TrialProgress]:
+        """Scores the next fold of every problem that can go on, and returns the standing of all."""
+        for key, problem in self._problems.items():
+            if self._trial.state_of(key, self._rows[key]) is None:
+                self._rows[key] = problem.advance()
+        return [row.model_copy(deep=True) for row in self._rows.values()]

@@ -1,96 +1,85 @@
-"""The exported model: good trials that err apart, averaged.
+"""Ensemble selection, after Caruana and others, "Ensemble Selection from Libraries of Models".
 
-With so few epochs the best trial is largely the luckiest, and so is the best-scoring combination. The portfolio's core
-is therefore always in it, what a sampler found must first prove itself, and the rest are chosen by their own scores and
-by how little their errors have in common.
+It runs once for a subject and once for the group, and each result has half of the subject's weights. The fewer epochs
+the group has, the more of the weight goes to the portfolio instead.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_softmax
 
-from models.pipeline import calibrated
-from models.recipe import Recipe
-from search.evaluation.scoring import spread_of
-from search.tuning.experience import own_share
+from search.evaluation.scoring import calibrate, spread_of
 from search.tuning.trial import TrialResult, unpack
 
-# More gain little, and a live prediction would take too long.
-MOST_MEMBERS, MOST_OF_A_CLASSIFIER = 6, 2
-# A trial is worth its score as a share of the best, less this much of its correlation with the nearest member.
-_REDUNDANCY = 0.4
-# A best score below this is noise, and shares of it would mean nothing.
-_LEAST_SCALE = 0.05
-_LEAST_WORTH, _SAME = 0.1, 0.99
-# One of the core is a member unless it scores under this share of the best.
-_LEAST_OF_THE_CORE = 0.15
-# The best of a sampler's trials leads by about this over the root of the number of epochs, by luck alone. One that
-# really is a little behind the portfolio's best still adds to an ensemble.
-_LUCK, _A_LITTLE = 1.25, 0.15
-# With resampling, filtering and a busy machine, the members' time becomes about 10 ms.
-_LIVE_SECONDS = 0.005
+ROUNDS, _MOST_MEMBERS = 8, 16
+# A group with so many validation epochs gives the portfolio half of the weight.
+_PORTFOLIO_EPOCHS = 50
+# With resampling, filtering and a busy machine, the members' time about doubles.
+_LIVE_SECONDS = 0.012
+
+Weights = Mapping[str, float]
+"""By recipe, as `TrialResult.proposed` names it."""
 
 
-def out_of_fold(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float32]:
-    """Returns its log-probabilities for the validation windows, which `y` labels."""
-    return unpack(record.log_p, int(y.max()) + 1)
+class Library:
+    """One problem's candidates, with their out-of-fold logits centred and scaled to one spread."""
+
+    def __init__(self, pool: Sequence[TrialResult], y: NDArray[np.int64]) -> None:
+        """`y` labels the validation windows."""
+        self.records, self.y = {record.proposed: record for record in pool}, y
+        self.log_p = {name: unpack(record.log_p, int(y.max()) + 1) for name, record in self.records.items()}
+        self.logits = {name: (one - one.mean(1, keepdims=True)) / spread_of(one) for name, one in self.log_p.items()}
+
+    def scores_with(self, chosen: Sequence[str], candidates: Sequence[str]) -> NDArray[np.float64]:
+        """Scores the chosen recipes' mean with each candidate added. A recipe that it lacks adds nothing.
+
+        The score is the correlation of the logits with the labels, with classes weighed alike. It is smooth, and
+        needs no temperature.
+        """
+        nothing, y = np.zeros((len(self.y), int(self.y.max()) + 1)), self.y
+        so_far, share = sum((self.logits.get(name, nothing) for name in chosen), nothing), 1 / np.bincount(y)[y]
+        sums = so_far + np.stack([self.logits.get(name, nothing) for name in candidates])
+        return sums[:, np.arange(len(y)), y] @ share / np.sqrt(np.square(sums).sum(2) @ share + 1e-12)
+
+    def temperatures(self, weights: Weights) -> list[float]:
+        """Returns those at which the members are equally confident, and their mean is calibrated.
+
+        With its own temperature, whichever member was lucky on a few epochs would outvote the others.
+        """
+        mean = sum(weight * self.logits[name] for name, weight in weights.items())
+        temperature, _ = calibrate(log_softmax(mean, axis=1), self.y)
+        return [temperature * spread_of(self.log_p[name]) for name in weights]
 
 
-def proven(pool: Sequence[TrialResult], portfolio: Sequence[Recipe], n_epochs: int) -> list[TrialResult]:
-    """Returns the portfolio's trials, and the others that score near its best once luck is taken off."""
-    best = max((record.scores[-1] for record in pool if record.recipe in portfolio), default=-np.inf)
-    least = best + _LUCK / np.sqrt(n_epochs) - _A_LITTLE
-    return [record for record in pool if record.recipe in portfolio or record.scores[-1] > least]
+def select(libraries: Sequence[Library]) -> Weights:
+    """Adds, round by round and with repeats, the recipe that most raises the libraries' mean score."""
+    candidates, chosen = list(dict.fromkeys(name for one in libraries for name in one.records)), list[str]()
+    for _ in range(ROUNDS):
+        scores = np.mean([one.scores_with(chosen, candidates) for one in libraries], axis=0)
+        chosen.append(candidates[int(scores.round(6).argmax())])
+    return {name: count / ROUNDS for name, count in Counter(chosen).items()}
 
 
-def temperatures(chosen: Sequence[TrialResult], y: NDArray[np.int64], epochs_a_class: float) -> list[float]:
-    """Returns the members' temperatures, drawn to those at which all are equally confident.
+def weigh(own: Library, of_the_group: Weights, portfolio: Collection[str], n_epochs: int, *, live: bool) -> Weights:
+    """Returns a subject's weights, the largest first. `n_epochs` counts the validation epochs of the whole group.
 
-    With its own, whichever was lucky on a few epochs would outvote the others.
+    With `live`, members join only while a window's prediction stays quick.
     """
-    spreads = np.array([spread_of(out_of_fold(record, y)) for record in chosen])
-    confidence, own = spreads / [record.temperature for record in chosen], own_share(epochs_a_class)
-    return (spreads / (own * confidence + (1 - own) * confidence.mean())).tolist()
+    prior = _PORTFOLIO_EPOCHS / (_PORTFOLIO_EPOCHS + n_epochs)
+    parts = [(select([own]), (1 - prior) / 2), (of_the_group, (1 - prior) / 2)]
+    parts.append(({name: 1 / len(portfolio) for name in portfolio}, prior))
+    total = {name: sum(share * part.get(name, 0) for part, share in parts) for name in own.records}
+    kept, seconds = dict[str, float](), 0.0
+    for name in sorted(filter(total.get, total), key=lambda name: -round(total[name], 9)):
+        more = (live and own.records[name].window_seconds) or 0.0
+        if len(kept) < _MOST_MEMBERS and (seconds + more <= _LIVE_SECONDS or not kept):
+            kept[name], seconds = total[name], seconds + more
+    return {name: weight / sum(kept.values()) for name, weight in kept.items()}
 
 
-def members(
-    pool: Sequence[TrialResult],
-    y: NDArray[np.int64],
-    expected: Sequence[float],
-    core: Sequence[Recipe] = (),
-    *,
-    live: bool = False,
-) -> list[TrialResult]:
-    """`pool` holds complete trials, `expected` the score to expect of each, and `y` labels the validation windows.
-
-    With `live`, those outside the core join only while a window's prediction stays quick.
-    """
-    scores = np.array(expected)
-    seconds = np.array([(live and record.window_seconds) or 0.0 for record in pool])
-    errors = np.stack([_errors(record, y) for record in pool])
-    kinds = np.array([record.recipe.classifier for record in pool])
-    least = _LEAST_OF_THE_CORE * max(record.scores[-1] for record in pool)
-    dependable = [place for place, one in enumerate(pool) if one.recipe in core and one.scores[-1] >= least]
-    quick = (seconds <= _LIVE_SECONDS - seconds[dependable].sum()) | np.isin(range(len(pool)), dependable)
-    best = int(np.where(quick | ~quick.any(), scores, -np.inf).argmax())
-    chosen = list(dict.fromkeys([best, *dependable]))
-    while len(chosen) < MOST_MEMBERS:
-        nearest = (errors @ errors[chosen].T).max(1)
-        worth = scores / max(scores.max(), _LEAST_SCALE) - _REDUNDANCY * np.maximum(nearest, 0)
-        full = (kinds[:, None] == kinds[chosen]).sum(1) >= MOST_OF_A_CLASSIFIER
-        slow = seconds > max(0.0, _LIVE_SECONDS - seconds[chosen].sum())
-        worth[full | slow | (nearest > _SAME)] = worth[chosen] = -np.inf
-        if worth.max() <= _LEAST_WORTH:
-            break
-        chosen.append(int(worth.argmax()))
-    return [pool[place] for place in chosen]
-
-
-def _errors(record: TrialResult, y: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Returns how its logits stray from their mean for the true class, as a vector of length 1."""
-    logits = np.log(calibrated(out_of_fold(record, y), record.temperature) + 1e-6)
-    logits -= logits.mean(1, keepdims=True)
-    for label in np.unique(y):
-        logits[y == label] -= logits[y == label].mean(0)
-    return logits.ravel() / (np.linalg.norm(logits) or 1)
+def quick_enough(pool: Sequence[TrialResult]) -> list[TrialResult]:
+    """Returns the trials that leave a live window time for other members, or all if none does."""
+    return [record for record in pool if (record.window_seconds or 0) <= _LIVE_SECONDS / 2] or list(pool)

@@ -101,7 +101,7 @@ class RefitPlan:
 
         for arm, choice in self._scored.items():
             with attempt(f"the {arm} arm"):
-                members = [(value(recipe, self._step(arm)), temperature) for recipe, temperature in choice.members]
+                members = [(value(recipe, self._step(arm)), vote) for recipe, vote in choice.members]
                 if arm == "exported" and self.exports:
                     outcome.exported = [value(recipe, "weights") for recipe in self._bundled]
                 outcome.probabilities[arm] = blended(members)

@@ -17,7 +17,7 @@ from search.evaluation.refit_plan import RefitPlan
 from search.execution.cache import Cache
 from search.execution.context import Fetch, Gathered, WorkerContext
 from search.problems.problem import Problem
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.controller import Controller
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,8 +49,8 @@ class Executor(ABC):
         """Calls a function on one thread of the workers' hardware. Each call gets a part of the items."""
 
     @abstractmethod
-    def explore(self, scheduler: TrialScheduler, context: WorkerContext, patience: float) -> None:
-        """Runs the scheduler's trials until it has no more. One may show no progress for `patience` seconds."""
+    def explore(self, controller: Controller, context: WorkerContext, patience: float) -> None:
+        """Runs the controller's trials until it has no more. One may show no progress for `patience` seconds."""
 
     @abstractmethod
     def refit(
@@ -101,7 +101,7 @@ def no_gpu(where: str, cause: str) -> InputError:
 def open_executor(
     config: StudyConfig, methods: Catalogue, training_bytes: int = 0
 ) -> contextlib.AbstractContextManager[Executor]:
-    """Starts the one that the configuration names. Ray is imported only if it is used.
+    """Starts the one that the configuration names.
 
     `training_bytes` is the size of the largest training set, by which workers get their memory.
     """
@@ -112,10 +112,6 @@ def open_executor(
         return contextlib.nullcontext(LocalExecutor())
     if name != "ray":
         raise InputError(f"BCI_SEARCH_EXECUTOR is ray or local, not {name}.")
-    try:
-        from search.execution.ray_backend.executor import on_ray
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] != "ray":
-            raise
-        raise InputError(f"{error}. Run pip install 'ray[tune]>=2.61,<2.62', or give --executor local.") from error
+    from search.execution.ray_backend.executor import on_ray
+
     return on_ray(config.address, config.workers, methods, training_bytes)

@@ -1,13 +1,12 @@
 """The executor that runs one trial after another in the calling process."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
 from models.deadline import OutOfTime, time_limit
 from models.runtime import best_device
-from search.evaluation.cross_validation import CrossValidation
+from search.evaluation.cross_validation import GroupValidation
 from search.evaluation.refit import refit_and_test
 from search.evaluation.refit_plan import RefitPlan
 from search.execution.base import Executor, Item, Refitted, Result, no_gpu
@@ -15,9 +14,9 @@ from search.execution.cache import SharedCache
 from search.execution.context import Fetch, WorkerContext
 from search.execution.process import one_thread
 from search.problems.problem import Problem
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.controller import Controller
 
-_TICKET = "local"
+_TRIAL_ID = "local"
 
 
 class LocalExecutor(Executor):
@@ -44,16 +43,16 @@ class LocalExecutor(Executor):
         with one_thread():
             return [function(items)]
 
-    def explore(self, scheduler: TrialScheduler, context: WorkerContext, patience: float) -> None:
+    def explore(self, controller: Controller, context: WorkerContext, patience: float) -> None:
         with one_thread():
-            while trial := scheduler.assign(_TICKET):
-                folds = CrossValidation(context, trial.arm.key, trial.proposal, _TICKET)
+            while trial := controller.suggest(_TRIAL_ID):
+                folds = GroupValidation(context, trial, _TRIAL_ID)
                 try:
-                    with time_limit(trial.began + trial.seconds_left - time.monotonic()):
-                        while scheduler.report(_TICKET, folds.advance()):
+                    with time_limit(trial.seconds):
+                        while controller.report(_TRIAL_ID, folds.advance()):
                             pass
                 except OutOfTime:
-                    scheduler.abandon(_TICKET)
+                    controller.cut_short(_TRIAL_ID)
 
     def refit(
         self, problems: Sequence[Problem], plans: Sequence[RefitPlan], context: WorkerContext, patience: float

@@ -42,8 +42,8 @@ class Problem:
     grid: Grid | None
     live: bool
     """Whether its ensemble must predict quickly. Times vary, so not with --trials; nor of the user's own choice."""
-    peers: tuple[str, ...] = ()
-    """The subjects whose trials may inform this one's."""
+    arrival: int = 0
+    """Is higher for a subject who joined the study later."""
     stand_ins: Prepared | None = None
     """What it is validated on, where it has no folds of its own."""
 
@@ -118,6 +118,7 @@ def make_problems(
                     class_sizes=tuple(sizes),
                     grid=grid,
                     live=not (config.trials or config.classifiers or config.plugins),
+                    arrival=late.get(subject.name, 0),
                     **relations._asdict(),
                 )
                 problems.append(problem)

@@ -1,4 +1,4 @@
-"""What a subject takes from the others: windows, their experience, and validation folds where it has none."""
+"""What a subject takes from the others: windows, and validation folds where it has none."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +17,6 @@ _UNVALIDATED = "a class has a single training epoch, which leaves nothing to val
 
 class Relations(NamedTuple):
     donors: dict[str, list[int]]
-    peers: tuple[str, ...]
     stand_ins: Prepared | None
 
 
@@ -38,7 +37,7 @@ def relations_of(config: StudyConfig, subject: Prepared, others: Sequence[Prepar
         subject.warnings.append(f"{_UNVALIDATED}Nothing is searched, and each arm takes its default configuration.")
     if not donors and (asked := [name for name in config.transfer or () if name not in ("all", "none")]):
         subject.warnings.append(_NOBODY_LENDS.format(",".join(asked)))
-    return Relations(donors, tuple(one.name for one in apart if subject.n_folds and one.n_folds), stand_ins)
+    return Relations(donors, stand_ins)
 
 
 def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:

@@ -23,7 +23,7 @@ from search.config.schema import StudyConfig
 from search.problems.room import Room
 from search.problems.stored import holds, stored_rates, stored_studies
 
-_SIMULATED_SUBJECTS = ("1-3",)
+_SIMULATED_SUBJECTS = ("1-6",)
 
 
 def cache_folder(config: StudyConfig) -> Path:

@@ -1,6 +1,7 @@
-"""The ledger: one line of JSON per finished trial, on disk before the search goes on."""
+"""The ledger: a line of JSON for each finished trial and problem, on disk before the search goes on."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -15,7 +16,7 @@ class Ledger:
         self._path = path
         self.records: list[TrialResult] = []
         content = path.read_bytes() if path and path.exists() else b""
-        *lines, torn = content.split(b"\n")
+        *lines, _ = content.split(b"\n")
         for number, line in enumerate(lines, 1):
             try:
                 self.records.append(TrialResult.model_validate_json(line))
@@ -23,14 +24,18 @@ class Ledger:
                 raise InputError(
                     f"{path}: line {number} is damaged. Restore the file, or delete that line to go on without it."
                 ) from error
-        if path and torn:
-            # The process died in the middle of a write; that trial never finished.
-            os.truncate(path, len(content) - len(torn))
+        # A trial whose rows were not all written, because the process died meanwhile, never finished.
+        while self.records and self.records[-1].rows_after:
+            self.records.pop()
+        whole = sum(len(line) + 1 for line in lines[: len(self.records)])
+        if path and whole < len(content):
+            os.truncate(path, whole)
 
-    def append(self, record: TrialResult) -> None:
+    def append(self, rows: Sequence[TrialResult]) -> None:
+        """Writes the rows of one trial."""
         if self._path:
             with self._path.open("ab") as file:
-                file.write(record.model_dump_json().encode() + b"\n")
+                file.write(b"".join(row.model_dump_json().encode() + b"\n" for row in rows))
                 file.flush()
                 os.fsync(file.fileno())
-        self.records.append(record)
+        self.records += rows

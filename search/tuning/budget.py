@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from search.config.schema import StudyConfig
@@ -63,32 +62,15 @@ class Clock:
         return self.limit - self.elapsed()
 
 
-class Allowance:
-    """Holds some work of the driver's to a share of the wall time, so that the workers never queue for it."""
-
-    def __init__(self, share: float = math.inf, burst: float = 0.0) -> None:
-        """`burst` is how far, in seconds of wall time, the work may run ahead of its share."""
-        self._share, self._burst, self._paid_off = share, burst, -math.inf
-
-    @property
-    def used_up(self) -> bool:
-        return time.monotonic() + self._burst < self._paid_off
-
-    @contextmanager
-    def spending(self) -> Iterator[None]:
-        began = time.monotonic()
-        yield
-        self._paid_off = max(self._paid_off, began) + (time.monotonic() - began) / self._share
-
-
 def now_and_then(compute: Callable[[], float]) -> Callable[[], float]:
-    value, when, allowance = 0.0, -math.inf, Allowance(_REFRESH_SHARE)
+    """Returns a function that gives a recent value, and spends little of the time on computing it anew."""
+    value, due = 0.0, -math.inf
 
     def recent() -> float:
-        nonlocal value, when
-        if time.monotonic() - when > _REFRESH_SECONDS and not allowance.used_up:
-            with allowance.spending():
-                value, when = compute(), time.monotonic()
+        nonlocal value, due
+        if (began := time.monotonic()) > due:
+            value = compute()
+            due = began + max(_REFRESH_SECONDS, (time.monotonic() - began) / _REFRESH_SHARE)
         return value
 
     return recent

@@ -10,7 +10,6 @@ from data.paradigms import PARADIGMS
 from models.classifiers.network import Network
 from models.recipe import SAMPLES
 from search.problems.problem import Problem
-from search.tuning.opening import PROTECTED_GENERATORS
 from search.tuning.speeds import Speeds
 from search.tuning.trial import TrialConfig
 
@@ -53,7 +52,7 @@ def generator_scale(problems: Sequence[Problem], speeds: Speeds, core_seconds: f
     """Returns the scale at which generators of samples finish and leave time to search; 1 if there are none.
 
     An average one's complete trial takes a twelfth of an average subject's time, and the dearest subject can finish
-    its dearest protected generators in half of its time.
+    its two dearest generators in half of its time.
     """
     share, costs = core_seconds / len(problems), []
     for problem in problems:
@@ -62,7 +61,7 @@ def generator_scale(problems: Sequence[Problem], speeds: Speeds, core_seconds: f
         costs += [sorted(seconds)] if seconds else []
     if not costs:
         return 1.0
-    dearest = max(sum(seconds[-PROTECTED_GENERATORS:]) for seconds in costs)
+    dearest = max(sum(seconds[-2:]) for seconds in costs)
     return min(share / 12 / fmean(map(fmean, costs)), share / 2 / dearest)
 
 

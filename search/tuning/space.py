@@ -75,15 +75,17 @@ class SearchSpace:
         return replace(space, augmenters=usable, transfers=tuple(t for t in space.transfers if t in possible))
 
     @property
+    def arms(self) -> tuple[str, ...]:
+        """Names the arms that are searched."""
+        return ("plain", "augmented") if self.augmenters else ("plain",)
+
+    @property
     def generators(self) -> tuple[str, ...]:
         return tuple(name for name in self.augmenters if self.methods[name].kind.network)
 
     @property
     def controls(self) -> tuple[str, ...]:
         return tuple(name for name in self.augmenters if self.methods[name].kind.control)
-
-    def without_networks(self, names: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for name in names if not self.methods[name].kind.network)
 
     def as_stored(self, stored: Mapping[str, Any], *, first_reference: bool) -> "SearchSpace":
         """Returns the space with which a study began, although the defaults may have changed since."""

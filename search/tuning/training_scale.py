@@ -7,7 +7,6 @@ from dataclasses import replace
 from search.config.schema import REPRESENTATIONS, StudyConfig
 from search.problems.problem import Problem
 from search.tuning import costs
-from search.tuning.arm import searched_arms
 from search.tuning.budget import default_seconds, time_limit
 from search.tuning.grid import grid
 from search.tuning.speeds import Speeds
@@ -20,7 +19,7 @@ def grid_cost(problems: Sequence[Problem], config: StudyConfig, speeds: Speeds, 
     """Returns the number of trials in the grid, and the core seconds that they are expected to take."""
     count, seconds = 0, 0.0
     for problem in problems:
-        for arm in searched_arms(problem):
+        for arm in problem.space.arms:
             proposals = grid(problem.space, config, scale, augmented=arm == "augmented")[: config.trials]
             count += len(proposals)
             seconds += costs.grid_seconds(problem, proposals, speeds, scale, test_grid=config.test_grid)

@@ -2,6 +2,8 @@
 
 import base64
 import json
+import math
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -13,9 +15,8 @@ from models.recipe import Recipe
 from reports.schema import LEAST_FIDELITY, merit
 from search.problems.key import ProblemKey
 
-_NETWORK_FOLD = 10
-
 Origin = Literal["plan", "sampler"]
+State = Literal["complete", "stopped", "failed"]
 Stopper = Literal["asha", "fidelity", "time"]
 
 
@@ -25,8 +26,6 @@ class TrialConfig(BaseModel):
     recipe: Recipe
     sweep: tuple[dict[str, Any], ...] = ({},)
     """Classifier settings to try in turn; the trial keeps the best on validation."""
-    protected: bool = False
-    """ASHA lets it reach the top rung."""
     origin: Origin = "plan"
 
     @property
@@ -35,7 +34,7 @@ class TrialConfig(BaseModel):
 
 
 class TrialProgress(BaseModel):
-    """A trial's standing after its latest fold."""
+    """A trial's standing on one problem, after its latest fold."""
 
     recipe: Recipe
     scores: list[float] = []
@@ -82,18 +81,43 @@ class TrialProgress(BaseModel):
         return (self.seconds + self.recalled_seconds) / len(self.scores)
 
 
+@dataclass(frozen=True)
+class Trial:
+    """One configuration, to be scored on a group's problems. It is all that a worker is told."""
+
+    number: int
+    config: TrialConfig
+    folds: dict[ProblemKey, int]
+    """Its problems, each with its number of validation folds."""
+    seconds: float = math.inf
+    """After so many it must give way."""
+    every_fold: bool = False
+    """Whether even a generator that did not learn goes on, as a published table needs."""
+
+    def state_of(self, key: ProblemKey, row: TrialProgress) -> State | None:
+        """Returns how the trial has ended for this problem, or None if it can go on."""
+        if row.error is not None:
+            return "failed"
+        if len(row.scores) == self.folds[key]:
+            return "complete"
+        return "stopped" if row.unlearned and not self.every_fold else None
+
+
 class TrialResult(TrialProgress):
-    """A finished trial: one line of the ledger."""
+    """What a finished trial found for one problem: one line of the ledger."""
 
     subject: str
     window: float
     fold: int = 0
     arm: Literal["reference", "plain", "augmented"]
     trial: int
+    """Is unique to this row."""
     number: int
-    """Its place among the trials of its subject, window length and arm."""
+    """The trial's place among those of its group and arm."""
+    rows_after: int = 0
+    """How many further rows the trial has in the ledger."""
     proposed: str
-    state: Literal["complete", "stopped", "failed"]
+    state: State
     origin: Origin | None = None
     stopped_by: Stopper | None = None
     """Neither is known of a trial from an earlier release."""
@@ -120,11 +144,6 @@ class TrialResult(TrialProgress):
     @property
     def key(self) -> ProblemKey:
         return ProblemKey(self.subject, self.window, self.fold)
-
-    @property
-    def work(self) -> int:
-        """Gives a rough count of its cost, which unlike `seconds` is the same in every run."""
-        return max(1, len(self.scores)) * (_NETWORK_FOLD if self.network else 1)
 
     @property
     def can_win(self) -> bool:

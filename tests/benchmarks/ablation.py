@@ -17,7 +17,7 @@ from unittest import mock
 
 import pandas as pd
 
-from search.evaluation.cross_validation import CrossValidation
+from search.evaluation.cross_validation import GroupValidation
 from search.execution.context import CacheAccess
 from search.execution.process import use_one_thread
 from tests.benchmarks.accuracy import configuration
@@ -50,9 +50,9 @@ def run(options, sampler, scheduler, cached, seconds=float("inf"), seed=0):
         # The seed also draws the generators' weights, so every search has luck of its own, as the grid has.
         study = InProcess(Path(folder), **options, sampler=sampler, scheduler=scheduler, seed=seed)
         began, best = time.process_time(), 0.0
-        while time.process_time() - began < seconds and (trial := study.scheduler.assign("ticket")):
-            advance = CrossValidation(study.context, trial.arm.key, trial.proposal, "").advance
-            while study.scheduler.report("ticket", advance()) and time.process_time() - began < seconds:
+        while time.process_time() - began < seconds and (trial := study.controller.suggest("id")):
+            advance = GroupValidation(study.context, trial, "").advance
+            while study.controller.report("id", advance()) and time.process_time() - began < seconds:
                 pass
             record = study.ledger.records[-1]
             if time.process_time() - began < seconds and record.state == "complete" and record.arm != "reference":

@@ -1,6 +1,6 @@
 """bci-search against its peers, on the same splits, windows and cores. It writes the docs' table and figure.
 
-python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0,1] [--minutes 1]
+python -m tests.benchmarks.accuracy OUT [--data kalunga,physionet] [--seeds 0] [--minutes 1]
 
 `simulator` is `make run`, with three seeds. The recordings are read from BCI_SEARCH_EEG.
 Whatever OUT already holds is kept, so it can be run in parts.
@@ -59,6 +59,8 @@ DATA |= {
     "nakanishi_1": _NAKANISHI | {"include": "*block[1345].npz"},
     "graz": _GRAZ,
     "graz_adapt": _GRAZ | {"adapt": True},
+    "mamem": {"data": "exports/mamem3-npz", "interval": "0.5,5", "window": 2, "step": 1.25, "test": "run[45].npz"},
+    "mtc": {"data": "exports/mtc-aic3-npz", "interval": "0,4", "window": 2, "step": 1, "test": "part2.npz"},
 }
 REPEATS = {"kalunga_1": "kalunga"}
 PEERS = {"nakanishi": "locked", "nakanishi_1": "locked", "graz": "few channels", "graz_adapt": "few channels"}
@@ -119,7 +121,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument("--data", default=",".join([*DATA, SIMULATOR]))
-    parser.add_argument("--seeds", default="0,1")
+    parser.add_argument("--seeds", default="0")
     parser.add_argument("--minutes", type=float, default=1, help="of search a subject")
     arguments = parser.parse_args()
     for name in arguments.data.split(","):

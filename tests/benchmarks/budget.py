@@ -24,15 +24,16 @@ from search.config.plugins import build_catalogue
 from search.config.schema import StudyConfig
 from search.evaluation.scoring import metric_of
 from search.evaluation.selection import choose
+from search.evaluation.standings import Standings
 from search.execution.context import CacheAccess
 from search.execution.local import LocalExecutor
 from search.execution.process import use_one_thread
 from search.problems.problem import make_problems
 from search.problems.subjects import prepare_subjects
 from search.storage.ledger import Ledger
-from search.tuning.arm import make_arms
 from search.tuning.budget import Clock
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.controller import Controller
+from search.tuning.groups import make_groups
 from search.tuning.speeds import Speeds
 from search.tuning.training_scale import training_scale
 from tests.benchmarks.accuracy import configuration
@@ -44,15 +45,16 @@ PORTFOLIO = "the portfolio alone"
 
 def curve(name, strategy, seconds):
     use_one_thread()
-    options = configuration(name, evaluation="cross-session", augmenters="none", test=None, **STRATEGIES[strategy])
+    options = configuration(
+        name, evaluation="cross-session", augmenters="none", test=None, exhaust=True, **STRATEGIES[strategy]
+    )
     config, executor, ledger = StudyConfig(**options), LocalExecutor(), Ledger()
     subjects = prepare_subjects(config, lambda *_: None, say=lambda _: None)
     problems = [one for one in make_problems(config, subjects, build_catalogue(config, None)) if one.key.fold == 0]
     scale = training_scale(problems, config, Speeds("cpu", "float32", 1, {}), 2)
     context = executor.context(problems, {"training_scale": scale, "precision": "float32", "device": "cpu"})
-    arms, clock = make_arms(problems, config, scale), Clock(time.monotonic(), 0, seconds * len(problems))
-    rules = {"asha": config.scheduler == "asha", "scale_fitted": True, "reserve": float, "on_record": lambda _: None}
-    executor.explore(TrialScheduler(arms, context.methods, ledger, clock, **rules), context, clock.limit)
+    groups, clock = make_groups(problems, config), Clock(time.monotonic(), 0, seconds * len(problems))
+    executor.explore(Controller(groups, config, scale, ledger, clock, reserve=float), context, clock.limit)
     tests = {one.key: Windows.of(one.subject.test_table(), one.key.window) for one in problems}
 
     @cache
@@ -61,17 +63,15 @@ def curve(name, strategy, seconds):
         return log_probabilities(pipeline.fit(Recipe.model_validate_json(recipe)), tests[key].X)
 
     def score(ended):
-        then = make_arms(problems, config, scale)
-        for record in (record for record in ledger.records if record.elapsed <= ended):
-            then[record.key][record.arm].finish(record)
-        scores = []
+        then, scores = Standings(groups, (record for record in ledger.records if record.elapsed <= ended)), []
+        chosen = {key: arms for group in groups for key, arms in choose(group, then).items()}
         for problem in problems:
-            members = choose(problem, then)["exported"].members
-            mean = blended([(predicted(problem.key, one.model_dump_json()), heat) for one, heat in members])
+            members = chosen[problem.key]["exported"].members
+            mean = blended([(predicted(problem.key, one.model_dump_json()), vote) for one, vote in members])
             scores.append(metric_of(problem.task)(mean, tests[problem.key].y))
         return [ended / len(problems), np.mean(scores)]
 
-    first = max(r.elapsed for r in ledger.records if r.arm == "plain" and r.recipe in arms[r.key]["plain"].portfolio)
+    first = max(r.elapsed for r in ledger.records if r.arm == "plain" and r.recipe in groups[0].portfolio)
     rows = [[strategy, *score(ended)] for ended in np.geomspace(first, clock.limit, 5)]
     table = pd.DataFrame([[PORTFOLIO, *rows[0][1:]], *rows], columns=["strategy", "seconds", "score"])
     return table.assign(data=name, trials=len(ledger.records) / len(problems))

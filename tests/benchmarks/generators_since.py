@@ -2,6 +2,7 @@
 
 python -m tests.benchmarks.generators_since COMMIT [graz,kalunga,speller] [SEEDS]
 
+A plain PyTorch loop of a conditional VAE, with that commit's 300 steps of 96 units, is timed beside them.
 Each tree runs this file on a core of its own, so it imports only what both have.
 The recordings are read from BCI_SEARCH_EEG, and no test window is read.
 """
@@ -16,6 +17,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
+from torch import nn
 
 from models.pipeline import Pipeline, log_probabilities
 from search.config.plugins import build_catalogue
@@ -31,6 +34,26 @@ from tests.benchmarks.accuracy import configuration
 from tests.search.in_process import context_of
 
 ROOT = Path(__file__).parents[2]
+
+
+def plain_loop(n_values, n_classes):
+    """Returns the processor seconds of the training alone, as one would first write it."""
+
+    def network(n_inputs, n_outputs):
+        hidden = nn.Linear(n_inputs + n_classes, 96), nn.LeakyReLU(0.2), nn.Linear(96, 96), nn.LeakyReLU(0.2)
+        return nn.Sequential(*hidden, nn.Linear(96, n_outputs))
+
+    began, encoder, decoder = time.process_time(), network(n_values, 32), network(16, n_values)
+    adam = torch.optim.Adam([*encoder.parameters(), *decoder.parameters()])
+    real, labels = torch.randn(96, n_values), torch.eye(n_classes)[torch.arange(96) % n_classes]
+    for _ in range(300):
+        mean, log_variance = encoder(torch.cat([real, labels], 1)).chunk(2, 1)
+        codes = mean + torch.randn_like(mean) * (log_variance / 2).exp()
+        error = (decoder(torch.cat([codes, labels], 1)) - real).abs().sum()
+        adam.zero_grad()
+        (error + (mean**2 + log_variance.exp() - 1 - log_variance).sum() / 2).backward()
+        adam.step()
+    return time.process_time() - began
 
 
 def of_subject(problem, n_seeds):
@@ -56,6 +79,7 @@ def of_subject(problem, n_seeds):
                 log_p.append(from_synthetic_alone(pipeline, recipe, augmenter, held.X))
             score = fidelity(metric(np.concatenate(log_p), index["y"]), real, index, problem.task)
             yield recipe.augmenter, seed, score, np.median(seconds)
+    yield "plain loop", 0, None, min(plain_loop(int(augmenter.size_[0]), len(augmenter.classes_)) for _ in range(2))
 
 
 def measure(path, names, n_seeds):
@@ -84,8 +108,11 @@ def compare(commit, names="graz,kalunga,speller", n_seeds="2"):
         if any([run.wait() for run in runs]):  # noqa: C419
             sys.exit("A tree failed.")
         rows = pd.concat([pd.read_csv(f"{folder}/{when}.csv").assign(when=when) for when in trees])
-    for by in ("generator", "data"):
-        table = rows.pivot_table(["fidelity", "seconds"], by, "when")
+    plain, rows = rows[rows["generator"] == "plain loop"], rows[rows["generator"] != "plain loop"]
+    ours = rows.query("generator == 'cvae' and when == 'now'")["seconds"].mean()
+    print(f"cvae's whole fit: {ours:.3f} s; the plain loop: {plain['seconds'].mean():.3f} s")
+    for by in ("generator", "data", lambda _: "all"):
+        table = rows.groupby([by, "when"])[["fidelity", "seconds"]].mean().unstack()
         table["times as fast", ""] = table["seconds", "then"] / table["seconds", "now"]
         print(table.round(3).to_string())
     print(rows.pivot_table("fidelity", ["data", "seed"], "when").round(3).to_string())

@@ -49,38 +49,35 @@ def workers(folder):
 
 
 class _NoWork:
-    def __init__(self, recipe):
-        self.progress = TrialProgress(recipe=recipe)
+    """Its folds get random scores after `pause` seconds for each subject."""
+
+    pause = 0.0
+
+    def __init__(self, context, trial, owner):
+        self.rows = [TrialProgress(recipe=trial.config.recipe) for _ in trial.folds]
 
     def advance(self):
-        self.progress.validation = random.random()
-        self.progress.scores.append(self.progress.validation)
-        return self.progress
-
-
-class Idle(FoldByFold):
-    """Its folds get random scores at once. TPE, ASHA, Tune and the ledger do all that they usually do."""
-
-    evaluation = _NoWork
-
-    def begin(self, ticket, key, proposal, *rest):
-        super().begin(ticket, key, proposal, *rest)
-        self._evaluation = self.evaluation(proposal.recipe)
+        time.sleep(self.pause * len(self.rows))
+        for row in self.rows:
+            row.validation, row.seconds = random.random(), row.seconds + self.pause
+            row.scores.append(row.validation)
+        return self.rows
 
 
 class _Sleep(_NoWork):
-    """Each fold scores above all before it, so that ASHA stops no trial and every one sleeps for half a second."""
-
-    def advance(self):
-        time.sleep(0.5 / MOST_FOLDS)
-        self.progress.seconds += 0.5 / MOST_FOLDS
-        self.progress.validation = time.monotonic() / 1e9
-        self.progress.scores.append(self.progress.validation)
-        return self.progress
+    pause = 0.5 / MOST_FOLDS
 
 
-class Asleep(Idle):
-    evaluation = _Sleep
+class Idle(FoldByFold):
+    """TPE, ASHA, Tune and the ledger do all that they usually do."""
+
+    validation = _NoWork
+
+
+class Asleep(FoldByFold):
+    """A complete trial sleeps for half a second a subject."""
+
+    validation = _Sleep
 
 
 class _SearchOver(Exception):
@@ -99,16 +96,15 @@ def searched_by(worker, out, **options):
     return ledger(out)
 
 
-def busy(folder, count=32, span=20):
-    """The workers share this machine's cores, so they take minutes to start. The search's last minute is measured."""
-    options = {"subjects": "1-8", "workers": count, "time_budget": 360, "exhaust": True, "training_scale": 0.02}
+def busy(folder, count=32, budget=560):
+    """The workers share this machine's cores, so they take minutes to start. The search's last third is measured."""
+    options = {"subjects": "1-100", "workers": count, "time_budget": budget, "exhaust": True, "training_scale": 0.02}
     records = searched_by(Asleep, folder / "asleep", **options)
-    for end in (records[-1]["elapsed"] - 2 - span * back for back in (2, 1, 0)):
-        ended = [record["seconds"] for record in records if end - span < record["elapsed"] <= end]
-        print(
-            f"up to trial {sum(record['elapsed'] <= end for record in records)}: {len(ended) / span:.0f} a second "
-            f"of {sum(ended) / len(ended):.2f} s each; {count} workers are {sum(ended) / span / count:.1%} busy"
-        )
+    end = records[-1]["elapsed"]
+    first, last = 2 / 3 * end - 10, end - 10
+    slept = sum(record["seconds"] for record in records if first < record["elapsed"] <= last)
+    print(f"{count} workers are {slept / (last - first) / count:.1%} busy from {first:.0f} s to {last:.0f} s")
+    print(f"{len(records)} rows; the search ended after {end:.0f} s, and left {budget - end:.0f} s for the final test")
 
 
 def overhead(folder):

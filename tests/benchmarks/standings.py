@@ -15,6 +15,8 @@ TITLES = {
     "kalunga_1": "SSVEP: Kalunga2016, one epoch a class",
     "nakanishi_1": "SSVEP: Nakanishi2015, one block",
     "nakanishi": "SSVEP: Nakanishi2015, two blocks",
+    "mamem": "SSVEP: MAMEM III",
+    "mtc": "SSVEP: MTC-AIC3",
     "graz": "Motor imagery: Graz 2b",
     "graz_adapt": "Motor imagery: Graz 2b, with --adapt",
     "physionet": "Motor imagery: PhysioNet",

@@ -7,6 +7,7 @@ from data.units import band_amplitude, stretches_of
 from models import bundle
 from models.manifest import Manifest, Recorded
 from models.method import Method, Task
+from models.pipeline import Vote
 from models.recipe import Recipe
 from models.storage import store
 from tests.signals import SETTINGS, simulated
@@ -41,7 +42,9 @@ def write_bundle(folder, members, **settings):
         windowing=chosen.windowing([recording]),
         amplitude=7.0,
         recorded=Recorded(rates=(256.0,), band_amplitude=band_amplitude(stretches_of(recording), 256.0)),
-        members=tuple(bundle.member(n, Recipe(classifier=one[0].method), 1.0, *one) for n, one in enumerate(stored)),
+        members=tuple(
+            bundle.member(n, Recipe(classifier=one[0].method), Vote(1.0), *one) for n, one in enumerate(stored)
+        ),
         scored=False,
         scores={},
         configuration={"sfreq": None},

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from models.method import Method
-from models.portfolio import core_size, portfolio, reference_recipe
+from models.portfolio import CORE, portfolio, reference_recipe
 from tests.signals import MI_TASK
 
 CAPS = {name: mne.channels.make_standard_montage(name).ch_names for name in ("biosemi16", "biosemi32", "biosemi64")}
@@ -39,7 +39,7 @@ def built(wish, task):
 def test_the_delays_are_as_long_as_the_kept_channels_leave_room_for(cap, first, size):
     task = task_of(cap)
     X, y = np.random.default_rng(0).normal(size=(8, task.n_channels, 128)), np.arange(8) % 2
-    core = [built(wish, task).fit(X, y) for wish in portfolio(task)[: core_size(task)]]
+    core = [built(wish, task).fit(X, y) for wish in portfolio(task)[:CORE]]
     assert all(np.isfinite(one.predict_proba(X)).all() for one in core)
     assert portfolio(task)[0]["classifier"] == first
     assert len(core[first == "local_tangent"].whitener_) == size

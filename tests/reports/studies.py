@@ -107,7 +107,7 @@ def write_study(folder, subjects=("1", "2"), classes=("a", "b"), *, sheets=1, ea
     chosen = {"window": 2.0, "validation": 0.9, "config": '{"classifier": "mdm", "mdm.delay": 2}', "description": "mdm"}
     (folder / "study.json").write_text(json.dumps(info | changes))
     (folder / "winners.json").write_text(
-        json.dumps([{"subject": s, "arm": a, **chosen} for s in subjects for a in ARMS])
+        json.dumps([{"subject": s, "arm": a, "trials": [n], **chosen} for n, s in enumerate(subjects) for a in ARMS])
     )
     accuracies = {name: dict.fromkeys(ARMS, 0.5 if place else 0.85) for place, name in enumerate(subjects)}
     predictions(accuracies, classes=classes).to_parquet(folder / "predictions.parquet")

@@ -1,1 +1,1 @@
-"""The executor on Ray. No other folder imports Ray."""
+"""The executor on Ray. No other folder starts or calls a cluster."""

@@ -23,7 +23,7 @@ from search.execution.ray_backend.cluster import connect
 from search.execution.ray_backend.nodes import Cluster
 from search.execution.ray_backend.refits import refits
 from search.problems.problem import Problem
-from search.tuning.scheduler import TrialScheduler
+from search.tuning.controller import Controller
 
 _MOST_WORKERS_TIMED = 4
 
@@ -67,9 +67,9 @@ class RayExecutor(Executor):
         remote, parts = self._cluster.task(_on_one_thread), min(self.workers, _MOST_WORKERS_TIMED)
         return ray.get([remote.remote(function, items[first::parts]) for first in range(parts)])
 
-    def explore(self, scheduler: TrialScheduler, context: WorkerContext, patience: float) -> None:
+    def explore(self, controller: Controller, context: WorkerContext, patience: float) -> None:
         self._cluster.wait_until_warm()
-        tune.explore(scheduler, context, self._cluster, self.cache, patience)
+        tune.explore(controller, context, self._cluster, self.cache, patience)
 
     def refit(
         self, problems: Sequence[Problem], plans: Sequence[RefitPlan], context: WorkerContext, patience: float

@@ -144,9 +144,9 @@ ProgressCallback: Any = _find("ray.tune.progress_reporter:TrialProgressCallback"
 
 
 def actor_of(trial: Any) -> Any:
-    """Returns a trial's worker, which learns its configuration only now, when the latest results are in."""
+    """Returns a trial's worker, so that it can be killed. Tune's own way of stopping it waits for its step to end."""
     if (actor := getattr(getattr(trial, "temporary_state", None), "ray_actor", None)) is None:
-        raise _unsupported("a trial's ray_actor, which is needed to give a worker its trial")
+        raise _unsupported("a trial's ray_actor, which is needed to end a trial that hangs")
     return actor
 
 

@@ -13,6 +13,7 @@ from data.units import amplitude, band_amplitude, stretches_of
 from models import bundle
 from models.manifest import Manifest, Recorded
 from models.method import Method, Task
+from models.pipeline import Vote
 from models.recipe import Recipe
 from models.storage import store
 from tests.signals import simulated
@@ -61,7 +62,7 @@ def _files(paradigm):
         data_channels=recording.channels,
         amplitude=amplitude(recording.signal),
         recorded=Recorded(rates=(SFREQ,), band_amplitude=band_amplitude(stretches_of(recording), SFREQ)),
-        members=(bundle.member(0, Recipe(classifier=name), 1.0, stored, content),),
+        members=(bundle.member(0, Recipe(classifier=name), Vote(1.0), stored, content),),
         configuration={"sfreq": None},
         **about,
     )

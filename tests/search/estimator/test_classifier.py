@@ -94,16 +94,16 @@ def test_bad_input_is_refused_in_words(options, labels, message):
         SearchClassifier(**{"sfreq": 128, **QUICK, **options}).fit(X, y if labels is None else labels)
 
 
-def test_it_imports_neither_ray_nor_wandb_and_leaves_no_file(tmp_path, monkeypatch):
+def test_it_starts_no_ray_imports_no_wandb_and_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setenv("BCI_SEARCH_CACHE", str(tmp_path / "cache"))
     program = (
-        "import sys, numpy as np, search\n"
+        "import sys, numpy as np, psutil, ray, search\n"
         "X, y = np.random.default_rng(0).normal(size=(16, 2, 100)), ['a', 'b'] * 8\n"
         "fitted = search.SearchClassifier('mi', 100, 2).fit(X, y)\n"
-        "print(fitted.predict(X)[0] in 'ab', {'ray', 'wandb'} & set(sys.modules))"
+        "print(fitted.predict(X)[0] in 'ab', ray.is_initialized(), psutil.Process().children(), 'wandb' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout == "True set()\n"
+    assert done.stdout == "True False [] False\n"
     assert not list(tmp_path.iterdir())
 
 

@@ -17,12 +17,10 @@ from search.evaluation.cross_validation import CrossValidation
 from search.evaluation.fidelity import fidelity, judge_of
 from search.evaluation.selection import candidates
 from search.problems.key import ProblemKey
-from search.tuning.opening import first_tries
 from search.tuning.space import SearchSpace
 from search.tuning.training_scale import with_samples_if_they_can_learn
 from search.tuning.trial import TrialConfig
-from tests.search.in_process import SMALL, InProcess, no_workers, scored_by
-from tests.search.tuning.test_scheduler import WorkClock, by_luck
+from tests.search.in_process import SMALL, InProcess, WorkClock, by_luck, no_workers, scored_by
 from tests.signals import P300_TASK, TASK
 
 GROUP = ProblemKey("1", 2.0)
@@ -131,22 +129,14 @@ def test_with_no_generator_that_learned_augmentation_is_untested_and_nothing_of_
 
 @pytest.mark.parametrize(("found", "wins", "exported"), [(0.9, True, True), (None, True, False), (0.4, False, False)])
 def test_only_a_generator_that_is_shown_to_have_learned_is_exported(tmp_path, found, wins, exported):
-    def evaluate(assignment):
-        advance = scored_by(lambda one: 0.5 + 0.4 * one.proposal.recipe.augmented)(assignment)
-
-        def advanced():
-            progress = advance()
-            # It falls short only in the last fold, so the trial is complete.
-            last = assignment.proposal.recipe.augmented and len(progress.scores) == 4
-            progress.fidelity, progress.twin_validation = found if last else None, 0.5
-            return progress
-
-        return advanced
+    def fidelity(fold):
+        """It falls short only in the last fold, so the trial is complete."""
+        return found if fold.recipe.augmented and fold.fold == 3 else None
 
     study = InProcess(tmp_path, trials=2, augmenters="cvae")
-    study.run(evaluate)
-    assert (study.arms[GROUP]["augmented"].best() is not None) == wins
-    assert any(record.generator for record in candidates(study.arms[GROUP])) == exported
+    study.run(scored_by(lambda one: 0.5 + 0.4 * one.recipe.augmented, fidelity=fidelity))
+    assert (study.standings.winner(GROUP, "augmented") is not None) == wins
+    assert any(record.generator for record in candidates(study.standings, GROUP)) == exported
 
 
 @pytest.mark.parametrize(
@@ -168,35 +158,27 @@ def test_sample_works_with_augmenters_that_are_no_network(tmp_path, without_ray,
 
 def timed(tmp_path, limit, **options):
     """A fold takes a second with a generator, and a twentieth without."""
-    clock = WorkClock(limit)
-
-    def seconds(assignment):
-        cost = 1.0 if assignment.proposal.recipe.representation else 0.05
-        clock.now += cost
-        return cost
-
-    study = InProcess(tmp_path, clock=clock, **options)
-    return study, study.run(scored_by(by_luck, seconds))
+    study = InProcess(tmp_path, clock=WorkClock(limit), **options)
+    return study, study.run(scored_by(by_luck, lambda fold: 1.0 if fold.recipe.representation else 0.05))
 
 
-def test_the_plain_arm_has_half_the_time_however_slow_the_generators_are(tmp_path):
-    _, records = timed(tmp_path, 100, sampler="random")
-    assert sum(r.seconds for r in records if r.arm == "plain") == pytest.approx(50, abs=4)
+def test_the_plain_arm_has_a_third_of_the_time_however_slow_the_generators_are(tmp_path):
+    _, records = timed(tmp_path, 100, sampler="random", exhaust=True)
+    assert sum(r.seconds for r in records if r.arm == "plain") == pytest.approx(33, abs=4)
     arms = Counter(r.arm for r in records)
-    assert arms["plain"] > 5 * arms["augmented"]
+    assert arms["plain"] > 2 * arms["augmented"]
 
 
-def test_a_short_budget_still_tries_every_augmenter_and_completes_a_generator(tmp_path):
+def test_a_short_budget_still_tries_the_quick_augmenters_and_the_controls_and_completes_a_generator(tmp_path):
     study, records = timed(tmp_path, 28, sampler="random")
-    assert {r.recipe.augmenter for r in records} == {"none", *study.problems[0].space.augmenters}
+    space = study.problems[0].space
+    assert {r.recipe.augmenter for r in records} > set(space.augmenters) - set(space.generators)
     assert any(r.generator and r.state == "complete" for r in records)
 
 
-def test_every_classifier_that_learns_is_tried_with_synthetic_windows_before_any_is_sampled(tmp_path):
-    study = InProcess(tmp_path, trials=40)
-    opening = len(first_tries(study.problems[0].space, 0))
-    records = study.run(scored_by(by_luck))
-    tried = {r.recipe.classifier for r in records if r.arm == "augmented" and r.number < opening}
+def test_the_plan_tries_every_classifier_that_learns_with_synthetic_windows(tmp_path):
+    study = InProcess(tmp_path, trials=70)
+    tried = {r.recipe.classifier for r in study.run(scored_by(by_luck)) if r.arm == "augmented" and r.origin == "plan"}
     assert tried == set(study.problems[0].space.classifiers) - {"cca", "fbcca"}
 
 

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from models.pipeline import Vote
 from models.recipe import Recipe
 from search.evaluation.refit import RefitResult
 from search.evaluation.refit_plan import RefitPlan
@@ -23,7 +24,7 @@ SAID = {PLAIN.describe(): 0.6, OTHER.describe(): 0.7, AUGMENTED.describe(): 0.8}
 
 
 def choice(*recipes):
-    return Choice(tuple((recipe, 1.0) for recipe in recipes), tuple(range(len(recipes))), 0.5)
+    return Choice(tuple((recipe, Vote(1.0)) for recipe in recipes), tuple(range(len(recipes))), 0.5)
 
 
 ORDER = RefitPlan(

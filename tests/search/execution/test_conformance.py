@@ -58,7 +58,7 @@ def test_without_a_gpu_auto_is_the_processor_and_cuda_is_refused(executor):
 def test_a_trial_that_raises_is_recorded_and_the_search_goes_on(executor, tmp_path):
     study = InProcess(tmp_path, classifiers="tangent", augmenters="none", trials=2, space={"tangent": {"C": -1}})
     context = executor.context(study.problems, {"training_scale": 1, "precision": "float32", "device": "cpu"})
-    executor.explore(study.scheduler, context, 60)
+    executor.explore(study.controller, context, 60)
     assert sorted((one.arm, one.state) for one in study.ledger.records) == [
         ("plain", "failed"),
         ("plain", "failed"),

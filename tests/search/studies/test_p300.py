@@ -51,7 +51,7 @@ def test_a_model_that_always_says_no_cannot_win(tmp_path):
     study = InProcess(tmp_path, paradigm="p300", plugins=plugins, trials=2, scheduler="none", **options)
     (never,) = [record for record in study.run() if record.recipe.classifier == "never"]
     assert (never.state, never.validation) == ("failed", 0.5)
-    assert study.arms[never.key]["plain"].best().recipe.classifier == "matched_filter"
+    assert study.standings.winner(never.key, "plain").recipe.classifier == "matched_filter"
 
 
 @pytest.mark.parametrize(("columns_first", "codes"), [(False, (2, 3)), (True, (5, 1))])

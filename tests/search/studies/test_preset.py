@@ -51,11 +51,11 @@ def test_a_sampler_chooses_among_the_experiments_own_trials_and_runs_out(tmp_pat
     study = InProcess(tmp_path, preset="rosa2024", sampler=sampler, interval="0,3", **narrowed)
     tried = []
 
-    def score(assignment):
-        tried.append(assignment.proposal.model_copy(update={"protected": False, "origin": "plan"}))
-        return 0.5
+    def validation(trial, clock):
+        tried.append(trial.config.model_copy(update={"origin": "plan"}))
+        return scored_by(lambda fold: 0.5)(trial, clock)
 
-    records = study.run(scored_by(score), most=20)
+    records = study.run(validation, most=20)
     published = [
         proposal
         for augmented in (False, True)

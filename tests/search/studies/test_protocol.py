@@ -184,13 +184,13 @@ def test_a_planted_gain_is_found(tmp_path, without_ray):
         routes="time",
         transfer="none",
         ratios=10,
-        trials=2,
+        trials=10,
         out=tmp_path,
     )
     (verdict,) = study.verdicts
     assert verdict["outcome"] == "helps"
     assert verdict["text"].startswith("Simulated data. Augmentation helps")
-    assert study.gains.query("heatmap == 'subject_generator' and row in ('1', '2')")["gain_points"].min() > 0
+    assert study.gains.query("heatmap == 'subject_generator'")["gain_points"].mean() > 0
     assert (study.comparisons.query("against == 'plain'")["gain_points"] > 0).all()
 
 

@@ -1,0 +1,228 @@
+"""Shares the workers and the time between the races, and writes down each trial that ends."""
+
+import itertools
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from search.config.schema import StudyConfig
+from search.storage.ledger import Ledger
+from search.tuning.budget import Clock, stops_early
+from search.tuning.groups import Group
+from search.tuning.race import Race
+from search.tuning.trial import Stopper, Trial, TrialProgress, TrialResult
+
+# Past its deadline, a trial has this long to give way.
+_GRACE_SECONDS = 5.0
+# Of a group's time. Training generators makes augmented trials the dearer ones.
+_SHARES = {"reference": 1.0, "plain": 1 / 3, "augmented": 2 / 3}
+# A sampled trial may take this share of a problem's time, or else that of so many of its arm's average trials.
+_DEAREST_SHARE, _DEAREST_TRIALS = 0.05, 5
+
+
+@dataclass
+class _Running:
+    race: Race
+    trial: Trial
+    lost_before: bool = False
+    began: float = field(default_factory=time.monotonic)
+    rows: Sequence[TrialProgress] = ()
+    """Each problem's standing after the latest fold."""
+    fold: int = 0
+
+
+class Controller:
+    """An executor asks it for trials, each under an id of the executor's own, and reports after every fold."""
+
+    def __init__(
+        self,
+        groups: Sequence[Group],
+        config: StudyConfig,
+        scale: float,
+        ledger: Ledger,
+        clock: Clock,
+        *,
+        reserve: Callable[[], float],
+        on_record: Callable[[TrialResult], None] = lambda record: None,
+        workers: int = 1,
+        last_look: float = 0.0,
+        closed: Collection[str] = (),
+    ) -> None:
+        """`reserve` gives the seconds to keep for the final test, as things stand. Patience is counted from the
+        study's `last_look` at the test data, and the `closed` subjects get no further trial.
+        """
+        self._config, self._ledger, self._clock, self._reserve = config, ledger, clock, reserve
+        self._on_record, self._last_look = on_record, last_look
+        self._workers_a_problem = workers / sum(len(group.problems) for group in groups)
+        self._running, self._waiting = dict[str, _Running](), list[_Running]()
+        self.races: dict[Group, list[Race]] = {}
+        for group in groups:
+            reference, plain = (Race(group, arm, config, scale) for arm in ("reference", "plain"))
+            augmented = [Race(group, arm, config, scale, plain) for arm in group.space.arms[1:]]
+            self.races[group] = [reference, plain, *augmented]
+        races = {
+            (one.key, race.arm): race for group, own in self.races.items() for one in group.problems for race in own
+        }
+        self._ids = itertools.count(1 + max((record.trial for record in ledger.records), default=-1))
+        records = defaultdict[Race, list[TrialResult]](list)
+        for record in ledger.records:
+            records[races[record.key, record.arm]].append(record)
+        for race, own in records.items():
+            race.replay(own)
+        for (key, _), race in races.items():
+            race.closed |= key.subject in closed
+
+    @property
+    def over(self) -> bool:
+        """Says whether no trial is running, and none can start."""
+        return not (self._running or self._waiting or self._eligible(self._seconds_left()))
+
+    def _eligible(self, left: float) -> list[Race]:
+        return [race for own in self.races.values() for race in own if self._may_start(race, left)]
+
+    def settled(self, group: Group) -> bool:
+        """Says whether more search has stopped paying in every arm that is still open."""
+        searched = self.races[group][1:]
+        return stops_early(self._config) and all(race.closed or race.settled(self._last_look) for race in searched)
+
+    def _seconds_left(self) -> float:
+        return self._clock.remaining() - self._reserve() if math.isfinite(self._clock.limit) else math.inf
+
+    def suggest(self, trial_id: str) -> Trial | None:
+        """Returns the next trial, or None if there is none for now.
+
+        Every arm's first trial runs whatever the time, so that no subject is left without a result. The portfolios
+        follow, and then the race that has had least of its share.
+        """
+        left = self._seconds_left()
+        while self._waiting:
+            again = self._waiting.pop(0)
+            if left > 0 or math.isinf(again.trial.seconds):
+                trial = again.trial if math.isinf(again.trial.seconds) else replace(again.trial, seconds=left)
+                self._running[trial_id] = _Running(again.race, trial, again.lost_before)
+                return trial
+            again.race.forget(again.trial)
+        while races := self._eligible(left):
+            race = min(races, key=_turn)
+            first = not race.started
+            if started := race.start(planned=self._plan_has_time(race, left)):
+                # Only a training scale that was fitted to the budget bounds the time of a generator.
+                unbounded = self._config.training_scale is not None and self._trait(started, "augmenter", "network")
+                every_fold = self._config.preset is not None and self._config.scheduler == "none"
+                trial = replace(started, seconds=math.inf if first and not unbounded else left, every_fold=every_fold)
+                self._running[trial_id] = _Running(race, trial)
+                return trial
+        return None
+
+    def _may_start(self, race: Race, left: float) -> bool:
+        """The augmented arm gets no more trials than the plain one, while that has any left to try."""
+        if not (race.open and race.started):
+            return race.open
+        behind = race.plain is None or not race.plain.open or race.started < race.plain.finished
+        return left > 0 and behind and not (race.samples and self.settled(race.group))
+
+    def _plan_has_time(self, race: Race, left: float) -> bool:
+        """The plan has at most half of an arm's time, but for the portfolio and the arm's first trial."""
+        if self._config.trials or not race.started or (race.arm == "plain" and race.opening):
+            return True
+        share = _SHARES[race.arm] if race.group.space.augmenters else 1.0
+        return race.plan_lead < share * left * self._workers_a_problem
+
+    def report(self, trial_id: str, rows: Sequence[TrialProgress]) -> bool:
+        """Takes each problem's standing after a fold, and says whether the trial goes on."""
+        running = self._running[trial_id]
+        running.rows, running.fold = rows, running.fold + 1
+        race, trial = running.race, running.trial
+        promoted = race.promotes(trial.number, rows, running.fold)
+        sampled = trial.config.origin == "sampler"
+        if all(trial.state_of(key, row) for key, row in zip(trial.folds, rows, strict=True)):
+            self._finish(trial_id)
+        elif not promoted and self._config.scheduler == "asha" and (sampled or not race.samples):
+            self._finish(trial_id, "asha")
+        elif sampled and not self._config.trials and self._too_long(running):
+            self._finish(trial_id, "time")
+        return trial_id in self._running
+
+    def _too_long(self, running: _Running) -> bool:
+        """Says whether, at its pace so far, a trial would outlast the search or take the time of very many others."""
+        rest = sum(row.seconds for row in running.rows) * (running.race.group.n_folds / running.fold - 1)
+        dearest = _DEAREST_SHARE * self._clock.limit * self._workers_a_problem
+        dearest = max(dearest, _DEAREST_TRIALS * running.race.mean_cost) * len(running.rows)
+        return rest > min(self._seconds_left(), dearest)
+
+    def hand_on(self, trial_id: str) -> None:
+        """Puts a trial back, for the next worker that is free."""
+        self._waiting.append(self._running.pop(trial_id))
+
+    def lose(self, trial_id: str, error: str) -> None:
+        """A trial whose worker died runs once more, since the fault is seldom its own."""
+        if self._running[trial_id].lost_before:
+            self.fail(trial_id, error)
+        else:
+            self._running[trial_id].lost_before = True
+            self.hand_on(trial_id)
+
+    def fail(self, trial_id: str, error: str) -> None:
+        """Records the error for every problem that the trial had not finished."""
+        running = self._running[trial_id]
+        trial, seconds = running.trial, (time.monotonic() - running.began) / len(running.trial.folds)
+        rows = running.rows or [TrialProgress(recipe=trial.config.recipe)] * len(trial.folds)
+        running.rows = [
+            row if trial.state_of(key, row) else row.model_copy(update={"error": error, "seconds": seconds})
+            for key, row in zip(trial.folds, rows, strict=True)
+        ]
+        self._finish(trial_id)
+
+    def overdue(self) -> list[str]:
+        """Returns the trials that have not given way at their deadline."""
+        late = time.monotonic() - _GRACE_SECONDS
+        return [trial_id for trial_id, one in self._running.items() if one.began + one.trial.seconds < late]
+
+    def cut_short(self, trial_id: str) -> None:
+        """Ends a trial at the deadline. One of the plan leaves no record, so that an extended study runs it whole."""
+        running = self._running[trial_id]
+        running.race.closed = True
+        if running.rows and running.trial.config.origin == "sampler":
+            self._finish(trial_id, "time")
+        else:
+            running.race.forget(self._running.pop(trial_id).trial)
+
+    def _trait(self, trial: Trial, part: str, trait: str) -> bool:
+        methods, name = next(iter(self.races)).space.methods, getattr(trial.config.recipe, part)
+        return name in methods and getattr(methods[name].kind, trait)
+
+    def _finish(self, trial_id: str, stopped_by: Stopper | None = None) -> None:
+        running = self._running.pop(trial_id)
+        race, trial, records = running.race, running.trial, []
+        generator = self._trait(trial, "augmenter", "network")
+        for place, ((key, n_folds), row) in enumerate(zip(trial.folds.items(), running.rows, strict=True), 1):
+            state = trial.state_of(key, row)
+            described = {
+                "arm": race.arm,
+                "trial": next(self._ids),
+                "number": trial.number,
+                "rows_after": len(trial.folds) - place,
+                "proposed": trial.config.key,
+                "state": state or "stopped",
+                "origin": trial.config.origin,
+                "stopped_by": {None: stopped_by, "stopped": "fidelity"}.get(state),
+                "budget": len(row.scores) / n_folds,
+                "network": generator or self._trait(trial, "classifier", "network"),
+                "generator": generator,
+                "control": self._trait(trial, "augmenter", "control"),
+                "modelled": self._trait(trial, "augmenter", "modelled"),
+                "elapsed": self._clock.elapsed(),
+            }
+            records.append(TrialResult.model_validate({**dict(row), **key._asdict(), **described}))
+        self._ledger.append(records)
+        race.finish(records)
+        for record in records:
+            self._on_record(record)
+
+
+def _turn(race: Race) -> tuple[bool, bool, float, int]:
+    """Sorts first the race whose turn it is. Its running trials count at its average cost."""
+    in_portfolio = race.samples and race.arm == "plain" and bool(race.started and race.opening)
+    return bool(race.started), not in_portfolio, race.started * race.mean_cost / _SHARES[race.arm], race.started

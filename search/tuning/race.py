@@ -1,0 +1,242 @@
+"""The trials of one group and arm: what it tries next, which trials ASHA stops, and what has come of them."""
+
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from statistics import fmean
+from types import SimpleNamespace
+from typing import Any
+
+from ray.tune.schedulers import ASHAScheduler
+
+from models.portfolio import reference_recipe
+from models.recipe import NONE, Recipe
+from search.config.schema import StudyConfig
+from search.problems.key import ProblemKey
+from search.tuning.grid import grid, trial_of
+from search.tuning.groups import Group
+from search.tuning.plan import augmented_plan, plain_plan
+from search.tuning.sampler import METRIC, Sampler
+from search.tuning.trial import Trial, TrialConfig, TrialProgress, TrialResult
+
+# An arm has stopped paying after so many sampled trials that did not raise its best score by this much.
+PATIENCE, _REAL_GAIN = 100, 0.005
+# After its opening, the plan has every third trial.
+_PLAN_TURN = 3
+# The space is taken to be used up after so many repeats in a row. TPE makes the first few attempts.
+_ATTEMPTS, _INFORMED_ATTEMPTS = 40, 8
+_LEADERS = 5
+
+
+def group_scores(rows: Sequence[TrialProgress]) -> list[float]:
+    """Returns a trial's mean score after each fold. A failure, or a generator that did not learn, scores as chance."""
+
+    def after(row: TrialProgress, fold: int) -> float:
+        if (row.error is not None and fold > len(row.scores)) or (row.unlearned and fold >= len(row.scores)):
+            return 0.0
+        return row.scores[:fold][-1]
+
+    return [fmean(after(row, fold + 1) for row in rows) for fold in range(max(len(row.scores) for row in rows))]
+
+
+class Race:
+    """Learns from `finish` alone, live or from the ledger, and so goes on after a break as it would have without."""
+
+    def __init__(self, group: Group, arm: str, config: StudyConfig, scale: float, plain: "Race | None" = None) -> None:
+        """An augmented race is given the `plain` one of its group."""
+        self.group, self.arm, self.plain, self._config, self._scale = group, arm, plain, config, scale
+        self.samples = arm != "reference" and config.sampler != "grid"
+        self.limit = (config.trials or math.inf) if group.n_folds else 0
+        self.opening, self._later = self._plan()
+        self.running: dict[int, Trial] = {}
+        self.closed = False
+        """Whether it has nothing left to try, or no time left."""
+        self.finished, self.cost, self.plan_lead = 0, 0.0, 0.0
+        """`plan_lead` is by how much its plan has cost more than its sampler."""
+        self._results = defaultdict[str, dict[ProblemKey, TrialResult]](dict)
+        self._counts, self._next_number = Counter[ProblemKey](), 0
+        self._costs = defaultdict[str, list[float]](list)
+        self._complete: list[tuple[float, Recipe]] = []
+        """The score and the recipe of each trial that can win."""
+        self._twins: list[TrialConfig] = []
+        self._asked: dict[int, str] = {}
+        self._best, self._fruitless = -math.inf, list[float]()
+        self._asha = ASHAScheduler(metric=METRIC, mode="max", max_t=max(1, group.n_folds), reduction_factor=2)
+
+    def _plan(self) -> tuple[list[TrialConfig], list[TrialConfig]]:
+        space, augmented = self.group.space, self.arm == "augmented"
+        if self.arm == "reference":
+            return [TrialConfig(recipe=reference_recipe(space.task))], []
+        if not self.samples:
+            return grid(space, self._config, self._scale, augmented=augmented), []
+        plan = augmented_plan(space, len(self.group.problems)) if augmented else plain_plan(space)
+        return list(map(self._trial_of, plan.opening)), list(map(self._trial_of, plan.later))
+
+    def _trial_of(self, recipe: Recipe, origin: str | None = None) -> TrialConfig:
+        trial = trial_of(self.group.space, self._config, self._scale, recipe)
+        return trial.model_copy(update={"origin": origin or "plan"})
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        """Its space has no controls, unless there is nothing else."""
+        space = self.group.space
+        contenders = tuple(name for name in space.augmenters if name not in space.controls)
+        return Sampler(replace(space, augmenters=contenders or space.augmenters), augmented=self.arm == "augmented")
+
+    @property
+    def started(self) -> int:
+        return self.finished + len(self.running)
+
+    @property
+    def open(self) -> bool:
+        return not self.closed and any(self._counts[problem.key] < self.limit for problem in self.group.problems)
+
+    @property
+    def mean_cost(self) -> float:
+        return self.cost / max(1, self.finished)
+
+    def settled(self, since: float) -> bool:
+        """Says whether it has stopped paying, by the trials that ended after so many seconds of the study."""
+        return len(self._fruitless) >= PATIENCE and self._fruitless[-PATIENCE] > since
+
+    def start(self, *, planned: bool = True) -> Trial | None:
+        """Returns its next trial, if it has one. Unless `planned`, the plan waits until the sampler has run dry."""
+        number = self._next_number
+        for config in self._candidates(number, planned):
+            if folds := self._wanting(config):
+                self._next_number += 1
+                self._counts.update(folds.keys())
+                self.running[number] = Trial(number, config, folds)
+                return self.running[number]
+        self.closed = True
+        return None
+
+    def _candidates(self, number: int, planned: bool) -> Iterator[TrialConfig]:
+        if planned:
+            yield from _consumed(self.opening)
+        yield from _consumed(self._twins)
+        if planned and number % _PLAN_TURN == 0:
+            yield from _consumed(self._later)
+        if self.samples:
+            yield from self._sampled(number)
+        yield from _consumed(self.opening)
+        yield from _consumed(self._later)
+
+    def _wanting(self, config: TrialConfig) -> dict[ProblemKey, int]:
+        """Returns the folds of each problem that has not tried a recipe, and may. Earlier releases searched apart."""
+        if any(trial.config.key == config.key for trial in self.running.values()):
+            return {}
+        tried = self._results.get(config.key, {})
+        wanting = (one for one in self.group.problems if one.key not in tried and self._counts[one.key] < self.limit)
+        return {problem.key: problem.n_folds for problem in wanting}
+
+    def _sampled(self, number: int) -> Iterator[TrialConfig]:
+        """Yields proposals until one is taken. In half of them Optuna chooses everything."""
+        rng = random.Random(self.group.problems[0].key.seed(self._config.seed, self.arm, str(number)))
+        for attempt in range(_ATTEMPTS):
+            wishes, kept = self._share(rng) if rng.random() < 0.5 else ({}, lambda name: False)
+            tpe = self._config.sampler == "tpe" and attempt < _INFORMED_ATTEMPTS
+            name = self._asked[number] = f"{number}.{attempt}"
+            recipe = self.sampler.ask(name, rng.getrandbits(31), wishes, kept, tpe=tpe)
+            # A method that costs twice the arm's average is passed over half the time.
+            cost = max(fmean(self._costs.get(method) or [0]) for method in _methods(recipe))
+            if rng.random() * cost <= self.mean_cost or attempt > _ATTEMPTS / 2:
+                yield self._trial_of(recipe, "sampler")
+            self.sampler.withdraw(self._asked.pop(number))
+
+    def _share(self, rng: random.Random) -> tuple[dict[str, Any], Callable[[str], bool]]:
+        """Returns wishes for Optuna, and which parameters it must keep, so that TPE cannot settle on one method.
+
+        The plain arm gives each classifier an equal share. The augmented arm gives each generator one, with the
+        classifier of a leading plain trial, so that it does not lose to that arm for want of tuning.
+        """
+        space = self.group.space
+        if self.plain is None:
+            return {"classifier": rng.choice(space.classifiers_for(NONE))}, "classifier".__eq__
+        contenders = [name for name in space.augmenters if name not in space.controls]
+        augmenter = rng.choice(space.generators or contenders or space.augmenters)
+        usable = space.classifiers_for(augmenter)
+        ranked = sorted(self.plain._complete, key=lambda one: -one[0])
+        if not (leaders := [recipe for _, recipe in ranked if recipe.classifier in usable][:_LEADERS]):
+            return {"augmenter": augmenter}, "augmenter".__eq__
+        twin = rng.choice(leaders)
+        kept = ("augmenter", "classifier", "transfer", twin.classifier, twin.transfer)
+        return {**twin.params(), "augmenter": augmenter}, lambda name: name.partition(".")[0] in kept
+
+    def promotes(self, number: int, rows: Sequence[TrialProgress], fold: int) -> bool:
+        """Enters a trial's standing after so many folds at ASHA's rung, and says whether ASHA lets it go on."""
+        scores = group_scores(rows)
+        if len(scores) < fold or not self._competes(rows):
+            return True
+        trial = SimpleNamespace(trial_id=number)
+        if fold == 1:
+            self._asha.on_trial_add(None, trial)
+        result = {METRIC: scores[fold - 1], "training_iteration": fold}
+        return self._asha.on_trial_result(None, trial, result) == ASHAScheduler.CONTINUE
+
+    def _competes(self, rows: Sequence[TrialProgress]) -> bool:
+        """A control does not, and a mean over part of the group cannot be compared with the others."""
+        return len(rows) == len(self.group.problems) and rows[0].recipe.augmenter not in self.group.space.controls
+
+    def forget(self, trial: Trial) -> None:
+        """Takes back a trial that leaves no record."""
+        self._counts.subtract(self.running.pop(trial.number).folds.keys())
+        if name := self._asked.pop(trial.number, None):
+            self.sampler.withdraw(name)
+
+    def replay(self, records: Iterable[TrialResult]) -> None:
+        """Takes in its rows of the ledger."""
+        trials = defaultdict[str, list[TrialResult]](list)
+        for record in records:
+            trials[record.proposed].append(record)
+        for rows in trials.values():
+            self._counts.update(row.key for row in rows)
+            for fold in range(len(group_scores(rows))):
+                self.promotes(-1 - self.finished, rows, fold + 1)
+            self.finish(rows)
+        self.opening = list(filter(self._wanting, self.opening))
+
+    def finish(self, rows: Sequence[TrialResult]) -> None:
+        """Takes in a finished trial, which has a row for each problem. With --trials, no clock has a say."""
+        first, scores = rows[0], group_scores(rows)
+        self.running.pop(first.number, None)
+        self._results[first.proposed] |= {row.key: row for row in rows}
+        self._next_number = max(self._next_number, *(row.number + 1 for row in rows))
+        cost = 1.0 if self._config.trials else sum(row.seconds for row in rows) / len(self.group.problems)
+        self.finished, self.cost = self.finished + 1, self.cost + cost
+        self.plan_lead += -cost if first.origin == "sampler" else cost
+        for method in _methods(first.recipe):
+            self._costs[method].append(cost)
+        name = self._asked.pop(first.number, None)
+        if self.samples and self._competes(rows):
+            complete = any(row.can_win for row in rows) and not any(row.stopped_by in ("asha", "time") for row in rows)
+            if name is None:
+                self.sampler.take_in(name := f"entered {self.finished}", first.recipe)
+            self.sampler.tell(name, scores, complete=complete)
+            self._note(first, scores[-1] if complete else None)
+        elif name:
+            self.sampler.withdraw(name)
+
+    def _note(self, row: TrialResult, score: float | None) -> None:
+        """Notes what a trial scored, if it was complete."""
+        if score is not None:
+            self._complete.append((score, row.recipe))
+        if score is not None and self.plain:
+            # Settings that suit the classifier must not count as a gain from augmentation. Their scores are cached.
+            self.plain._twins.append(self._trial_of(row.recipe.twin(), row.origin))
+        if score is not None and score > self._best + _REAL_GAIN:
+            self._best, self._fruitless = score, []
+        elif row.origin == "sampler":
+            self._fruitless.append(row.elapsed)
+
+
+def _methods(recipe: Recipe) -> set[str]:
+    return {recipe.augmenter, recipe.classifier, recipe.transfer} - {NONE}
+
+
+def _consumed(queue: list[TrialConfig]) -> Iterator[TrialConfig]:
+    while queue:
+        yield queue.pop(0)

@@ -110,4 +110,5 @@ class Aae(GeneratorNetwork):
 class Caae(Aae):
     """One adversarial autoencoder, told the class."""
 
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.012, steps=100, width=96)
     conditional: ClassVar[bool] = True

@@ -116,7 +116,7 @@ class Acgan(Gan):
 
     space: ClassVar[Space] = {**Gan.space, "classify_fakes": CategoricalDistribution([False, True])}
     known_good: ClassVar[tuple[Mapping[str, Any], ...]] = ({**Gan.known_good[0], "classify_fakes": False},)
-    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.008, steps=160)
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.008, steps=160, width=96)
     objective: ClassVar[type[Objective]] = AuxiliaryClassifier
     conditional: ClassVar[bool] = True
 

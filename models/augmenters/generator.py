@@ -197,7 +197,7 @@ class GeneratorNetwork(Modelled):
             return self.shape(int(self.size_[0]), int(self.size_[1]), n_classes)
         told, apart = (n_classes, 1) if self.conditional else (0, n_classes)
         paired = self.response(self.response_).phase_groups() is not None
-        return Shape(1, int(self.size_[0]), RESPONSE, self.latent_size, told, apart, paired)
+        return Shape(1, int(self.size_[0]), RESPONSE, self.latent_size, told, apart, paired, self.schedule.width)
 
     def _learn_samples(self, X: Windows, y: Labels) -> NDArray[np.float32]:
         self.offset_, self.unit_ = self.scaling(X)

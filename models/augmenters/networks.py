@@ -36,7 +36,7 @@ class Shape:
     """Of the response: how many are trained side by side, one for each class."""
     paired: bool = False
     """Of the response: whether its values are real parts and then imaginary ones."""
-    width: int = 64
+    width: int = 0
     """Of the response: the units of a hidden layer."""
 
 

@@ -17,6 +17,8 @@ class Schedule:
     most_steps: int = 300
     latent_size: int = 16
     latent_sizes: tuple[int, int] = (2, 64)
+    width: int = 64
+    """Of the hidden layers. Most adversarial generators that are told the class miss a weak difference at this one."""
 
     @property
     def first(self) -> dict[str, float]:

@@ -60,5 +60,5 @@ class Cwgan(Wgan):
     """One Wasserstein GAN, told the class."""
 
     # With a dozen classes, fewer steps at a higher rate do not tell them apart as well.
-    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.003, steps=120, most_steps=120)
+    schedule: ClassVar[Schedule] = Schedule(learning_rate=0.003, steps=120, most_steps=120, width=96)
     conditional: ClassVar[bool] = True

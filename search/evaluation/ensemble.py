@@ -14,7 +14,7 @@ from scipy.special import log_softmax
 from search.evaluation.scoring import calibrate, spread_of
 from search.tuning.trial import TrialResult, unpack
 
-ROUNDS, _MOST_MEMBERS = 8, 16
+_ROUNDS, MOST_MEMBERS = 8, 16
 # A group with so many validation epochs gives the portfolio half of the weight.
 _PORTFOLIO_EPOCHS = 50
 # With resampling, filtering and a busy machine, the members' time about doubles.
@@ -57,10 +57,10 @@ class Library:
 def select(libraries: Sequence[Library]) -> Weights:
     """Adds, round by round and with repeats, the recipe that most raises the libraries' mean score."""
     candidates, chosen = list(dict.fromkeys(name for one in libraries for name in one.records)), list[str]()
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         scores = np.mean([one.scores_with(chosen, candidates) for one in libraries], axis=0)
         chosen.append(candidates[int(scores.round(6).argmax())])
-    return {name: count / ROUNDS for name, count in Counter(chosen).items()}
+    return {name: count / _ROUNDS for name, count in Counter(chosen).items()}
 
 
 def weigh(own: Library, of_the_group: Weights, portfolio: Collection[str], n_epochs: int, *, live: bool) -> Weights:
@@ -75,7 +75,7 @@ def weigh(own: Library, of_the_group: Weights, portfolio: Collection[str], n_epo
     kept, seconds = dict[str, float](), 0.0
     for name in sorted(filter(total.get, total), key=lambda name: -round(total[name], 9)):
         more = (live and own.records[name].window_seconds) or 0.0
-        if len(kept) < _MOST_MEMBERS and (seconds + more <= _LIVE_SECONDS or not kept):
+        if len(kept) < MOST_MEMBERS and (seconds + more <= _LIVE_SECONDS or not kept):
             kept[name], seconds = total[name], seconds + more
     return {name: weight / sum(kept.values()) for name, weight in kept.items()}
 

@@ -122,7 +122,7 @@ def candidates(standings: Standings, key: ProblemKey) -> list[TrialResult]:
 
 def likely_members(standings: Standings, key: ProblemKey) -> list[TrialResult]:
     """Returns a quick guess at the exported model, for the cost of its refit."""
-    return sorted(candidates(standings, key), key=lambda record: -record.scores[-1])[: ensemble.ROUNDS]
+    return sorted(candidates(standings, key), key=lambda record: -record.scores[-1])[: ensemble.MOST_MEMBERS]
 
 
 def best_transfers(standings: Standings, key: ProblemKey) -> list[TrialResult]:

@@ -30,7 +30,7 @@ def reserve(problems: Sequence[Problem], standings: Standings, config: StudyConf
 
 
 def refit_costs(problems: Sequence[Problem], standings: Standings, config: StudyConfig) -> list[float]:
-    """Returns the seconds of each refit that would be needed."""
+    """Returns the seconds of each refit that would be needed. By then, the cache may have lost what it had."""
     cells, costs = _cells(standings, config), []
     for problem in problems:
         key, n_folds = problem.key, max(2, problem.n_folds)
@@ -44,17 +44,8 @@ def refit_costs(problems: Sequence[Problem], standings: Standings, config: Study
                 needed += more(standings, key)
             needed += [record for record in cells if record.key == key]
         distinct = {record.trial: record for record in needed if record}.values()
-        costs += [_seconds_a_fit(one, standings) * n_folds / (n_folds - 1) * (1 + config.refit_all) for one in distinct]
+        costs += [one.seconds_a_fold * n_folds / (n_folds - 1) * (1 + config.refit_all) for one in distinct]
     return costs
-
-
-def _seconds_a_fit(record: TrialResult, standings: Standings) -> float:
-    """A refit trains its generator anew, but needs no twin, and finds a pretrained network in the cache."""
-    if record.recipe.pretrains:
-        plain = standings.rows(record.key, "plain")
-        alike = (one for one in plain if one.scores and one.recipe.classifier == record.recipe.classifier)
-        return min((one.seconds_a_fold for one in alike), default=record.seconds_a_fold)
-    return record.seconds_a_fold if record.generator else record.seconds / len(record.scores)
 
 
 def refit_plans(problems: Sequence[Problem], standings: Standings, config: StudyConfig) -> list[RefitPlan]:

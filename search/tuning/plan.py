@@ -39,15 +39,19 @@ def portfolio_in(space: SearchSpace) -> list[Recipe]:
 
 
 def plain_plan(space: SearchSpace) -> Plan:
-    """Opens with the portfolio. Then come each classifier's known-good settings, and each kind of transfer."""
+    """Opens with the portfolio. Then come pooled transfer and each classifier's known-good settings, networks last.
+
+    Pretraining is so dear that the plan has it only where the options lead to it. The sampler may always propose it.
+    """
     names, opening = space.classifiers_for(NONE), portfolio_in(space)
-    known = [_known_good(space, name) for name in names]
-    pooling = _prefixed("pooled", space.methods[names[0]].kind.known_good_pooling)
-    transfers = [{**known[0][0], "transfer": "pooled", **pooling}]
-    for name in [name for name in names if "pretrain_pooled" in space.transfers_for(name)][:1]:
-        first = _known_good(space, name)[0]
-        transfers += [{**first, "transfer": kind} for kind in ("pretrain_pooled", "pretrain_sequential")]
-    return Plan(opening, [one for one in _drawn(space, _in_turns(*known, transfers)) if one not in opening])
+    known, first = [_known_good(space, name) for name in names], space.methods[names[0]].kind
+    transfers = [{**known[0][0], "transfer": "pooled", **_prefixed("pooled", first.known_good_pooling)}]
+    if first.network or "pooled" not in space.transfers:
+        for name in [name for name in names if space.methods[name].kind.network][:1]:
+            wish = _known_good(space, name)[0]
+            transfers += [{**wish, "transfer": kind} for kind in ("pretrain_pooled", "pretrain_sequential")]
+    later = [one for one in _drawn(space, _in_turns(*known, transfers)) if one not in opening]
+    return Plan(opening, sorted(later, key=lambda one: space.methods[one.classifier].kind.network))
 
 
 def augmented_plan(space: SearchSpace, n_problems: int = 1) -> Plan:

@@ -107,10 +107,11 @@ class Cluster:
         return int(min(self._worker_memory, max(offered, default=0)))
 
     def task(self, function: Callable[..., Any]) -> Any:
-        """A process is kept for the next task, since importing takes seconds, unless it had a GPU: CUDA would stay on
-        that one, whichever Ray gave it next."""
+        """A process is kept for the next task, since importing takes seconds, unless it had one of several GPUs: CUDA
+        would stay on that one, whichever Ray gave it next."""
         gpus = self.gpus_per_worker
-        return ray.remote(num_gpus=gpus, memory=self.memory_per_worker or None, max_calls=1 if gpus else 0)(function)
+        once = gpus > 0 and any(node["Resources"].get("GPU", 0) > 1 for node in self.nodes)
+        return ray.remote(num_gpus=gpus, memory=self.memory_per_worker or None, max_calls=int(once))(function)
 
     def wait_until_warm(self) -> None:
         if self._ready:

@@ -69,6 +69,7 @@ def test_every_worker_gets_a_share_of_one_gpu(gpus, workers, share):
     ("gpus", "usable", "asked", "expected"),
     [
         (2, "cuda", "auto", ("cuda", 0.25, 1)),
+        (1, "cuda", "auto", ("cuda", 0.125, 0)),
         (2, "cuda", "cpu", ("cpu", 0, 0)),
         (0, "cuda", "auto", ("cpu", 0, 0)),
         (2, "cpu", "auto", ("cpu", 0, 0)),

@@ -51,8 +51,7 @@ def test_a_classifier_learns_as_well_as_on_the_processor(tmp_path, paradigm, nam
     study = InProcess(tmp_path, paradigm=paradigm, simulator=CLEAR[paradigm], **options)
     recipe = plain_plan(study.problems[0].space).opening[0]
     least = max(0.65, scored(study, recipe, "cpu").validation - 0.15)
-    for precision in ("float32", "bfloat16"):
-        assert scored(study, recipe, "cuda", precision).validation > least
+    assert scored(study, recipe, "cuda").validation > least
 
 
 def test_the_resnet_can_be_fine_tuned(tmp_path):

@@ -54,12 +54,12 @@ bench: bench-quick
 	$(BIN)/python -m tests.benchmarks.soak
 	$(BIN)/python -m tests.benchmarks.size
 
-# Three hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped, and needs
+# Two hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped, and needs
 # MetaBCI, as tests/benchmarks/peers.py says.
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
 	$(BIN)/python -m tests.benchmarks.fidelity
 	$(BIN)/python -m tests.benchmarks.startup
-	$(BIN)/python -m tests.benchmarks.busy studies/busy
-	$(BIN)/python -m tests.benchmarks.budget studies/budget
-	$(BIN)/python -m tests.benchmarks.ablation 1,2,3,4
+	$(BIN)/python -m tests.benchmarks.replay studies/replay
+	$(BIN)/python -m tests.benchmarks.false_claims noise
+	$(BIN)/python -m tests.benchmarks.false_claims placebo

@@ -144,7 +144,9 @@ class Race:
             # A method that costs twice the arm's average is passed over half the time.
             cost = max(fmean(self._costs.get(method) or [0]) for method in _methods(recipe))
             if rng.random() * cost <= self.mean_cost or attempt > _ATTEMPTS / 2:
-                yield self._trial_of(recipe, "sampler")
+                # ASHA must not stop what the plan would have run on every fold.
+                planned = any(one.recipe == recipe for one in (*self.opening, *self._later))
+                yield self._trial_of(recipe, "plan" if planned else "sampler")
             self.sampler.withdraw(self._asked.pop(number))
 
     def _share(self, rng: random.Random) -> tuple[dict[str, Any], Callable[[str], bool]]:

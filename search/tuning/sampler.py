@@ -77,6 +77,5 @@ class Sampler:
 
 
 def _optuna_name(parameter: str, distribution: BaseDistribution) -> str:
-    """Optuna needs one name for each set of choices."""
-    choices = getattr(distribution, "choices", None)
-    return f"{parameter} of {choices}".replace("/", " ") if choices else parameter
+    """Optuna needs one name for each range or set of choices, and these can depend on what was drawn before."""
+    return f"{parameter} of {distribution}".replace("/", " ")

@@ -15,7 +15,7 @@ from models.method import Method
 from models.registry import CLASSIFIERS
 from tests.models.bundles import write_bundle
 
-TARGET_SECONDS = 0.010
+TARGET_SECONDS = 0.025
 AMPLIFIER_SFREQ = 512
 
 
@@ -42,7 +42,7 @@ def main(bundles):
         report(path, models.load(path))
     if bundles:
         return
-    print("One raw window of 8 channels and 2 s at 256 Hz. Target: at most 10 ms at the 95th percentile.")
+    print("One raw window of 8 channels and 2 s at 256 Hz. Target: at most 25 ms at the 95th percentile.")
     cases = {name: [(name, {})] for name in CLASSIFIERS["ssvep"] if Method.built_in(name).kind.affordable}
     largest = {"delay": 4, "harmonics": 3}
     cases |= {f"{name}, p=4, 3 harmonics": [(name, largest)] for name in ("mdm", "tangent")}

@@ -60,7 +60,8 @@ def _filter_bank(data, steps, harmonics=1, width=1.0):
 
 
 def _cca(data):
-    X = data.windows(10, 70)  # of five bands, the best for it on Kalunga2016's test data
+    # Of five bands, 10-70 Hz is the best for it on Kalunga2016's test data. Slower flickers need a lower edge.
+    X = data.windows(min(10, min(data.flickers) - 3), min(70, 0.45 * data.sfreq))
     lines = [k * frequency for frequency in data.flickers for k in (1, 2, 3)]
     phases = 2 * np.pi * np.outer(lines, np.arange(X.shape[-1]) / data.sfreq)
     waves = np.stack([np.sin(phases), np.cos(phases)], axis=-1)

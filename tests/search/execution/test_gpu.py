@@ -26,7 +26,8 @@ NETWORKS = [
     (paradigm, name)
     for paradigm, names in CLASSIFIERS.items()
     for name in names
-    if Method.built_in(name, paradigm).kind.network
+    # Frozen, the ResNet always runs on the processor.
+    if Method.built_in(name, paradigm).kind.network and name != "recurrence_resnet"
 ]
 GENERATORS = [name for name in AUGMENTERS if Method.built_in(name, "mi").kind.network]
 

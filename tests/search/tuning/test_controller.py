@@ -9,6 +9,7 @@ from optuna.trial import TrialState
 
 from data.errors import InputError
 from search.storage.ledger import Ledger
+from search.tuning.plan import plain_plan
 from tests.search.in_process import InProcess, by_luck, scored_by
 
 SVM = {"classifiers": "linear_svm", "augmenters": "none"}
@@ -145,3 +146,18 @@ def test_a_finished_trial_is_on_disk_at_once_and_a_torn_one_is_dropped_with_all_
     path.write_bytes(whole[20:])
     with pytest.raises(InputError, match="line 1 is damaged"):
         Ledger(path)
+
+
+@pytest.mark.parametrize(("paradigm", "generator"), [("ssvep", "ddpm"), ("mi", "ddpm"), ("p300", "cvae")])
+def test_a_setting_is_searched_in_another_range_for_each_representation(tmp_path, paradigm, generator):
+    options = {"augmenters": generator, "representations": "response,samples", "simulator": {"epochs": 6}}
+    records = InProcess(tmp_path, paradigm=paradigm, trials=30, **options).run(scored_by(by_luck))
+    sampled = [one.recipe for one in of_arm(records, "augmented") if one.origin == "sampler"]
+    assert {recipe.representation for recipe in sampled} == {"response", "samples"}
+
+
+def test_a_recipe_of_the_plan_is_not_halved_when_the_sampler_happens_on_it_first(tmp_path):
+    study = InProcess(tmp_path, trials=80, augmenters="none")
+    records = of_arm(study.run(scored_by(lambda one: -one.number)), "plain")
+    later = plain_plan(study.problems[0].space).later
+    assert [one.state for one in records if one.recipe in later] == ["complete"] * len(later)

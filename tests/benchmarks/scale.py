@@ -18,6 +18,7 @@ import psutil
 
 import search
 from data.splits.holdout import MOST_FOLDS
+from models.deadline import check_time
 from search.execution.ray_backend.tune import FoldByFold
 from search.tuning.trial import TrialProgress
 from tests.faults import ledger
@@ -54,14 +55,15 @@ class _NoWork:
     pause = 0.0
 
     def __init__(self, context, trial, owner):
-        self.rows = [TrialProgress(recipe=trial.config.recipe) for _ in trial.folds]
+        self.trial, self.rows = trial, {key: TrialProgress(recipe=trial.config.recipe) for key in trial.folds}
 
     def advance(self):
-        time.sleep(self.pause * len(self.rows))
-        for row in self.rows:
+        for row in [row for key, row in self.rows.items() if self.trial.state_of(key, row) is None]:
+            check_time()
+            time.sleep(self.pause)
             row.validation, row.seconds = random.random(), row.seconds + self.pause
             row.scores.append(row.validation)
-        return self.rows
+        return list(self.rows.values())
 
 
 class _Sleep(_NoWork):

@@ -35,10 +35,11 @@ def trigger_events(values: NDArray[np.floating], name: str) -> tuple[list[Event]
     if not values.size or not np.all((values == np.rint(values)) & (np.abs(values) < 2**31)):
         return code_events(values), []
     codes = values.astype(np.int64)
-    if codes.min() < 0 and (name.casefold() != "status" or codes.min() == -1):
+    # BioSemi keeps the amplifier's state above bit 16, and the highest of those bits reads as a minus sign.
+    has_state = _resting_level(codes) < -0xFFFF or (name.casefold() == "status" and codes.min() != -1)
+    if codes.min() < 0 and not has_state:
         return code_events(codes.astype(np.float64)), []
-    # BioSemi keeps the amplifier's state above bit 16.
-    if name.casefold() == "status" or _has_state_above_16_bits(codes):
+    if has_state or _has_state_above_16_bits(codes):
         codes &= 0xFFFF
     ports, notes = _without_state(codes, name)
     events: dict[int, int] = {}
@@ -59,9 +60,14 @@ def trigger_events(values: NDArray[np.floating], name: str) -> tuple[list[Event]
 
 
 def _has_state_above_16_bits(codes: Codes) -> bool:
-    """Says whether the bits above the lowest 16 are set, or change, while the lower ones are at rest."""
+    """Says whether the bits above the lowest 16 are set, or change, while the lower ones are at rest.
+
+    A port that holds each code until the next has no rest. Its state shows in values that no experiment sends.
+    """
     if codes.max() <= 0xFFFF:
         return False
+    if codes.min() > 0xFFFF and _resting_level(codes) >= 2**20 and np.ptp(codes & 0xFFFF) <= 0xFF:
+        return True
     rest = _resting_level(codes & 0xFFFF)
     upper = codes[codes & 0xFFFF == rest] >> 16
     return bool(upper.any() and (rest & 0xFF == 0 or upper.min() < upper.max()))

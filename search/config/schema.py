@@ -18,6 +18,8 @@ _COMPARED_TRIALS = 10
 _MAY_CHANGE = (
     "data",
     "include",
+    "eeg_stream",
+    "accept_terms",
     "subjects",
     "trials",
     "time_budget",

@@ -58,6 +58,7 @@ class DataOptions(_Section):
     dataset: str | None = _option(
         "data", "Kalunga2016", "a MOABB dataset to search; without this or --data, the EEG is simulated"
     )
+    accept_terms: bool = _option("data", "", "accept the licence terms of a --dataset that asks for that", False)
     data: Any = _option("data", "PATH", "a file, one subject's folder, a folder of subject folders, or a BIDS root")
     include: Names | None = _option("data", "GLOB", "take only the files in --data that match these patterns")
     subjects: Names | None = _option("data", "1-7,10", "the subjects to search, by number or name; default all")
@@ -68,6 +69,9 @@ class DataOptions(_Section):
         "a P300 class is Target or NonTarget",
     )
     markers: str | None = _option("data", "NAME", "the column, channel, variable or stream that holds the markers")
+    eeg_stream: str | None = _option(
+        "data", "NAME", "the stream of an XDF file that holds the EEG; default the largest of type EEG"
+    )
     interval: Span | None = _option(
         "data",
         "1,5",

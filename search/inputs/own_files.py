@@ -7,7 +7,7 @@ from typing import Any
 
 from data.markers.from_file_names import labelled_by_name
 from data.recording import Recording, Subject
-from data.sources.common.read_options import NoSuchMarkers
+from data.sources.common.read_options import NoSuchMarkers, NoSuchStream
 from data.sources.files import find_subjects, read_recording
 from search.config.sections import DataOptions
 
@@ -19,6 +19,7 @@ def subjects_in_files(config: DataOptions) -> list[Subject]:
         sfreq=config.sfreq,
         markers=config.markers,
         channels=(*(config.channels or ()), *(config.reference or ())),
+        eeg_stream=config.eeg_stream,
     )
     return [replace(subject, load=partial(_labelled, subject, config)) for subject in subjects]
 
@@ -37,11 +38,15 @@ def read_as_trained(path: Path, config: DataOptions, info: dict[str, Any]) -> tu
     read = partial(
         read_recording, path, sfreq=config.sfreq or trained["sfreq"], channels=info["preprocessing"]["inputs"]
     )
-    try:
-        recording, notes = read(markers=config.markers or trained.get("markers")), []
-    except NoSuchMarkers:
-        if config.markers:
-            raise
-        recording = read()
-        notes = [f"{recording.name} has no {trained['markers']}, which held the markers in training."]
+    names = {option: getattr(config, option) or trained.get(option) for option in ("markers", "eeg_stream")}
+    notes = []
+    while True:
+        try:
+            recording = read(**names)
+            break
+        except (NoSuchMarkers, NoSuchStream) as error:
+            option, content = ("markers", "markers") if isinstance(error, NoSuchMarkers) else ("eeg_stream", "EEG")
+            if getattr(config, option):
+                raise
+            notes.append(f"{path.name} has no {names.pop(option)}, which held the {content} in training.")
     return labelled_by_name([recording], config.events, tuple(info["windowing"]["interval"]))[0], notes

@@ -128,14 +128,17 @@ def _settings(
 def find_source(config: StudyConfig) -> tuple[list[Subject], dict[str, Any]]:
     """Returns the subjects, and the settings that the source itself suggests."""
     wanted = None if config.subjects == ("all",) else config.subjects
-    if config.data is None and (unread := [name for name in ("markers", "sfreq") if getattr(config, name)]):
-        raise InputError(f"--{unread[0]} says how to read the files of --data, which is not given. Leave it out.")
+    if config.data is None and (
+        unread := [name for name in ("markers", "sfreq", "eeg_stream") if getattr(config, name)]
+    ):
+        flag = f"--{unread[0].replace('_', '-')}"
+        raise InputError(f"{flag} says how to read the files of --data, which is not given. Leave it out.")
     if config.dataset is not None:
         from data.sources.moabb.catalogue import open_dataset
         from data.sources.moabb.recordings import moabb_subjects
         from search.inputs.dataset import DatasetStudy
 
-        study = DatasetStudy(open_dataset(config.dataset, config.paradigm), config)
+        study = DatasetStudy(open_dataset(config.dataset, config.paradigm, accept_terms=config.accept_terms), config)
         return select(moabb_subjects(study.dataset), wanted), {**study.suggested, "dataset": study}
     if isinstance(config.data, str | os.PathLike):
         from search.inputs.own_files import subjects_in_files

@@ -14,9 +14,13 @@ class NoSuchMarkers(InputError):
     """The file has no column, channel, variable or stream with the name that --markers gives."""
 
 
+class NoSuchStream(InputError):
+    """The XDF file has no stream with the name that --eeg-stream gives."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    """The values of --sfreq, --markers and --channels."""
+    """The values of --sfreq, --markers, --channels and --eeg-stream."""
 
     sfreq: float | None = None
     """The sampling rate to use if the file neither states nor shows one."""
@@ -24,6 +28,12 @@ class ReadOptions:
     """The one column, channel, variable, stream or table that holds the markers."""
     channels: tuple[str, ...] = ()
     """Channels to keep as EEG, whatever their names and content."""
+    eeg_stream: str | None = None
+    """The stream of an XDF file that holds the EEG."""
+
+    def is_eeg_stream(self, name: str) -> bool:
+        """Says whether --eeg-stream gives this name, in any letter case."""
+        return _plain(name) == _plain(self.eeg_stream or "")
 
     def keeps(self, name: str) -> bool:
         """Says whether --channels lists this channel."""

@@ -24,14 +24,21 @@ _LIST_BYTES = 2**16
 
 
 def read_recording(
-    path: Path, *, sfreq: float | None = None, markers: str | None = None, channels: Sequence[str] = ()
+    path: Path,
+    *,
+    sfreq: float | None = None,
+    markers: str | None = None,
+    channels: Sequence[str] = (),
+    eeg_stream: str | None = None,
 ) -> Recording:
     """Reads one file, with or without markers.
 
     `sfreq` is the sampling rate to use if the file neither states nor shows one. `markers` names the column, channel,
     variable, stream or table that holds the markers. `channels` are kept even if they do not seem to be EEG.
+    `eeg_stream` names the stream of an XDF file that holds the EEG.
     """
-    return read_files(Path(path).name, {Path(path).name: Path(path)}, ReadOptions(sfreq, markers, tuple(channels)))
+    choices = ReadOptions(sfreq, markers, tuple(channels), eeg_stream)
+    return read_files(Path(path).name, {Path(path).name: Path(path)}, choices)
 
 
 def holds_no_eeg(path: Path, choices: ReadOptions) -> bool:

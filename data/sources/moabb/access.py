@@ -27,6 +27,7 @@ _ROUTINE_NOTICE = re.compile(
 )
 _LONGEST_NOTICE = 300
 _PROVIDER = "MOABB_DOWNLOAD_PROVIDER"
+_DATASET_PAGE = "https://moabb.neurotechx.com/docs/generated/moabb.datasets.{}.html"
 _OFFLINE = ContextVar("offline", default=False)
 
 
@@ -133,6 +134,11 @@ def data_folder() -> Path:
 
 def read_sessions(dataset: Any, number: int) -> tuple[Sessions, list[str]]:
     """Returns the subject's sessions and MOABB's warnings, downloading only if a file is missing."""
+    if not getattr(dataset, "accept", True) and local_files(dataset, number) is None:
+        raise InputError(
+            f"{dataset.code} is downloaded only once you accept its licence terms. Read them at "
+            f"{_DATASET_PAGE.format(type(dataset).__name__)}, and add --accept-terms."
+        )
     with captured_notices() as notices:
         try:
             try:
@@ -158,6 +164,14 @@ def _failure(dataset: Any, number: int, error: BaseException) -> InputError:
     MOABB does not say which file it lacks, so the URL and the destination are read from the traceback.
     """
     who, cause = f"{dataset.code}, subject {number}", f"{type(error).__name__}: {str(error)[:200]}"
+    if isinstance(error, ImportError):
+        missing = error.__cause__ if isinstance(error.__cause__, ImportError) else error
+        package = (missing.name or "").partition(".")[0]
+        remedy = f"Install it with `pip install {package}`" if package else "Install it"
+        return InputError(
+            f"{who}: MOABB needs another package to read it ({cause}). {remedy}, and run the command again. "
+            "What was downloaded is kept."
+        )
     if files := local_files(dataset, number):
         return InputError(
             f"{who}: MOABB cannot read {', '.join(map(str, files[:3]))} ({cause}). Delete what is damaged, and it is "

@@ -37,7 +37,7 @@ def datasets_of(paradigm: str) -> dict[str, Any]:
     return {name: offered[name] for name in names if offered[name].paradigm == wanted and "Fake" not in name}
 
 
-def open_dataset(name: str, paradigm: str) -> Any:
+def open_dataset(name: str, paradigm: str, *, accept_terms: bool = False) -> Any:
     """Returns the MOABB dataset with this class name or code, in any letter case, unless it is unsuitable."""
     wanted = PARADIGMS[paradigm].moabb_name
     others = f"`bci-search datasets {paradigm}` lists"
@@ -47,6 +47,8 @@ def open_dataset(name: str, paradigm: str) -> Any:
                 raise InputError(f"--dataset {known} is a dataset of {dataset.paradigm}, not of {wanted}.")
             if reason := knowledge_of(dataset).unsuitable:
                 raise InputError(f"--dataset {known} is unsuitable: {reason}. {others} the others.")
+            if hasattr(dataset, "accept"):
+                dataset.accept = accept_terms
             return dataset
     hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, datasets_of(paradigm), 1))
     raise InputError(f"MOABB has no dataset {name}.{hint} {others} those that it has.")

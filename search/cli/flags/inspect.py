@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE.png", help="plot the first subject's classes, from its training data only"
     )
     parser.add_argument("--overwrite", action="store_true", help=OVERWRITE_HELP)
-    for option in ("include", "subjects", "sfreq", "markers", "channels", "events", "interval", "test"):
+    for option in ("include", "subjects", "sfreq", "markers", "eeg_stream", "channels", "events", "interval", "test"):
         add_option(parser, option)
 
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--trust", default="", metavar="CLASSES", help="comma-separated plugin classes that the model may import"
     )
-    for option in ("events", "markers", "step", "sfreq", "grid", "flash_order"):
+    for option in ("events", "markers", "eeg_stream", "step", "sfreq", "grid", "flash_order"):
         add_option(parser, option)
 
 

@@ -44,12 +44,13 @@ def find_subjects(
     sfreq: float | None = None,
     markers: str | None = None,
     channels: Sequence[str] = (),
+    eeg_stream: str | None = None,
 ) -> list[Subject]:
     """Returns the subjects in a file, a subject's folder, a folder of subject folders or a BIDS root.
 
     No recording is loaded until a subject's `load` is called. The other arguments are those of `read_recording`.
     """
-    path, choices = Path(path).expanduser(), ReadOptions(sfreq, markers, tuple(channels))
+    path, choices = Path(path).expanduser(), ReadOptions(sfreq, markers, tuple(channels), eeg_stream)
     with naming_errors(str(path)):
         if not path.exists():
             raise InputError("there is no such file or folder. Check the path.")

@@ -9,24 +9,24 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
-from data.channels.role_by_name import Role, is_sensor, roles
+from data.channels.role_by_name import is_sensor
 from data.channels.role_by_values import looks_like_codes, looks_like_labels
 from data.errors import InputError
 from data.markers.events import Event, marker_text, text_events
 from data.markers.triggers import trigger_events
 from data.recording import Recording
 from data.sources.common import limits, timestamps
-from data.sources.common.assembly import choose_rate, continuous, numbered_channels
+from data.sources.common.assembly import choose_rate, continuous
 from data.sources.common.channel_inventory import Inventory, Track
 from data.sources.common.event_placement import dejitter, place_events
 from data.sources.common.read_options import ReadOptions
 from data.sources.files.compression import read_bytes
-
-Stream = dict[str, Any]
+from data.sources.files.formats import xdf_streams
+from data.sources.files.formats.xdf_streams import Stream, channels_of, declared_rate, field, holds_markers, is_text
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*([0-9]+)")
@@ -40,31 +40,35 @@ def read(path: Path, choices: ReadOptions) -> Recording:
     import pyxdf
 
     content = read_bytes(path)
-    end = _end_of_whole_chunks(content)
+    end, headers = _whole_chunks(content)
     warnings = ["Its end is cut off or damaged, and is left out."] if end < len(content) else []
     streams, header = pyxdf.load_xdf(io.BytesIO(content[:end]), dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
-    eeg = _eeg_stream(streams, warnings)
+    for stream in streams:
+        described = ElementTree.fromstring(headers[stream["info"]["stream_id"]].decode(errors="replace")).find("desc")
+        stream["description"] = ElementTree.Element("desc") if described is None else described
+    eeg, stream_warnings, stream_notes = xdf_streams.eeg_stream(streams, choices)
+    warnings += stream_warnings
     signal, stamps = np.asarray(eeg["time_series"]).T, eeg["time_stamps"]
-    names, kinds = _channels(eeg, len(signal))
+    names, kinds = channels_of(eeg)
     tracks = [
         Track(name, kind, partial(row.astype, np.float64)) for name, kind, row in zip(names, kinds, signal, strict=True)
     ]
     inventory = Inventory(tracks, choices)
     if not inventory.eeg:
         raise InputError(f"no channel of its stream is EEG ({', '.join(names[:12])}). Record the EEG too.")
-    rate, rate_warnings = choose_rate(_declared_rate(eeg) or None, choices.sfreq, timestamps.nominal_rate(stamps))
+    rate, rate_warnings = choose_rate(declared_rate(eeg) or None, choices.sfreq, timestamps.nominal_rate(stamps))
     limits.check_sfreq(rate)
 
     times, notes = dejitter(stamps, rate)
-    inventory.notes += notes
+    inventory.notes += stream_notes + xdf_streams.unused_names(eeg) + notes
     sources: dict[str, list[Event]] = {}
     spare: dict[str, list[Event]] = {}
     others, lost = {}, {}
     for number, stream in enumerate(streams, 1):
         if stream is eeg:
             continue
-        name = _field(stream["info"], "name")
+        name = field(stream["info"], "name")
         name = f"{name} {number}" if name in others or name in names else name
         others[name] = "it is a stream beside the EEG"
         for label, found, sure in _marker_channels(stream, name, choices):
@@ -86,17 +90,21 @@ def read(path: Path, choices: ReadOptions) -> Recording:
     return replace(recording, left_out={**recording.left_out, **unused}, stamps=times)
 
 
-def _end_of_whole_chunks(content: bytes) -> int:
-    """Returns the offset where the last whole chunk ends. Refuses sizes that pyxdf would allocate unchecked."""
+def _whole_chunks(content: bytes) -> tuple[int, dict[int, bytes]]:
+    """Returns the offset where the last whole chunk ends, and each stream's header, whose attributes pyxdf drops.
+
+    Refuses sizes that pyxdf would allocate unchecked.
+    """
     if not content.startswith(b"XDF:"):
         raise InputError("it is not an XDF file. Give it the extension of its real format.")
     channels: dict[bytes, int] = {}
-    at = 4
+    headers, at = {}, 4
     while (sized := _varying_integer(content, at)) and sized[0] >= 2 and sum(sized) <= len(content):
         length, start = sized
         (tag,) = struct.unpack_from("<H", content, start)
         stream = content[start + 2 : start + 6]
         if tag == _STREAM_HEADER:
+            headers[int.from_bytes(stream, "little")] = content[start + 6 : start + length]
             declared = _CHANNEL_COUNT.search(content, start, start + length)
             channels[stream] = int(declared[1]) if declared else 1
             limits.check_shape(channels[stream])
@@ -105,7 +113,7 @@ def _end_of_whole_chunks(content: bytes) -> int:
             if count is None or stream not in channels or count[0] * max(1, channels[stream]) > length:
                 raise InputError(_DAMAGED)
         at = start + length
-    return at
+    return at, headers
 
 
 def _varying_integer(content: bytes, at: int) -> tuple[int, int] | None:
@@ -116,78 +124,27 @@ def _varying_integer(content: bytes, at: int) -> tuple[int, int] | None:
     return int.from_bytes(content[at + 1 : end], "little"), end
 
 
-def _field(element: Any, name: str) -> str:
-    return str(((element or {}).get(name) or [""])[0] or "").strip()
-
-
-def _declared_rate(stream: Stream) -> float:
-    return float(_field(stream["info"], "nominal_srate") or 0)
-
-
-def _is_text(stream: Stream) -> bool:
-    return _field(stream["info"], "channel_format") == "string"
-
-
-def _holds_markers(stream: Stream) -> bool:
-    kind = _field(stream["info"], "type")
-    single = _field(stream["info"], "channel_count") == "1"
-    return roles([kind]) == [Role.MARKER] or (not _declared_rate(stream) and (_is_text(stream) or single))
-
-
-def _eeg_stream(streams: list[Stream], warnings: list[str]) -> Stream:
-    def described(stream: Stream) -> str:
-        return f"{_field(stream['info'], 'name')} ({_field(stream['info'], 'type')})"
-
-    signals = [stream for stream in streams if not _is_text(stream)]
-    typed = [stream for stream in signals if _field(stream["info"], "type").lower() in ("eeg", "exg")]
-    untyped = [
-        stream
-        for stream in signals
-        if not _holds_markers(stream) and roles([described(stream) + " stream"]) == [Role.EEG]
-    ]
-    if not typed and len(untyped) != 1:
-        listed = ", ".join(map(described, streams)) or "none"
-        raise InputError(f"no stream has the type EEG. Streams with samples: {listed}. Record one as EEG.")
-    chosen = max(typed or untyped, key=lambda stream: np.size(stream["time_series"]))
-    if len(typed) != 1:
-        warnings.append(f"It has {len(typed)} streams of type EEG; {described(chosen)} is used.")
-    return chosen
-
-
-def _channels(stream: Stream, count: int) -> tuple[list[str], list[Role]]:
-    try:
-        described = stream["info"]["desc"][0]["channels"][0]["channel"]
-    except (TypeError, LookupError):
-        described = []
-    if len(described) != count:
-        described = [{}] * count
-    fallbacks = numbered_channels(count)
-    names = [_field(one, "label") or name for one, name in zip(described, fallbacks, strict=True)]
-    declared = [roles([_field(one, "type") or "EEG"])[0] for one in described]
-    return names, [own if own is not Role.EEG else said for own, said in zip(roles(names), declared, strict=True)]
-
-
 def _marker_channels(stream: Stream, name: str, choices: ReadOptions) -> Iterator[tuple[str, list[Event], bool]]:
     """Yields each channel that may hold markers: its name, its events by row, and whether it is declared to."""
-    values = np.asarray(stream["time_series"], object if _is_text(stream) else np.float64)
+    values = np.asarray(stream["time_series"], object if is_text(stream) else np.float64)
     steps = np.diff(stream["time_stamps"])
     # A declared rate means little. A stream with a value at every moment sends them far faster than any cue.
     pace = float(np.median(steps)) if steps.size else np.inf
-    declared = not _is_text(stream) and 0 < pace * _declared_rate(stream) < 1.5 and np.ptp(steps) < 0.5
+    declared = not is_text(stream) and 0 < pace * declared_rate(stream) < 1.5 and np.ptp(steps) < 0.5
     held = np.mean(values[1:, 0] == values[:-1, 0]) if steps.size else 0.0
     fast = pace < SLOWEST_DENSE_SECONDS
     dense = (declared and (fast or held > 0.75 or 0 in values[:, 0])) or (fast and steps.size > 100 and held > 0.9)
-    for index, channel in enumerate(_channels(stream, values.shape[1])[0]):
+    for index, channel in enumerate(channels_of(stream)[0]):
         label, column = f"{name}/{channel}" if index else name, values[:, index]
-        sure = index == 0 and _holds_markers(stream)
-        sensor = is_sensor(channel) or is_sensor(_field(stream["info"], "type") or "stream")
+        sure = index == 0 and holds_markers(stream)
+        sensor = is_sensor(channel) or is_sensor(field(stream["info"], "type") or "stream")
         likely = not sensor and (looks_like_codes(column) if dense else looks_like_labels(column))
         if not (sure or likely or choices.marks(label)):
             continue
         if not dense:
             found = [(row, marker_label(value)) for row, value in enumerate(column)]
         else:
-            found = text_events(column) if _is_text(stream) else trigger_events(column, channel)[0]
+            found = text_events(column) if is_text(stream) else trigger_events(column, channel)[0]
         yield label, [(row, marker) for row, marker in found if marker], sure
 
 
@@ -204,6 +161,6 @@ def marker_label(value: object) -> str:
 
 def _date(header: Stream | None) -> datetime | None:
     try:
-        return datetime.fromisoformat(_field((header or {}).get("info"), "datetime"))
+        return datetime.fromisoformat(field((header or {}).get("info"), "datetime"))
     except ValueError:
         return None

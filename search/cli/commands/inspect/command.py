@@ -109,6 +109,7 @@ def _search_command(config: StudyConfig, suggestion: Suggestion, interval: tuple
         command += [f"--{name}", ",".join(getattr(config, name))] if getattr(config, name) else []
     command += ["--sfreq", f"{config.sfreq:g}"] if config.sfreq else []
     command += ["--markers", config.markers] if config.markers else []
+    command += ["--eeg-stream", config.eeg_stream] if config.eeg_stream else []
     events = ",".join(f"{marker}={label}" if label else marker for marker, label in suggestion.events.items())
     command += ["--events", events] if events else []
     command += ["--interval", "{:g},{:g}".format(*interval)] if interval else []

@@ -61,7 +61,7 @@ def epochs():
     return mne.EpochsArray(EPOCHS * 1e-6, info, events, -0.125, {"left": 1, "right": 2}, verbose="error")
 
 
-def xdf_stream(number, kind, stamps, values, *, rate=0, labels=()):
+def xdf_stream(number, kind, stamps, values, *, rate=0, labels=(), name=None, description=None):
     """A stream's header and samples. `values` is a list of strings, or (n_samples, n_channels)."""
 
     def chunk(tag, content):
@@ -70,10 +70,10 @@ def xdf_stream(number, kind, stamps, values, *, rate=0, labels=()):
     text = isinstance(values, list)
     described = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
     header = (
-        f"<info><name>stream{number}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
+        f"<info><name>{name or f'stream{number}'}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
         f"<channel_count>{1 if text else values.shape[1]}</channel_count>"
         f"<channel_format>{'string' if text else 'float32'}</channel_format>"
-        f"<desc><channels>{described}</channels></desc></info>"
+        f"<desc>{description or f'<channels>{described}</channels>'}</desc></info>"
     )
     samples = b"".join(
         struct.pack("<Bd", 8, stamp)

@@ -1,10 +1,11 @@
 import shutil
 import socket
+import sys
 from collections import namedtuple
 
 import pandas as pd
 import pytest
-from moabb.datasets import BNCI2014_004
+from moabb.datasets import BNCI2014_004, Zhang2017
 
 from data.errors import InputError
 from data.sources.moabb.access import local_files
@@ -100,3 +101,23 @@ def test_a_study_goes_on_without_that_subject_and_the_same_command_adds_it(serve
     for table in ("trials", "predictions"):
         kept = getattr(after, table).query("subject != '2'").reset_index(drop=True)
         pd.testing.assert_frame_equal(kept, getattr(before, table))
+
+
+def test_a_dataset_with_licence_terms_is_downloaded_only_once_they_are_accepted(monkeypatch, server):
+    monkeypatch.setattr("moabb.datasets.bbci_eeg_fnirs.retrieve", server.retrieve)
+    server.down = ["EEG_01-05.zip"]
+    with pytest.raises(InputError, match="licence terms.*Shin2017A.*--accept-terms"):
+        shards(dataset="Shin2017A", subjects="1")
+    assert server.asked == []
+    with pytest.raises(InputError, match="could not be downloaded.*no route"):
+        shards(dataset="Shin2017A", subjects="1", accept_terms=True)
+    assert server.asked[-1].endswith("EEG_01-05.zip")
+
+
+def test_a_reader_that_is_not_installed_is_named_and_the_download_is_not_blamed(monkeypatch, tmp_path):
+    (file := tmp_path / "run.dat").write_text("intact")
+    monkeypatch.setattr(Zhang2017, "data_path", lambda *_, **__: [str(file)])
+    monkeypatch.setitem(sys.modules, "BCI2kReader", None)
+    with pytest.raises(InputError, match="`pip install BCI2kReader`") as refusal:
+        shards(dataset="Zhang2017", subjects="1")
+    assert "Delete" not in str(refusal.value)

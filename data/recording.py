@@ -6,12 +6,20 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from data.flashes import Flashes
+
+
+class Column(NamedTuple):
+    """A channel or column of a file. Its role is `eeg`, `time`, `marker`, `other` or `ignored`."""
+
+    name: str
+    role: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,6 +77,8 @@ class Recording:
     """Further warnings. These and the fields below are not in the fingerprint, so they may be reworded."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """For each of the file's other channels, the reason why it is not in `signal`."""
+    columns: tuple[Column, ...] = ()
+    """All of the file's channels or columns in its own order, whether or not they are EEG."""
     marker_sources: tuple[str, ...] = ()
     """The columns, channels, variables, streams or tables that the markers came from."""
     stamps: NDArray[np.float64] | None = None
@@ -134,3 +144,7 @@ class RecordingInfo(BaseModel):
     """All of the recording's channels, in its own order."""
     bad_channels: tuple[str, ...]
     reference: str | None
+    columns: tuple[Column, ...] = ()
+    marker_sources: tuple[str, ...] = ()
+    in_counts: bool = False
+    """Whether the samples are whole numbers, as an amplifier's are before they are scaled to microvolts."""

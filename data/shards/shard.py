@@ -31,7 +31,7 @@ from data.paradigms import PARADIGMS
 from data.recording import Recording, RecordingInfo
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 6
+SHARD_VERSION = 7
 CHECKSUM = ".crc32"
 """The suffix of the file beside a shard that holds its checksum."""
 _EPOCHS_MEASURED = 9
@@ -116,7 +116,7 @@ class RecordingKey(NamedTuple):
     def of(cls, recording: Recording) -> "RecordingKey":
         grid = recording.flashes.grid if recording.flashes else None
         annotations = [recording.published_test, recording.day, recording.warnings, grid and grid.model_dump()]
-        annotations += [getattr(recording, name) for name in _KEY_FIELDS]
+        annotations += [getattr(recording, name) for name in (*_KEY_FIELDS, "columns", "marker_sources")]
         return cls(recording.fingerprint(), float(recording.sfreq), json.dumps(annotations))
 
 
@@ -203,7 +203,8 @@ def write_shard(
 
 def _recording_info(recording: Recording, whole: float, in_band: float) -> RecordingInfo:
     same = {name: getattr(recording, name) for name in RecordingInfo.model_fields if name in vars(recording)}
-    same |= {"amplitude": whole, "band_amplitude": in_band}
+    some = np.nan_to_num(recording.signal[:, :: max(1, recording.signal.shape[1] // 1000)])
+    same |= {"amplitude": whole, "band_amplitude": in_band, "in_counts": bool(np.all(some == np.rint(some)))}
     return RecordingInfo(**same, used=not recording.unused, fingerprint=recording.fingerprint())
 
 

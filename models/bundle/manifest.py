@@ -10,6 +10,7 @@ from data.epoching.windows import Windowing
 from data.flashes import Grid
 from data.markers.classes import phase_of
 from data.paradigms import PARADIGMS
+from data.recording import Column
 from models.bundle.weights import StoredMethod
 from models.recipe import Recipe
 
@@ -41,6 +42,12 @@ class Recorded(BaseModel):
     """The amplitude at 6 to 30 Hz, against which the unit of new EEG is detected."""
     reference: str | None = None
     bad_channels: tuple[str, ...] = ()
+    layouts: tuple[tuple[Column, ...], ...] = ()
+    """Each order of channels or columns that the files have, from which a stream without labels is named."""
+    marker_sources: tuple[str, ...] = ()
+    """The channels, columns or streams that the markers came from."""
+    in_counts: bool | None = None
+    """Whether the samples were an amplifier's whole numbers, unscaled. None if the bundle does not say."""
 
 
 class Manifest(BaseModel):

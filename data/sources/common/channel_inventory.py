@@ -16,7 +16,7 @@ from data.channels.names import is_electrode
 from data.channels.role_by_name import Role, is_eeg_name, is_sensor, may_hold_markers, why_not_eeg
 from data.markers.events import Event, distinct_sources, merge_flag_columns, merge_sources, text_events
 from data.markers.triggers import restore_codes, trigger_events
-from data.recording import Recording
+from data.recording import Column, Recording
 from data.sources.common.read_options import ReadOptions
 
 ANNOTATIONS = "annotations"
@@ -159,7 +159,11 @@ class Inventory:
         """Returns the recording with its left-out tracks and their reasons, its marker sources and the notes."""
         left_out = {label: self._why(track) for track, label in self._labels.items() if track.role is not Role.EEG}
         notes = (*recording.notes, *self.notes)
-        return replace(recording, left_out=left_out, marker_sources=tuple(self.used), notes=notes)
+        columns = tuple(
+            Column(label, (Role.MARKER if label in self.used else track.role).name.lower())
+            for track, label in self._labels.items()
+        )
+        return replace(recording, left_out=left_out, columns=columns, marker_sources=tuple(self.used), notes=notes)
 
     def _why(self, track: Track) -> str:
         if self._labels[track] in self.used:

@@ -79,6 +79,10 @@ class Decoder:
         """Returns the index of the next sample."""
         return self._signal.end
 
+    def knows(self, marker: str) -> bool:
+        """Says whether a marker starts an epoch of this model."""
+        return bool(self._flash_code(marker) or self._class_of(marker))
+
     def mark(self, sample: int, marker: object) -> None:
         """Adds a marker, before or after its sample has been pushed."""
         assert isinstance(self._schedule, MarkerSchedule)
@@ -175,8 +179,12 @@ class Decoder:
 
     def _class_of(self, marker: str) -> str | None:
         manifest = self._manifest
-        label = assign_classes([marker], self._events or manifest.events, manifest.paradigm).get(marker)
-        return label if self._events or label in manifest.classes else manifest.codes.get(marker)
+        # BrainVision Recorder writes the trigger 1 to its files as Stimulus/S  1.
+        for form in (marker, f"Stimulus/S{marker:>3}") if marker.isdecimal() and int(marker) else (marker,):
+            label = assign_classes([form], self._events or manifest.events, manifest.paradigm).get(form)
+            if found := label if self._events or label in manifest.classes else manifest.codes.get(form):
+                return found
+        return None
 
     def _decode(self, cue: Cue, wanted: Callable[[int], bool]) -> Window | None:
         start, end = cue.start, cue.start + self._n_times

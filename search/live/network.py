@@ -1,6 +1,7 @@
 """Finds LSL streams, and keeps a connection to one that may go away and come back."""
 
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from data.channels.role_by_name import Role, roles
 from data.errors import InputError
 
 try:
@@ -27,44 +29,84 @@ _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api
 _SEARCH_SECONDS, _LOOK_SECONDS, _ANSWER_SECONDS = 5.0, 1.0, 5.0
 _SILENCE_SECONDS, _MOST_MISSES = 2.0, 2
 _MOST_PULLED = 1024
+_SAME_CLOCK_SECONDS = 600.0
 
 
-def silence_liblsl_log() -> None:
-    """Keeps liblsl's log off the terminal, unless the user has an LSL settings file, which this would override."""
-    if not os.environ.get("LSLAPICFG") and not any(Path(name).expanduser().is_file() for name in _SETTINGS_FILES):
-        lsl.set_config_content("[log]\nlevel = -3\n")
+class NoSuchStream(InputError):
+    """No stream with the wanted name or type is seen."""
+
+
+def configure_liblsl() -> None:
+    """Makes liblsl look for streams on this machine directly, since without a network its multicast reaches none.
+
+    The user's own settings file is kept, and if it lists known peers it is used as it is. Without such a file, liblsl's
+    log is kept off the terminal.
+    """
+    paths = (Path(name).expanduser() for name in (os.environ.get("LSLAPICFG"), *_SETTINGS_FILES) if name)
+    own = next((path for path in paths if path.is_file() and os.access(path, os.R_OK)), None)
+    settings = own.read_text(errors="replace") if own else "[log]\nlevel = -3"
+    if not re.search(r"^\s*KnownPeers\s*=", settings, re.MULTILINE):
+        lsl.set_config_content(f"{settings}\n[lab]\nKnownPeers = {{127.0.0.1}}\n")
 
 
 def text_outlet(name: str) -> Any:
     return lsl.StreamOutlet(lsl.StreamInfo(name, "Markers", 1, 0.0, "string", name))
 
 
+def is_numeric(info: Info) -> bool:
+    return bool(info.dtype != "string")
+
+
 def is_signal(info: Info) -> bool:
     """Says whether a stream is numeric and has a fixed rate."""
-    return bool(info.sfreq > 0 and info.dtype != "string")
+    return bool(info.sfreq > 0 and is_numeric(info))
 
 
-def find(flag: str, name: str | None) -> Info:
-    """Returns the one stream with this name or source id, or without a name the one EEG stream."""
+def channel_part(name: str, info: Info) -> str | None:
+    """Returns the CHANNEL of a name of the form STREAM/CHANNEL, where STREAM is this stream's name or source id."""
+    streams = [own for own in (info.name, info.source_id) if own and name.startswith(f"{own}/")]
+    return name[len(streams[0]) + 1 :] if streams and name not in (info.name, info.source_id) else None
 
-    def fits(info: Info) -> bool:
-        if name is None:
-            return is_signal(info) and info.stype.lower() in ("eeg", "exg")
-        return name in (info.name, info.source_id)
 
-    deadline = time.monotonic() + _SEARCH_SECONDS
+def find(flag: str, name: str | None, *, besides: Info | None = None, patient: bool = True) -> Info:
+    """Returns the one stream with this name or source id, or without a name the one EEG stream.
+
+    The stream `besides` is passed over. Unless `patient`, the network is searched only once.
+    """
+    deadline = time.monotonic() + _SEARCH_SECONDS * patient
     while True:
         seen = lsl.resolve_streams(_LOOK_SECONDS)
-        if (found := [info for info in seen if fits(info)]) or time.monotonic() > deadline:
+        others = [info for info in seen if besides is None or info.uid != besides.uid]
+        if flag == "--source":
+            found = _likeliest_eeg(others, name)
+        else:
+            found = [info for info in others if name in (info.name, info.source_id) or channel_part(name or "", info)]
+        if found or time.monotonic() > deadline:
             break
     if len(found) == 1:
         return found[0]
-    what = "of type EEG" if name is None else f"named {name}"
+    what = f"named {name}" if name else "of type EEG" if all(map(_has_type_eeg, found)) else "signals that may be EEG"
     if found:
-        problem = f"{len(found)} streams are {what}. Give {flag} the name or source id of one."
-    else:
-        problem = f"no stream is {what}. Start the program that sends it, or name another with {flag}."
-    raise InputError(f"{problem} {_listing(seen)}")
+        raise InputError(f"{len(found)} streams are {what}. Give {flag} the name or source id of one. {_listing(seen)}")
+    raise NoSuchStream(
+        f"no stream is {what}. Start the program that sends it, or name another with {flag}. {_listing(seen)}"
+    )
+
+
+def _has_type_eeg(info: Info) -> bool:
+    return is_numeric(info) and info.stype.lower() in ("eeg", "exg")
+
+
+def _likeliest_eeg(streams: Sequence[Info], name: str | None) -> list[Info]:
+    """Returns the streams of type EEG, or else the signals whose type, such as Data, names no other sensor.
+
+    One program's streams often share a name, a source id or a type, so `name` only narrows the choice, and a single
+    channel beside a stream of several is taken for its markers.
+    """
+    named = [info for info in streams if name is None or name in (info.name, info.source_id)]
+    untyped = [info for info in named if is_signal(info) and roles([f"{info.stype} stream"]) == [Role.EEG]]
+    likely = list(filter(_has_type_eeg, named)) or untyped or (named if name else [])
+    return [info for info in likely if info.n_channels > 1] or likely
 
 
 def _listing(streams: Sequence[Info]) -> str:
@@ -83,6 +125,8 @@ class Chunk:
     """(n_samples, n_channels) numbers or texts."""
     stamps: NDArray[np.float64]
     """The samples' timestamps, on the sender's clock."""
+    shift: float
+    """The seconds that put them on this machine's LSL clock, if they are on the sender's LSL clock or in Unix time."""
     connection: "Connection"
 
 
@@ -103,10 +147,13 @@ class Connection:
             values, stamps = self._inlet.pull_chunk(wait, 1)
         if not len(stamps):
             return None
-        # The inlet writes its next chunk over this one.
-        chunk = Chunk(values.copy(), stamps.copy(), self)
         self.correction = self._inlet.time_correction(_ANSWER_SECONDS)
-        return chunk
+        # A pause between reading the two clocks can only lower their difference.
+        from_unix = max(lsl.local_clock() - time.time() for _ in range(3))
+        age = lsl.local_clock() - stamps[-1]
+        is_unix = abs(age - from_unix) < _SAME_CLOCK_SECONDS < abs(age - self.correction)
+        # The inlet writes its next chunk over this one.
+        return Chunk(values.copy(), stamps.copy(), from_unix if is_unix else self.correction, self)
 
 
 class Link:
@@ -199,7 +246,8 @@ class Link:
             # A stream of the same name that was there from the start is not this one restarted.
             is_new = info.uid == old.uid or info.created_at + self.connection.correction > self._began
             restarted = info.hostname == old.hostname and is_new
-            if info.name != self.name or not (same_source or restarted) or info.uid in self._refusals:
+            is_alike = (info.name, info.stype) == (old.name, old.stype)
+            if not (is_alike and (same_source or restarted)) or info.uid in self._refusals:
                 continue
             if self._closed.is_set() or not (self._lost or ((self._silent or self._misses) and info.uid != old.uid)):
                 continue

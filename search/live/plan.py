@@ -16,6 +16,7 @@ from data.markers.classes import describe_markers
 from data.paradigms import PARADIGMS
 from data.recording import Recording
 from models.bundle.input_matching import UnitDetector, picks_in_recording
+from models.bundle.manifest import Manifest
 from models.bundle.window_placement import (
     require_locked_windows,
     window_starts,
@@ -42,6 +43,9 @@ class StreamOptions:
     confidence: float | None
     name: str
     max_delay: float
+    channels: Sequence[str] | None
+    sfreq: float | None
+    scale: float | None
     replay: Path | None
     speed: float | None
     slide: bool
@@ -72,19 +76,29 @@ def _speller_grid(model: Predictor, options: StreamOptions, known: Grid | None, 
     return chosen_grid(options.grid, options.flash_order, known) if spells and coded else None
 
 
-def live_plan(model: Predictor, options: StreamOptions) -> Plan:
+def _trained_trigger(manifest: Manifest) -> str | None:
+    """Returns the one channel or column of the training files that held their markers, if there is one."""
+    recorded = manifest.recorded
+    if not recorded or len(recorded.marker_sources) != 1:
+        return None
+    (source,) = recorded.marker_sources
+    return source if any(one.name == source for layout in recorded.layouts for one in layout) else None
+
+
+def live_plan(model: Predictor, options: StreamOptions, notify: Notify) -> Plan:
     """Plans a run on streams that other programs send."""
-    if not options.markers:
+    manifest, markers = model.manifest, options.markers
+    if not (markers or options.slide) and manifest.is_stimulus_locked and (markers := _trained_trigger(manifest)):
+        notify(f"this model needs markers, which are read from {markers} as in training. --markers names others.")
+    if not markers:
         if options.events or options.grid:
             flag = "--events" if options.events else "--grid"
-            raise InputError(f"{flag} needs markers. Name their stream with --markers.")
+            raise InputError(f"{flag} needs markers. Name their stream or channel with --markers.")
         if not options.slide:
-            require_locked_windows(model.manifest, "No marker stream is named", "Give --markers, or else --slide.")
-    known = model.manifest.grid
-    grid = _speller_grid(
-        model, options, known, bool(options.markers and (known or options.grid or options.flash_order))
-    )
-    return Plan(options.source, options.markers, model.manifest.windowing_with(options.step), options.events, grid)
+            require_locked_windows(manifest, "No marker stream is named", "Give --markers, or else --slide.")
+    known = manifest.grid
+    grid = _speller_grid(model, options, known, bool(markers and (known or options.grid or options.flash_order)))
+    return Plan(options.source, markers, manifest.windowing_with(options.step), options.events, grid)
 
 
 def replay_plan(model: Predictor, options: StreamOptions, recording: Recording, notify: Notify) -> Plan:

@@ -21,8 +21,8 @@ class RateCheck:
     A gap or a burst spoils a few of the counts, while a wrong rate spoils all.
     """
 
-    def __init__(self, name: str, sfreq: float) -> None:
-        self._name, self._sfreq = name, sfreq
+    def __init__(self, name: str, sfreq: float, *, is_declared: bool = True) -> None:
+        self._name, self._sfreq, self._claim = name, sfreq, "declares" if is_declared else "is taken to have"
         self._received = self._lost = 0
         self._marks: deque[tuple[float, int, int]] = deque(maxlen=_MOST_SPANS + 1)
 
@@ -43,8 +43,8 @@ class RateCheck:
         slow = _is_persistent(seconds - (received + lost) / self._sfreq, seconds)
         if fast or slow or (lost / self._sfreq > _MOST_LOST * seconds).all():
             raise InputError(
-                f"Stream {self._name} declares {self._sfreq:g} Hz, but its timestamps show "
-                f"{received.sum() / seconds.sum():.0f} Hz. Correct the rate in the program that sends it."
+                f"Stream {self._name} {self._claim} {self._sfreq:g} Hz, but its timestamps show "
+                f"{received.sum() / seconds.sum():.0f} Hz. Give the true rate with --sfreq."
             )
 
 

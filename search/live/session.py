@@ -39,6 +39,8 @@ class Session:
         self._outlets, self._table, self._display, self._max_delay = outlets, table, display, max_delay
         self._timeline = Timeline(eeg.sfreq, window)
         self._waiting_markers: list[tuple[float, int, str]] = []
+        self._arrived: list[tuple[float, float, str]] = []
+        """Each marker's timestamp, time of arrival and text, until the EEG's first sample has shown its clock."""
         self._n_markers, self._warned_of_clock = 0, False
         self._taken_at = self._asked_at = lsl.local_clock()
         self._wasted, self._quiet_until, self._checked = 0.0, -math.inf, 0
@@ -65,23 +67,30 @@ class Session:
     def _take(self, stretch: Stretch) -> None:
         self._timeline.add(stretch.stamps, stretch.lost)
         self._place_markers()
+        for sample, channel, code in stretch.markers:
+            # Where two channels of a file use one code, the second's markers are named after it.
+            self._decoder.mark(sample, named if self._decoder.knows(named := f"{channel}/{code}") else code)
         self._deliver(self._decoder.push(stretch.samples, stretch.lost, self._is_wanted))
 
     def _pull_markers(self) -> None:
-        for stamp, marker in self._markers.pull() if self._markers else ():
-            self._n_markers += 1
-            heapq.heappush(self._waiting_markers, (self._on_eeg_clock(stamp), self._n_markers, marker))
+        for stamp, marker in self._markers.pull(self._decoder.knows) if self._markers else ():
+            self._arrived.append((stamp, lsl.local_clock(), marker))
+        if self._eeg.lateness.usual is not None:
+            for stamp, arrival, marker in self._arrived:
+                self._n_markers += 1
+                heapq.heappush(self._waiting_markers, (self._on_eeg_clock(stamp, arrival), self._n_markers, marker))
+            self._arrived.clear()
 
-    def _on_eeg_clock(self, stamp: float) -> float:
-        """Returns a marker's time on the EEG's clock, or its time of arrival if it is stamped by another clock.
+    def _on_eeg_clock(self, stamp: float, arrival: float) -> float:
+        """Returns a marker's time on the EEG's clock. It may be stamped by that clock, by LSL's, or by a third.
 
         LSL corrects for another machine's clock, but not for a program that keeps a clock of its own.
         """
-        if self._eeg.lateness.usual is None:
-            return stamp
-        now = lsl.local_clock() - self._eeg.lateness.usual
-        if min(abs(stamp - now), abs(stamp - self._timeline.latest)) < _OTHER_CLOCK_SECONDS:
-            return stamp
+        lateness = self._eeg.lateness
+        now = arrival - (lateness.usual or 0.0)
+        from_eeg, from_lsl = min(abs(stamp - now), abs(stamp - self._timeline.latest)), abs(stamp - arrival)
+        if min(from_eeg, from_lsl) < _OTHER_CLOCK_SECONDS:
+            return stamp if from_eeg <= from_lsl else stamp - lateness.offset
         if not self._warned_of_clock:
             self._warned_of_clock = True
             self._display.notify(
@@ -122,7 +131,7 @@ class Session:
             stamp = self._timeline.time_of(result.last_sample)
             age = self._age(stamp)
             if sent := age <= self._max_delay:
-                self._outlets.send(result, stamp)
+                self._outlets.send(result, stamp + self._eeg.lateness.offset)
             if isinstance(result, Decision):
                 self._display.show_decision(result, sent, spelled=self._decoder.spelling)
                 continue

@@ -1,7 +1,7 @@
 """Uses a stream's timestamps to find lost samples, to place markers on samples, and to measure latency."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,8 @@ _JITTER_SECONDS = 0.1
 _EVEN_SHARE, _EVEN_SECONDS = 0.01, 1.0
 _CONFIRMING_SECONDS = 0.3
 _FITTED_SECONDS = 5.0
-_FAR_BEHIND_SECONDS, _FAR_AHEAD_SECONDS = 5.0, 300.0
+# Timestamps that are further than this from LSL's clock are on another.
+_OTHER_CLOCK_SECONDS = 5.0
 _DRIFT_SECONDS, _SETTLING_SECONDS = 0.05, 3.0
 # An amplifier's clock runs fast by at most this fraction.
 _MOST_GAIN = 0.005
@@ -31,6 +32,8 @@ class Stretch:
     stamps: Stamps
     lost: int
     """The number of samples that are missing before this stretch."""
+    markers: Sequence[tuple[int, str, str]] = ()
+    """The sample, channel and text of each marker that these samples have shown in a trigger channel."""
 
 
 class GapFinder:
@@ -120,13 +123,19 @@ class Lateness:
         self._floor = self._began = 0.0
         self._rise: tuple[float, float] | None = None
 
-    def note(self, now: float, newest: float) -> None:
-        """Updates the baseline from the `newest` timestamp that had arrived at time `now`."""
+    @property
+    def offset(self) -> float:
+        """Returns the seconds that put the timestamps on LSL's clock: the baseline, if they are on another clock."""
+        return self.usual if self.usual and abs(self.usual) > _OTHER_CLOCK_SECONDS else 0.0
+
+    def note(self, now: float, newest: float, oldest: float | None = None) -> None:
+        """Updates the baseline from the `newest` and `oldest` of the timestamps that arrived at time `now`."""
         delay = now - newest
         if self.usual is None:
-            # Stamps a little ahead come from a source that runs fast; far ahead, from another clock.
-            self._floor, self._began = delay if delay < -_FAR_AHEAD_SECONDS else 0.0, now
-            self.usual = delay if delay > _FAR_BEHIND_SECONDS else self._floor
+            # A source that runs fast gets ahead of the clock. One with a clock of its own starts ahead.
+            starts_ahead = (newest if oldest is None else oldest) - now > _OTHER_CLOCK_SECONDS
+            self._floor, self._began = delay if starts_ahead else 0.0, now
+            self.usual = delay if delay > _OTHER_CLOCK_SECONDS else self._floor
             if self.usual:
                 self._notify("The EEG's timestamps are not on LSL's clock, so latency counts from a sample's arrival.")
         if delay <= self.usual + _DRIFT_SECONDS:

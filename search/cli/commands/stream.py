@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
-import numpy as np
-
 import models
 from models.live.decoder import Decoder, check_confidence
 from models.predictor import Predictor
@@ -15,12 +13,13 @@ from search.cli.overwriting import require_free
 from search.config.schema import StudyConfig
 from search.inputs.own_files import read_as_trained
 from search.live import network
+from search.live.connecting import connect
 from search.live.display import Display
 from search.live.outputs import CsvWriter, Outlets
 from search.live.plan import Plan, StreamOptions, live_plan, replay_plan
 from search.live.replay import Replay
 from search.live.session import Session
-from search.live.sources import EegSource, MarkerSource, eeg_rate
+from search.live.sources import EegSource, MarkerSource
 
 _LAST_SAMPLES_SECONDS = 5.0
 # An outlet that closes drops what it has not yet sent.
@@ -37,14 +36,14 @@ def stream(config: StudyConfig, options: StreamOptions) -> int:
     display = Display(model.classes)
     if model.info["simulated"]:
         display.notify("this model was trained on simulated data.")
-    network.silence_liblsl_log()
+    network.configure_liblsl()
     if played:
         recording, notes = read_as_trained(played, config, model.info)
         for note in (*notes, *(f"{recording.name}: {text}" for text in (*recording.warnings, *recording.notes))):
             display.notify(note)
         plan = replay_plan(model, options, recording, display.notify)
     else:
-        plan = live_plan(model, options)
+        plan = live_plan(model, options, display.notify)
     with ExitStack() as stack:
         _run(model, plan, options, display, stack)
     return 0
@@ -53,18 +52,19 @@ def stream(config: StudyConfig, options: StreamOptions) -> int:
 def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display, stack: ExitStack) -> None:
     """Opens the streams and decodes until the run ends. All cleaning up is registered on `stack`."""
     outlets = Outlets(options.name, model.classes)
-    eeg, markers = _connect(model, plan, options, display, stack)
+    eeg, markers = connect(model, plan, options, display.notify, stack)
+    marked_by = markers.link.name if markers else " and ".join(line.name for line in eeg.triggers)
     decoder = Decoder(
         model.manifest,
         model.probabilities_of,
         sfreq=eeg.sfreq,
         windowing=plan.windowing,
-        marked=markers is not None,
+        marked=bool(marked_by),
         notify=display.notify,
         events=plan.events,
         grid=plan.grid,
         confidence=options.confidence,
-        microvolts=eeg.microvolts,
+        microvolts=eeg.layout.microvolts,
     )
     # The file is opened last, so that a run that is refused leaves an earlier file as it was.
     table = CsvWriter(options.out, model.classes) if options.out else None
@@ -80,7 +80,7 @@ def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display,
     )
     stack.callback(time.sleep, _SENDING_SECONDS)
     stack.callback(_print_summary, session, display, table)
-    cut = f"at the markers of {markers.link.name}" if markers else f"every {plan.windowing.step or model.window:g} s"
+    cut = f"at the markers of {marked_by}" if marked_by else f"every {plan.windowing.step or model.window:g} s"
     display.start(
         f"Decoding {eeg.link.name} ({eeg.sfreq:g} Hz) in windows of {model.window:g} s, {cut}. "
         f"Sending {' and '.join(outlets.names)}. Ctrl-C ends it.",
@@ -92,24 +92,6 @@ def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display,
         plan.replay.start(lambda: eeg.received)
     has_ended = _replay_end_check(plan.replay, eeg, markers)
     session.run(lambda: time.monotonic() > deadline or has_ended())
-
-
-def _connect(
-    model: Predictor, plan: Plan, options: StreamOptions, display: Display, stack: ExitStack
-) -> tuple[EegSource, MarkerSource | None]:
-    """Opens the marker and EEG streams, the EEG last, so that everything is ready for its first sample."""
-    found = network.find("--source", plan.source)
-    markers = MarkerSource(network.find("--markers", plan.markers), display.notify) if plan.markers else None
-    if markers:
-        stack.callback(markers.link.close)
-    inputs, sfreq = model.manifest.preprocessing.inputs, eeg_rate(found)
-    # The first window builds filters and networks, and takes many times as long as any other.
-    noise = np.random.default_rng(0).normal(0, model.manifest.amplitude, (1, len(inputs), round(model.window * sfreq)))
-    model.probabilities_of(noise, sfreq)
-    model.restart()
-    eeg = EegSource(found, model.manifest, display.notify, options.max_delay)
-    stack.callback(eeg.link.close)
-    return eeg, markers
 
 
 def _replay_end_check(replay: Replay | None, eeg: EegSource, markers: MarkerSource | None) -> Callable[[], bool]:

@@ -18,7 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="an exported model's folder, such as STUDY/models/1")
     add("--source", metavar="NAME", help="the EEG stream's name or source id; default the only one of type EEG")
-    add("--markers", metavar="NAME", help="the marker stream that times the windows; without it they slide")
+    add(
+        "--markers",
+        metavar="NAME",
+        help="the marker stream, STREAM/CHANNEL or trigger channel that times the windows; without it they slide",
+    )
+    add(
+        "--channels",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="Oz,O1,-,O2,...",
+        help="name the stream's channels in its order; - skips one, and a final ... skips the rest",
+    )
+    add("--scale", type=float, metavar="0.1", help="the microvolts in one count of a stream of integers")
     add("--out", type=Path, metavar="FILE.csv", help="also write each window's probabilities to this file")
     add("--overwrite", action="store_true", help=OVERWRITE_HELP)
     add("--seconds", type=float, metavar="N", help="stop after N seconds; default at Ctrl-C")
@@ -41,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--slide", action="store_true", help="ignore markers and slide windows, even for a stimulus-locked model")
     add("--trust", default="", metavar="CLASSES", help="comma-separated plugin classes that the model may import")
     for option in _SHARED:
-        add_option(parser, option, "with --replay: the rate of a file that states none" if option == "sfreq" else None)
+        add_option(parser, option, "the true rate of a stream or of a file to replay" if option == "sfreq" else None)
 
 
 def run(options: dict[str, Any]) -> int:
@@ -51,7 +62,7 @@ def run(options: dict[str, Any]) -> int:
     from search.cli.commands.stream import stream
     from search.live.plan import StreamOptions
 
-    shared = {name: getattr(config, name) for name in ("events", "step", "grid", "flash_order")}
+    shared = {name: getattr(config, name) for name in _SHARED}
     return stream(config, StreamOptions(**options, **shared))
 
 
@@ -64,7 +75,13 @@ def _check(options: dict[str, Any]) -> None:
             raise InputError(f"--{name} is empty. Give a stream's name.")
     if options["speed"] is not None and not options["speed"] >= 1:
         raise InputError(f"--speed is 1 or more, not {options['speed']:g}.")
-    if options["replay"] is None and (unused := [name for name in ("speed", "sfreq") if options.get(name)]):
-        raise InputError(f"--{unused[0]} is for --replay. A live stream sets its own pace.")
+    if options["scale"] is not None and not 0 < options["scale"] < math.inf:
+        raise InputError(f"--scale is a number of microvolts above 0, not {options['scale']:g}.")
+    if options["replay"] is None and options["speed"]:
+        raise InputError("--speed is for --replay. A live stream sets its own pace.")
+    if options["replay"] and (unused := [name for name in ("channels", "scale") if options[name]]):
+        raise InputError(
+            f"--{unused[0]} is for a live stream. A replayed file is read as in training, so leave it out."
+        )
     if options["slide"] and options["markers"]:
         raise InputError("--slide ignores markers, and --markers follows them. Give one of the two.")

@@ -24,52 +24,11 @@ from search.live.display import Display
 from search.live.outputs import Outlets
 from search.live.sources import MarkerSource
 from tests.models.live.trained import markers_of, trained, unseen, wanted_text
-from tests.search.live.lab import amplifier, heard, keep_to_loopback, listen, send, stimulus, unique
+from tests.search.live.lab import amplifier, heard, send, stimulus, unique
+from tests.search.live.running import Run, until
 from tests.signals import as_raw
 
-
-@pytest.fixture(scope="module", autouse=True)
-def _loopback(tmp_path_factory):
-    keep_to_loopback(tmp_path_factory.mktemp("lsl"))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(network, "_LOOK_SECONDS", 0.3)
-        yield
-
-
-def until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-class Run:
-    """The command in a thread, with an application that listens to it. It ends when the block does."""
-
-    def __init__(self, folder, monkeypatch, *flags):
-        self.out, name, self._over = folder / "live.csv", unique("out"), False
-        monkeypatch.setattr("search.cli.commands.stream._replay_end_check", lambda *_: lambda: self._over)
-        self._pool = ThreadPoolExecutor()
-        arguments = ["stream", str(folder), "--out", str(self.out), "--name", name, "--seconds", "90", *flags]
-        self._status = self._pool.submit(dispatch, arguments)
-        self.decisions, self.probabilities = self._pool.map(listen, [f"{name}-decisions", f"{name}-probabilities"])
-        until(lambda: (self.out.exists() and self.out.stat().st_size) or self._status.done())
-        assert not self._status.done()
-
-    def table(self):
-        return pd.read_csv(self.out, dtype={"predicted": str})
-
-    def wait_for(self, onset):
-        until(lambda: (self.table()["onset"] >= onset).any() or self._status.done())
-        time.sleep(0.2)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._over = True
-        assert self._status.result() == 0
-        self._pool.shutdown()
+pytestmark = pytest.mark.usefixtures("loopback")
 
 
 @pytest.mark.parametrize(("paradigm", "size", "delay"), [("ssvep", 1, -300), ("mi", 500, 900), ("p300", 13, 150)])

@@ -11,17 +11,36 @@ from numpy.typing import NDArray
 
 @contextlib.contextmanager
 def seeded(seed: int, device: str) -> Iterator[None]:
-    """Seeds PyTorch inside a block, so that results do not depend on what a worker ran before."""
-    with torch.random.fork_rng(devices=[] if device == "cpu" else [torch.cuda.current_device()]):
-        if device == "cpu":
+    """Seeds PyTorch inside a block, so that results do not depend on what a worker ran before.
+
+    On a GPU the block also uses PyTorch's deterministic algorithms. The usual ones, such as that for the gradient of
+    `index_select`, add up in whatever order their threads finish. An operation that has none warns, and still runs.
+    """
+    if device == "cpu":
+        with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
-        else:
+            yield
+        return
+    mode = torch.get_deterministic_debug_mode()
+    try:
+        torch.set_deterministic_debug_mode(mode or "warn")
+        with torch.random.fork_rng(devices=[torch.cuda.current_device()]):
             torch.manual_seed(seed)
-        yield
+            yield
+    finally:
+        torch.set_deterministic_debug_mode(mode)
 
 
 def best_device() -> str:
-    return "cuda" if torch.cuda.is_available() else "cpu"
+    """Returns `cuda` if a computation succeeds there. PyTorch also calls a GPU available that it has no kernels for."""
+    if not torch.cuda.is_available():
+        return "cpu"
+    try:
+        ones = torch.ones(2, 2, device="cuda")
+        (ones @ ones).sum().item()
+    except RuntimeError:
+        return "cpu"
+    return "cuda"
 
 
 def best_precision(device: str) -> str:

@@ -90,6 +90,6 @@ class Executor(ABC):
 def no_gpu_error(where: str, cause: str) -> InputError:
     """Returns the error for a study that needs a GPU and has none."""
     return InputError(
-        f"This study trains on cuda, and would run on {where}, but {cause}. Run it where there is one, or start a new "
-        "study with --device cpu."
+        f"This study trains on cuda, and would run on {where}, but {cause}. Run it where there is a GPU that this "
+        "build of PyTorch supports, or start a new study with --device cpu."
     )

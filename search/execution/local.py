@@ -36,7 +36,7 @@ class LocalExecutor(Executor):
 
     def use(self, device: str) -> str:
         if device == "cuda" and best_device() != "cuda":
-            raise no_gpu_error(self.description, "PyTorch finds no GPU")
+            raise no_gpu_error(self.description, "PyTorch finds no GPU that it can use")
         return best_device() if device == "auto" else device
 
     def share(self, table: pa.Table) -> Fetch:

@@ -83,10 +83,14 @@ class Cluster:
         if self._device_of_a_worker() == "cuda":
             return None
         self.gpus_per_worker = 0.0
-        return "PyTorch there cannot use its GPUs"
+        return "PyTorch there cannot use its GPUs, or not all of them"
 
     def _device_of_a_worker(self) -> str:
-        return ray.get(self.task(best_device).remote())
+        """Returns `cuda` if PyTorch can use a GPU on every node that a trial could go to. Clusters mix old and new."""
+        nodes = [node for node in self.nodes if node["Resources"].get("GPU") and node["Resources"].get("CPU")]
+        ask = self.task(best_device)
+        answers = [ask.options(scheduling_strategy=on_node(node["NodeID"]), memory=None).remote() for node in nodes]
+        return "cuda" if set(ray.get(answers)) == {"cuda"} else "cpu"
 
     @property
     def workers(self) -> int:

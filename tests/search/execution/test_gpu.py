@@ -67,6 +67,14 @@ def test_a_generator_learns_the_response(tmp_path, name):
     assert scored(study, augmented_plan(study.problems[0].space).opening[0], "cuda", "bfloat16").fidelity > 0.8
 
 
+@pytest.mark.parametrize("name", [name for name in GENERATORS if name != "cdcgan2d"])
+def test_a_generator_repeats(tmp_path, name):
+    options = {"simulator": CLEAR["ssvep"], "augmenters": name, "representations": "response"}
+    studies = [InProcess(tmp_path / run, **options) for run in ("first", "second")]
+    first, second = (scored(one, augmented_plan(one.problems[0].space).opening[0], "cuda") for one in studies)
+    assert (first.fidelity, first.validation) == (second.fidelity, second.validation)
+
+
 @pytest.mark.parametrize("precision", ["float32", "bfloat16"])
 @pytest.mark.parametrize("name", GENERATORS)
 def test_the_published_layers_train(tmp_path, name, precision):

@@ -57,8 +57,11 @@ class Tracker:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | environment,
-                text=True,
+                encoding="utf-8",
+                errors="replace",
+                # These keep Ctrl-C from it, on Unix and on Windows.
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as error:
             self._replies["failed"] = str(error)

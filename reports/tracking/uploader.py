@@ -33,9 +33,13 @@ class _Orders(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True)
         self.given = threading.Event()
+        # On Windows, loading NumPy or starting a program touches standard input, and would wait behind a read of it.
+        self._pipe = os.dup(sys.stdin.fileno())
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), sys.stdin.fileno())
 
     def run(self) -> None:
-        self.finish = bool(os.read(sys.stdin.fileno(), 100))
+        self.finish = bool(os.read(self._pipe, 100))
         self.given.set()
         threading.Event().wait(_SECONDS_AFTER[self.finish])
         # W&B's own service ends when it finds this process gone.

@@ -1,5 +1,6 @@
 """One search in the calling process, on all the data that it is given. It leaves nothing on disk."""
 
+import gc
 import tempfile
 import time
 from dataclasses import dataclass, replace
@@ -40,15 +41,21 @@ class Found:
 
 def search_here(config: StudyConfig) -> Found:
     """Searches one subject's epochs in this process, and refits the chosen ensemble on all of them."""
+    # Windows cannot delete a shard that is still mapped, as it is for as long as an error's traceback is kept.
+    with tempfile.TemporaryDirectory(prefix="bci-search-", ignore_cleanup_errors=True) as scratch:
+        found = _search_in(Path(scratch), config)
+        # Reference cycles hold the last views of the shard.
+        gc.collect()
+    return found
+
+
+def _search_in(scratch: Path, config: StudyConfig) -> Found:
     methods, started = build_catalogue(config, None), time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="bci-search-") as scratch:
-        shards = shard_subjects(
-            config.model_copy(update={"cache": Path(scratch), "out": Path(scratch)}), _quiet, _quiet, say=_quiet
-        )
-        problem, *others = make_problems(config, prepare(shards, reject=config.reject, holdout=False), methods)
-        if others:
-            raise InputError("window: a classifier has one window length. Compare lengths with one classifier each.")
-        return _search(problem, config, Clock(started, 0.0, time_limit(config, [problem])))
+    shards = shard_subjects(config.model_copy(update={"cache": scratch, "out": scratch}), _quiet, _quiet, say=_quiet)
+    problem, *others = make_problems(config, prepare(shards, reject=config.reject, holdout=False), methods)
+    if others:
+        raise InputError("window: a classifier has one window length. Compare lengths with one classifier each.")
+    return _search(problem, config, Clock(started, 0.0, time_limit(config, [problem])))
 
 
 def _quiet(*_: object) -> None:

@@ -1,10 +1,14 @@
+import gc
+import os
 import pickle
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import mne
 import numpy as np
+import psutil
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -105,6 +109,24 @@ def test_it_starts_no_ray_imports_no_wandb_and_leaves_no_file(tmp_path, monkeypa
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout == "True False [] False\n"
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("classifier", ["tangent", "eegnet"])
+def test_no_shard_is_still_mapped_when_it_is_deleted_which_windows_would_refuse(monkeypatch, request, classifier):
+    unlink, mapped = os.unlink, {}
+
+    def noting(path, **options):
+        if str(path).endswith(".arrow"):
+            mapped[path] = any(one.path.endswith(Path(path).name) for one in psutil.Process().memory_maps())
+        unlink(path, **options)
+
+    monkeypatch.setattr(os, "unlink", noting)
+    # A collection that came by chance would hide a view that only a reference cycle holds.
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    X, y = np.random.default_rng(0).normal(size=(16, 2, 100)), ["a", "b"] * 8
+    SearchClassifier("mi", 100, trials=2, classifiers=classifier, augmenters="none", training_scale=0.02).fit(X, y)
+    assert list(mapped.values()) == [False]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -29,7 +29,7 @@ run: install
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# Needs root, and Debian's openssh-server, rsync, iproute2 and nftables.
+# Needs root, and Debian's openssh-server, rsync, iproute2, nftables, slurm-wlm and munge.
 test-cluster: install
 	$(BIN)/python -m pytest -m cluster --exitfirst tests/cluster
 

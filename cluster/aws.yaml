@@ -20,6 +20,8 @@ available_node_types:
     resources: {CPU: 2}
     node_config:
       InstanceType: m7i.xlarge
+      # Canonical's current Ubuntu 24.04, in any region. Ray's default image has a glibc too old for PyTorch.
+      ImageId: &image resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
       BlockDeviceMappings: &disk [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]
   worker:
     min_workers: 0
@@ -27,6 +29,7 @@ available_node_types:
     resources: {CPU: 16}
     node_config:
       InstanceType: m7i.4xlarge
+      ImageId: *image
       BlockDeviceMappings: *disk
       # A trial whose machine is taken away runs again on another.
       InstanceMarketOptions: {MarketType: spot}
@@ -45,13 +48,18 @@ file_mounts:
 rsync_exclude: [__pycache__]
 
 setup_commands:
-  # Ray's default image has conda, and another Python.
-  - test -x ~/python/bin/python || conda create --yes --prefix ~/python python=3.11
-  - BCI_SEARCH_PYTHON=~/python/bin/python bash ~/.bci-search/project/cluster/node.sh install
+  # A new machine is still setting itself up, and may hold the lock on its packages.
+  - cloud-init status --wait || true
+  - >-
+    sudo apt-get update -qq &&
+    sudo apt-get -o DPkg::Lock::Timeout=600 install -y -qq python3-venv cloud-guest-utils
+  - BCI_SEARCH_PYTHON=python3 bash ~/.bci-search/project/cluster/node.sh install
 head_setup_commands:
   - ~/.bci-search/venv/bin/pip install --constraint ~/.bci-search/project/constraints.txt boto3
 
 head_start_ray_commands:
+  # The role that Ray gives the head may not look images up by name, so the workers get the head's own by its id.
+  - bash ~/.bci-search/project/cluster/node.sh image "$(ec2metadata --ami-id)"
   - ~/.bci-search/bin/ray stop
   - >-
     ulimit -n 65536; ~/.bci-search/bin/ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats

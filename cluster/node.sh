@@ -4,6 +4,7 @@
 #   node.sh install               installs the project in ~/.bci-search/venv
 #   node.sh head ray start ...    starts Ray, at the address by which the workers can reach this machine
 #   node.sh worker ray start ...  starts Ray, and joins the head that has logged in
+#   node.sh image ID              makes the autoscaler on this head start workers from that AWS image
 set -euo pipefail
 
 home=~/.bci-search
@@ -54,6 +55,23 @@ with socket.socket(type=socket.SOCK_DGRAM) as route:
 PYTHON
 }
 
+use_image() {
+    "$python" - "$1" <<'PYTHON'
+import json
+import sys
+from pathlib import Path
+
+file = Path("~/ray_bootstrap_config.yaml").expanduser()
+config = json.loads(file.read_text())
+for kind in config["available_node_types"].values():
+    if kind["node_config"]["ImageId"].startswith("resolve:"):
+        if not sys.argv[1].startswith("ami-"):
+            sys.exit(f"{sys.argv[1]!r} is not the id of an image. Put one in each ImageId of aws.yaml.")
+        kind["node_config"]["ImageId"] = sys.argv[1]
+file.write_text(json.dumps(config))
+PYTHON
+}
+
 export PATH=$home/bin:$PATH
 # `ray down` stops the head alone. The workers leave once they have missed it for this long.
 export RAY_gcs_rpc_server_reconnect_timeout_s=${RAY_gcs_rpc_server_reconnect_timeout_s:-30}
@@ -63,6 +81,7 @@ cd "$home"
 
 case ${1:-} in
     install) install ;;
+    image) use_image "$2" ;;
     head)
         address=$(head_address)
         # Ray would else swap loopback for an address on the network.
@@ -73,5 +92,5 @@ case ${1:-} in
         read -r head _ address _ <<< "$SSH_CONNECTION"
         "${@:2}" --address="$head:6379" --node-ip-address="$address"
         ;;
-    *) echo "usage: node.sh install | head COMMAND | worker COMMAND" >&2; exit 2 ;;
+    *) echo "usage: node.sh install | head COMMAND | worker COMMAND | image ID" >&2; exit 2 ;;
 esac

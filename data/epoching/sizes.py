@@ -1,6 +1,5 @@
 """Estimates the disk and memory that a study needs, and measures what the computer has."""
 
-import contextlib
 import shutil
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import psutil
 
+from data.epoching import allowance
 from data.epoching.settings import DataSettings
 from data.epoching.windows import Windowing
 from data.markers.classes import assign_classes
@@ -21,7 +21,6 @@ _TRIAL_MEMORY_FACTOR = 3.5
 _TRAINING_SHARE = 0.75
 # A reader holds the signal in double precision, and for a moment twice.
 _READING_MEMORY_FACTOR = 4
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -69,12 +68,8 @@ def worker_memory(training_bytes: int) -> int:
 
 
 def total_memory() -> int:
-    """Returns the machine's memory, or its container's limit."""
-    limits = [psutil.virtual_memory().total]
-    for file in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    return min(limits)
+    """Returns the machine's memory, or as much of it as a job or a container allows."""
+    return allowance.memory()
 
 
 def free_memory() -> int:

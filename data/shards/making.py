@@ -7,10 +7,10 @@ from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
 from pathlib import Path
 
-from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from data.checks.recordings import require_markers
+from data.epoching.allowance import cores
 from data.epoching.settings import DataSettings
 from data.epoching.sizes import SubjectSize, processes_that_fit
 from data.errors import InputError
@@ -111,7 +111,7 @@ def make_shards(
         on_work(Work(len(waiting) + 1, sum(other.downloads for other in waiting), size))
         # Downloads stay in this process, one at a time, since subjects can share an archive.
         local = [other for other in waiting if other.stamp]
-        count = min(workers or cpu_count(), processes_that_fit(size.reading_memory))
+        count = min(workers or cores(), processes_that_fit(size.reading_memory))
         if count > 1 and seconds * len(local) > _SECONDS_WORTH_PROCESSES:
             pool = stack.enter_context(_process_pool(min(count, len(local))))
             futures.update({other.subject.name: pool.submit(other.run) for other in local})

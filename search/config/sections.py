@@ -215,7 +215,7 @@ class SearchOptions(SpaceOptions):
         "search", "", "local runs one trial at a time in this process; default BCI_SEARCH_EXECUTOR, or ray"
     )
     address: str | None = _option(
-        "search", "HOST:PORT", "a Ray cluster to join, or local; default one that runs here, else local"
+        "search", "HOST:PORT", "a Ray cluster to join, or local, or slurm; default one that runs here, else local"
     )
 
 

@@ -30,7 +30,7 @@ class CapacityCheck:
         """`expected` is a subject's size before any has been read, and `downloads` is where a dataset is saved."""
         self._subjects, self._cache, self._say = subjects, cache, say
         self._expected, self._downloads = expected, downloads or cache
-        self._on_a_cluster = (address or os.environ.get("RAY_ADDRESS") or "local") != "local"
+        self._on_a_cluster = (address or os.environ.get("RAY_ADDRESS") or "local") not in ("local", "slurm")
         self._said: SubjectSize | None = None
 
     def check(self, work: Work) -> None:
@@ -87,7 +87,7 @@ class CapacityCheck:
         if not read and size.reading_memory > total:
             raise InputError(
                 f"Reading one subject needs about {format_bytes(size.reading_memory)} of memory, and this machine has "
-                f"{format_bytes(total)}. MOABB reads a subject whole, so no flag lessens that. "
+                f"{_given(total)}. MOABB reads a subject whole, so no flag lessens that. "
                 "Use a larger machine, or export fewer recordings and give them with --data."
             )
         if size.trial_memory > total and not self._on_a_cluster:
@@ -95,8 +95,13 @@ class CapacityCheck:
             remedies = [*_smaller_windows(size, share), "a shorter --interval", "--address of a cluster with more"]
             raise InputError(
                 f"One worker needs about {format_bytes(size.trial_memory)} of memory for a subject's windows, and this "
-                f"machine has {format_bytes(total)}. Try {'; or '.join(remedies)}."
+                f"machine has {_given(total)}. Try {'; or '.join(remedies)}."
             )
+
+
+def _given(memory: int) -> str:
+    """Formats the memory that the study may use, and says so if a Slurm job could ask for more."""
+    return format_bytes(memory) + " for this job, which sbatch's --mem raises" * ("SLURM_JOB_ID" in os.environ)
 
 
 def _first(subjects: Sequence[str], count: int) -> str:

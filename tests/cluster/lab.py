@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 PROJECT = Path(__file__).resolve().parents[2]
-HOME = "/srv/home"
+HOME, SHARED = "/srv/home", "/srv/shared"
 _NAMESPACES = ["--net", "--pid", "--mount", "--uts", "--ipc"]
 _ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -113,8 +113,11 @@ class Lab:
         _run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / "key")
         wiring = "ip link add switch type bridge && ip link set switch up && echo ready && sleep infinity"
         self._switch, self._switch_pid = _start("bash", "-c", wiring)
-        names = ("head", "worker1", "worker2")
-        self.hosts = [Host(self, name, f"192.0.2.{number}") for number, name in enumerate(names, 10)]
+        addresses = {"head": "192.0.2.10", "worker1": "192.0.2.11", "worker2": "192.0.2.12"}
+        (folder / "hosts").write_text("".join(f"{address} {name}\n" for name, address in addresses.items()))
+        self.shared = folder / "shared"
+        self.shared.mkdir()
+        self.hosts = [Host(self, name, address) for name, address in addresses.items()]
         self.head, *self.workers = self.hosts
 
     def plug(self, port, pid):

@@ -15,6 +15,7 @@ from ray import tune
 
 from data.errors import InputError
 
+LOOPBACK = "127.0.0.1"
 _MISSING = object()
 _NODE = "ray._private.node:Node"
 _CONSTANTS = "ray._private.ray_constants"
@@ -77,8 +78,11 @@ def _refuse_api_server(*arguments: Any, **options: Any) -> None:
     raise _unsupported("the known way of leaving out its API server, which probes cloud metadata addresses")
 
 
-def start_private(num_cpus: int | None, preloaded: str) -> bool:
-    """Starts a Ray that stays on loopback. Returns whether its workers import the module `preloaded` as they start."""
+def start_private(num_cpus: int, preloaded: str | None, address: str = LOOPBACK, **options: Any) -> bool:
+    """Starts a Ray at `address`, without its API server, and passes `options` on to `ray.init`.
+
+    Returns whether its workers import the module `preloaded` as they start.
+    """
     stay_private = "keep it from probing cloud metadata addresses"
     # A release that starts the server in another way would get past the guard below.
     code = getattr(_find(f"{_NODE}.start_head_processes"), "__code__", None)
@@ -87,14 +91,15 @@ def start_private(num_cpus: int | None, preloaded: str) -> bool:
     # Ray would end the warm workers as idle the moment that Tune reserves their cores.
     tuning = {"preload_python_modules": [preloaded], "kill_idle_workers_interval_ms": 0}
     # A setting that another release does not know would abort the process.
-    known = tuning if ray.__version__.startswith("2.61.") else {}
+    known = tuning if preloaded and ray.__version__.startswith("2.61.") else {}
+    networked = address != LOOPBACK
     with (
         # The API server probes those addresses even with usage reports and the dashboard off.
         _replaced(_NODE, "start_api_server", _no_api_server, needed_to=stay_private),
         _replaced("ray._private.services", "start_api_server", _refuse_api_server, needed_to=stay_private),
         # Ray would else swap loopback for an address on the network. Its other processes read the variable.
-        _replaced(_CONSTANTS, "ENABLE_RAY_CLUSTER", False, needed_to="keep it on loopback"),
-        environment(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"),
+        _replaced(_CONSTANTS, "ENABLE_RAY_CLUSTER", networked, needed_to="keep it on loopback"),
+        environment(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=str(int(networked))),
         # The autoscaler, the relay of logs and the dashboard's libraries only slow the start.
         _replaced(_NODE, "start_monitor", _nothing),
         _replaced(_NODE, "start_log_monitor", _nothing),
@@ -106,8 +111,9 @@ def start_private(num_cpus: int | None, preloaded: str) -> bool:
             include_dashboard=False,
             log_to_driver=False,
             configure_logging=False,
-            _node_ip_address="127.0.0.1",
+            _node_ip_address=address,
             _system_config=known,
+            **options,
         )
     return bool(known)
 
@@ -115,6 +121,25 @@ def start_private(num_cpus: int | None, preloaded: str) -> bool:
 def make_token() -> None:
     """Makes the authentication token ahead of `ray.init`, so that the caller can keep its notice off the terminal."""
     _find("ray._private.authentication.authentication_token_setup:ensure_token_if_auth_enabled", _nothing)()
+
+
+def required_token() -> str:
+    """Returns the token that a Ray on the network needs. Ray reads RAY_AUTH_MODE once, so it cannot be set here."""
+    enabled = _find("ray._private.authentication.authentication_utils:is_token_auth_enabled")
+    loader = _find("ray._raylet:AuthenticationTokenLoader")
+    if not (enabled and hasattr(loader, "get_raw_token")):
+        raise _unsupported("the known way of reading its token, which is needed to keep other users out")
+    if not enabled():
+        raise InputError(
+            "RAY_AUTH_MODE turns Ray's token off, so anybody on the network could run code in this job. Unset it."
+        )
+    return loader.instance().get_raw_token()
+
+
+def usual_store_bytes(free_memory: int) -> int:
+    """Returns the size that Ray gives its object store by default, within its limits for shared memory and macOS."""
+    resolve = _find("ray._private.utils:resolve_object_store_memory")
+    return resolve(free_memory) if resolve else min(free_memory // 4, 2**31)
 
 
 def noted_address() -> str | None:

@@ -205,7 +205,7 @@ def explore(
     resources = {"cpu": 1, "gpu": cluster.gpus_per_worker}
     resources |= {"memory": cluster.memory_per_worker} if cluster.memory_per_worker else {}
     with (
-        tempfile.TemporaryDirectory(prefix="bci-search-") as scratch,
+        tempfile.TemporaryDirectory(prefix="bci-search-", ignore_cleanup_errors=True) as scratch,
         # The supervisor limits the trials, and its limit follows the cluster.
         internals.environment(TUNE_MAX_PENDING_TRIALS_PG="1000000"),
         internals.quick_tune(private=cluster.private),

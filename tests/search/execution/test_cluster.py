@@ -16,7 +16,7 @@ from ray._private.services import resolve_ip_for_localhost
 
 from data.errors import InputError
 from search.execution.ray_backend import preload
-from search.execution.ray_backend.cluster import connect, start_local
+from search.execution.ray_backend.cluster import connect
 from search.execution.ray_backend.executor import RayExecutor
 from search.execution.ray_backend.nodes import Cluster, gpu_share
 
@@ -46,7 +46,9 @@ def test_a_local_ray_stays_on_loopback_where_ray_would_choose_the_network(monkey
     monkeypatch.setattr("ray._private.services.node_ip_address_from_perspective", lambda *_: "192.0.2.1")
     monkeypatch.setattr(ray, "init", lambda **given: chosen.append(resolve_ip_for_localhost(given["_node_ip_address"])))
     assert resolve_ip_for_localhost("127.0.0.1") == "192.0.2.1"
-    start_local(1)
+    monkeypatch.setattr(ray, "nodes", list)
+    with connect("local", 1):
+        pass
     assert chosen == ["127.0.0.1"]
 
 
@@ -91,15 +93,15 @@ def test_the_device_follows_the_flag_and_rays_gpus_and_a_process_never_gets_two(
         assert (executor.use(asked), cluster.gpus_per_worker, cluster.task(lambda: 0)._max_calls) == expected
 
 
-@pytest.mark.parametrize(("asked", "training_bytes", "cores"), [(None, 10**9, 2), (None, 10**6, None), (6, 10**9, 6)])
+@pytest.mark.parametrize(("asked", "training_bytes", "cores"), [(None, 10**9, 2), (None, 10**6, 8), (6, 10**9, 6)])
 def test_this_machine_starts_no_more_workers_than_it_has_memory_for(monkeypatch, asked, training_bytes, cores):
     started = []
     monkeypatch.setattr("data.epoching.sizes.free_memory", lambda: 10 * 10**9)
-    monkeypatch.setattr("search.execution.ray_backend.cluster.cpu_count", lambda: 8)
+    monkeypatch.setattr("data.epoching.allowance.cores", lambda: 8)
     monkeypatch.setattr(ray, "init", lambda **options: started.append(options["num_cpus"]))
-    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": started[0] or 8}}])
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": started[0]}}])
     with connect("local", asked, training_bytes=training_bytes) as cluster:
-        assert (started, cluster.workers) == ([cores], cores or 8)
+        assert (started, cluster.workers) == ([cores], cores)
 
 
 @pytest.mark.parametrize(("asked", "needed", "workers"), [(None, 1, 12), (None, 5, 5), (None, 99, 1), (16, 5, 16)])
@@ -131,6 +133,35 @@ def test_a_cluster_file_fits_rays_schema_and_mounts_all_that_a_wheel_holds(name)
     wheel = tomllib.loads((project / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
     assert {path.lstrip("/") for path in wheel["include"]} < set(config["file_mounts"].values())
     assert all((project / path).exists() for path in config["file_mounts"].values())
+
+
+def test_aws_workers_start_from_the_heads_image_unless_the_file_gives_an_id(tmp_path):
+    project = Path(__file__).parents[3]
+    config = yaml.safe_load((project / "cluster/aws.yaml").read_text())
+    kinds = config["available_node_types"]
+    assert all("/ubuntu/server/24.04/" in kind["node_config"]["ImageId"] for kind in kinds.values())
+    kinds["own"] = {"node_config": {"ImageId": "ami-own"}}
+    (stored := tmp_path / "ray_bootstrap_config.yaml").write_text(json.dumps(config))
+    (programs := tmp_path / ".bci-search/venv/bin").mkdir(parents=True)
+    (programs / "python").symlink_to(sys.executable)
+    (tmp_path / ".bci-search/project").symlink_to(project)
+    # A function stands in for the program that would ask AWS.
+    script = f"ec2metadata() {{ echo ami-head; }}; {config['head_start_ray_commands'][0]}"
+    subprocess.run(["bash", "-c", script], env=os.environ | {"HOME": str(tmp_path)}, check=True)
+    kinds = json.loads(stored.read_text())["available_node_types"]
+    assert [kinds[name]["node_config"]["ImageId"] for name in ("worker", "own")] == ["ami-head", "ami-own"]
+
+
+@pytest.mark.parametrize(("second", "device"), [("cuda", "cuda"), ("cpu", "cpu")])
+def test_one_node_whose_gpu_pytorch_cannot_use_keeps_the_study_off_gpus(monkeypatch, second, device):
+    answers = {"a" * 56: "cuda", "b" * 56: second}
+    nodes = [{"Alive": True, "NodeID": name, "Resources": {"CPU": 2, "GPU": 1}} for name in answers]
+    task = mock.Mock()
+    task.options = lambda scheduling_strategy, **_: mock.Mock(remote=lambda: answers[scheduling_strategy.node_id])
+    monkeypatch.setattr(ray, "nodes", lambda: nodes)
+    monkeypatch.setattr(ray, "get", list)
+    monkeypatch.setattr(Cluster, "task", lambda self, function: task)
+    assert RayExecutor(Cluster("here", None, private=True), None).use("auto") == device
 
 
 def test_an_address_that_does_not_answer_is_an_error():

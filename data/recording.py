@@ -81,8 +81,10 @@ class Recording:
     """All of the file's channels or columns in its own order, whether or not they are EEG."""
     marker_sources: tuple[str, ...] = ()
     """The columns, channels, variables, streams or tables that the markers came from."""
+    epoch_sets: Mapping[str, str] = field(default_factory=dict)
+    """For a file in parts such as `x_train` and `x_test`, the name of each set's epochs by the name of its labels."""
     stamps: NDArray[np.float64] | None = None
-    """A table's timestamps in seconds, (n_samples,), for placing markers that come from another table."""
+    """The file's timestamps in seconds, (n_samples,), for placing markers that come from another file."""
 
     def touches_bad_span(self, starts: NDArray[np.int64], n_samples: int) -> NDArray[np.bool_]:
         """Returns a mask of the windows at `starts` that touch a bad span or cross a break, which MNE would drop."""

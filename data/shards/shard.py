@@ -31,7 +31,7 @@ from data.paradigms import PARADIGMS
 from data.recording import Recording, RecordingInfo
 
 # Part of the cache key. Raise it whenever the same recordings and settings would give another shard.
-SHARD_VERSION = 7
+SHARD_VERSION = 8
 CHECKSUM = ".crc32"
 """The suffix of the file beside a shard that holds its checksum."""
 _EPOCHS_MEASURED = 9

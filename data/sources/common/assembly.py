@@ -18,7 +18,7 @@ from data.channels.units import to_microvolts
 from data.errors import InputError
 from data.markers.events import Event
 from data.recording import Recording
-from data.sources.common import limits
+from data.sources.common import limits, resent_samples, timestamps
 
 # The years written by clocks that were never set, and by the anonymisers of EDF and MNE.
 _PLACEHOLDER_YEARS = (1, 1900, 1970, 1980, 1985, 2000)
@@ -46,6 +46,7 @@ def continuous(
     if repeated := [name for name in names if counts[channel_key(name)] > 1]:
         raise InputError(f"more than one channel is named {repeated[0]}. Give each its own name.")
     ordered = sorted(events, key=lambda event: event[0])
+    notes = [f"Its channels are named without {reference}, the reference that they share."] if reference else []
     return Recording(
         name="",
         signal=to_microvolts(signal),
@@ -58,7 +59,7 @@ def continuous(
         bad_spans=_missing_spans(signal, sfreq),
         reference=reference,
         warnings=tuple(warnings),
-        notes=(f"Its channels are named without {reference}, the reference that they share.",) if reference else (),
+        notes=(*notes, *resent_samples.doubling_notes(signal)),
     )
 
 
@@ -116,6 +117,8 @@ def choose_rate(own: float | None, given: float | None, measured: float | None =
         if is_another_rate(given, own):
             return given, [f"It states {own:g} Hz, and its timestamps show {measured:g} Hz; --sfreq decides."]
         return own, [f"It states {own:g} Hz, which is used, but its timestamps show {measured:g} Hz."]
+    if own is None and measured and given and timestamps.common_rate_near(measured) == given:
+        return given, [f"Its timestamps show an unusual {measured:g} Hz; --sfreq decides."]
     own = measured if own is None else own
     if own is None:
         if given is None:
@@ -124,6 +127,13 @@ def choose_rate(own: float | None, given: float | None, measured: float | None =
     if given is not None and not math.isclose(own, given, rel_tol=1e-4):
         return own, [f"Its own rate of {own:g} Hz is used, not the {given:g} Hz of --sfreq."]
     return own, []
+
+
+def unusual_rate_notes(rate: float, stated: float | None) -> list[str]:
+    """Notes a rate that the file does not state, and that is close to a common one without being it."""
+    if stated or (common := timestamps.common_rate_near(rate)) is None:
+        return []
+    return [f"{rate:g} Hz is an unusual rate. If the amplifier's is {common:g} Hz, give --sfreq {common:g}."]
 
 
 def real_date(date: datetime | None) -> datetime | None:

@@ -92,6 +92,9 @@ class Inventory:
         elif content.is_constant(track.values()):
             track.role, track.why = Role.OTHER, "it never changes"
             self.notes.append(f"{track.name} never changes, so it is left out. --channels can take it back.")
+        elif track.named and content.is_stuck(track.values()):
+            track.role, track.why = Role.OTHER, "it barely changes"
+            self.notes.append(f"{track.name} barely changes, so it is left out. --channels can take it back.")
         elif (role := content.role_by_content(track.values())) in (Role.TIME, Role.OTHER):
             track.role, track.why = role, "it counts or keeps time"
             self.notes.append(f"{track.name} counts or keeps time, so it is left out. --channels can take it back.")

@@ -22,6 +22,7 @@ _DRIFT = 0.004
 _UNIX_SECONDS = (9e8, 4e9)
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SHORTEST_GAP_SECONDS, _PAUSE_SECONDS, _CATCHING_UP_SECONDS = 0.04, 0.5, 3.0
+_SETTLING_SECONDS = 10
 _DATE_FORMS = ("%Y %m %d", "%Y.%m.%d", "%d.%m.%Y", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y")
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:[.,][0-9]+)?)")
 
@@ -86,14 +87,27 @@ def nominal_rate(seconds: Times) -> float | None:
     estimates = [even_rate(seconds), _fitted_rate(rows, seconds[rows])]
     rates = [rate for rate in estimates if rate is not None]
     for rate in rates:
-        nearest = _COMMON_RATES[np.argmin(np.abs(_COMMON_RATES - rate))]
-        if abs(rate / nearest - 1) < _DRIFT:
-            return float(nearest)
+        if abs(rate / _nearest_common(rate) - 1) < _DRIFT:
+            return _nearest_common(rate)
     # An unusual rate is more often a common one with samples lost, unless the steps are even.
     if estimates[0] is None and (not rates or rates[0] >= limits.MIN_SFREQ):
         return None
     rate = rates[0]
+    # A recorder that fits its clock as it goes, as muse-lsl does, is wrong at first and right in the end.
+    for share in (2, 4):
+        settled = even_rate(seconds[-(seconds.size // share) :])
+        if settled and abs(settled / _nearest_common(settled) - 1) < min(_DRIFT, abs(settled / rate - 1)):
+            return _nearest_common(settled)
     return float(round(rate)) if abs(rate - round(rate)) < 5e-4 * rate else round(rate, 3)
+
+
+def common_rate_near(rate: float) -> float | None:
+    """Returns the common rate that an unusual one misses by less than 3%. None for any other rate."""
+    return _nearest_common(rate) if 0 < abs(rate / _nearest_common(rate) - 1) < 0.03 else None
+
+
+def _nearest_common(rate: float) -> float:
+    return float(_COMMON_RATES[np.argmin(np.abs(_COMMON_RATES - rate))])
 
 
 def even_rate(seconds: Times) -> float | None:
@@ -118,7 +132,10 @@ def gap_warnings(seconds: Times, sfreq: float) -> list[str]:
     """Warns of lost samples, which show as lasting rises in the timestamps' delay."""
     block = max(1, round(sfreq))
     lateness = seconds - np.arange(seconds.size) / sfreq
-    rises = np.diff(np.fmin.reduceat(lateness, np.arange(0, max(1, seconds.size - block + 1), block)))
+    delays = np.fmin.reduceat(lateness, np.arange(0, max(1, seconds.size - block + 1), block))
+    # A delay that is gone again within the first seconds was a clock that had not settled.
+    back = np.flatnonzero(np.abs(delays[:_SETTLING_SECONDS] - delays[0]) < _SHORTEST_GAP_SECONDS / 4)
+    rises = np.diff(delays[back.max(initial=0) :])
     gaps = rises[rises > _SHORTEST_GAP_SECONDS]
     lost = np.nansum(rises[np.abs(rises) > _SHORTEST_GAP_SECONDS])
     if lost <= _SHORTEST_GAP_SECONDS:

@@ -1,50 +1,60 @@
-"""Reads markers from a separate table beside the recording, such as `run1_events.csv`."""
+"""Reads markers from a file beside the recording: a table such as `run1_events.csv`, or a file of annotations."""
 
-import io
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from data.channels.role_by_name import Role, is_eeg_name, roles, words
+from data.channels.role_by_name import words
 from data.errors import InputError
 from data.markers.events import marker_text, split_annotations
 from data.recording import Recording
+from data.sources.common.assembly import real_date
 from data.sources.common.event_placement import dejitter, place_events
 from data.sources.common.read_options import ReadOptions
 from data.sources.common.timestamps import Times
-from data.sources.files.compression import read_bytes
 from data.sources.files.file_types import extension, is_recording
-from data.sources.files.tables.dialect import content_rows
-from data.sources.files.text import decode_table
-
-Columns = dict[str, list[str]]
+from data.sources.files.formats.annotation_files import is_annotation_file, read_annotations
+from data.sources.files.marker_columns import (
+    SAMPLE_NAME,
+    UNLABELLED,
+    label_column,
+    numbers_of,
+    read_columns,
+    time_columns,
+)
 
 _MARKER_WORD = re.compile(
-    r"markers?|mrk|events?|eve|triggers?|trig|stim(uli|ulus|ulations)?|annotations?|labels?|cues?"
+    r"markers?|mrk|events?|eve|evt|triggers?|trig|stim(s|uli|ulus|ulations)?|annot|annotations?|labels?|cues?|onsets?"
 )
 _SIGNAL_WORD = re.compile(r"eeg|exg|ex|g|raw|data|signals?|samples|recording")
-_SAMPLE = re.compile(r"(onset |start )?(samples?( (index|idx|number|no))?|latency|pos|position)")
 _MILLISECONDS = re.compile(r"\b(ms|milli\w*)\b")
-_ONSET = re.compile(r"(onset|start|begin)( .*)?")
-_LARGEST_BYTES = 2**22
-_LARGEST_WIDTH = 64
-_MOST_TITLE_ROWS = 20
 _ABSENT = ("", "n/a", "na", "nan", "null", "none")
 
 
-def table_beside(path: Path, choices: ReadOptions) -> Path | None:
-    """Finds the table that --markers names, or else one with the recording's name plus a word such as `events`."""
+def table_beside(path: Path, choices: ReadOptions) -> tuple[Path | None, list[str]]:
+    """Finds the file that --markers names, or else one with the recording's name plus a word such as `events`.
+
+    Also returns a note on each further file that is named like that.
+    """
     beside = [file for file in sorted(path.parent.iterdir()) if file != path and not file.name.startswith(".")]
     if choices.markers and (named := [file for file in beside if choices.marks(file.name)]):
-        return named[0]
+        return named[0], []
     marked = [file for file in beside if _MARKER_WORD.search(file.name.lower()) and _is_named_for_markers(file)]
     paired = [file for file in marked if _stem(file) == _stem(path)]
     if not paired and len(marked) == 1 and not _stem(marked[0]):
         paired = [] if any(is_recording(file) for file in beside if file not in marked) else marked
-    return next((file for file in paired if _columns(file)), None)
+    tables = {file: columns for file in paired if (columns := read_columns(file))}
+    table = min(tables, key=lambda file: UNLABELLED in tables[file].get("", ()), default=None)
+    notes = [
+        f"The markers in {file.name} are not used. --markers {file.name} chooses them."
+        if file in tables
+        else f"{file.name} is named like its markers, and is not used, since it has no column of times."
+        for file in paired
+        if file != table and not choices.markers and (file in tables or _is_short(file))
+    ]
+    return table, notes
 
 
 def with_markers_from(recording: Recording, table: Path, choices: ReadOptions) -> Recording:
@@ -52,36 +62,39 @@ def with_markers_from(recording: Recording, table: Path, choices: ReadOptions) -
 
     A recording with markers of its own keeps them and gets a note, unless --markers chooses the table.
     """
-    columns = _columns(table)
+    columns = read_columns(table)
     if not columns:
         raise InputError(f"{table.name} is not a table of markers. It needs a column of times and one of markers.")
     if recording.interval is not None or (len(recording.markers) > 1 and not choices.markers):
         note = f"The markers in {table.name} are not used, since it has its own. --markers {table.name} chooses them."
         return replace(recording, notes=(*recording.notes, note))
-    timed = _time_columns(columns)
-    label, others = _label_column(columns, timed, choices)
+    if any("offset_correction" in cells for cells in columns.values()):
+        note = f"The times in {table.name} need its offset_correction, so those markers are not used. Apply it to them."
+        return _without_table(recording, note, choices)
+    timed = time_columns(columns)
+    label, others = label_column(columns, timed, choices)
     rows = [row for row, cell in enumerate(columns[label]) if cell.lower() not in _ABSENT]
     # Row numbers stand in for the markers while they are placed, so that each one's duration can be looked up.
     markers = list(map(str, rows))
-    placements = []
+    placements, lead = [], _lead(table, recording)
     for name in timed:
-        values = _numbers(columns[name])
-        for unit, times, meaning in _clocks(name, values, recording):
+        values = numbers_of(columns[name]) - lead
+        for unit, times, meaning in _clocks(name, values, recording, in_seconds=is_annotation_file(table)):
             stamps = np.nan_to_num(values[rows] * unit, nan=-np.inf)
             placements.append((*place_events(stamps, markers, times, recording.sfreq), f"{name} {meaning}"))
     events, lost, meaning = max(placements, key=lambda placement: len({sample for sample, _ in placement[0]}))
     if len(events) < len(markers) / 2:
         note = f"The times in {table.name} do not fall within it, so those markers are not used. Put both on one clock."
-        if choices.markers:
-            raise InputError(note[0].lower() + note[1:])
-        return replace(recording, notes=(*recording.notes, note))
-    warnings = [f"Its markers are read from {label} of {table.name}, with {meaning}."]
+        return _without_table(recording, note, choices)
+    warnings = [f"Its markers are read from {label + ' of ' if label else ''}{table.name}, with {meaning}."]
+    warnings += [] if label else [f"{table.name} has no labels, so each of its markers is {UNLABELLED}."]
+    warnings += [f"The header of {table.name} starts {-lead:+g} s from its own, which is added."] if lead else []
     warnings += [f"{table.name} also has {', '.join(others)}. --markers NAME chooses one."] if others else []
     warnings += (
         [f"Markers of {table.name} that have no time, or fall outside the EEG, are left out ({lost})."] if lost else []
     )
     lasting = next((name for name in columns if words(name).startswith("duration")), None)
-    seconds = np.nan_to_num(_numbers(columns[lasting]), posinf=0) if lasting else np.zeros(len(columns[label]))
+    seconds = np.nan_to_num(numbers_of(columns[lasting]), posinf=0) if lasting else np.zeros(len(columns[label]))
     seconds *= 1e-3 if lasting and _MILLISECONDS.search(words(lasting)) else 1
     events, spans = split_annotations(
         (sample, seconds[int(row)] * recording.sfreq, marker_text(columns[label][int(row)]))
@@ -97,17 +110,37 @@ def with_markers_from(recording: Recording, table: Path, choices: ReadOptions) -
     )
 
 
+def _without_table(recording: Recording, note: str, choices: ReadOptions) -> Recording:
+    """Notes why a table is not used, or refuses it if --markers chose it."""
+    if choices.markers:
+        raise InputError(note[0].lower() + note[1:])
+    return replace(recording, notes=(*recording.notes, note))
+
+
+def _lead(table: Path, recording: Recording) -> float:
+    """Returns the seconds by which a file of annotations starts before the recording, by their headers."""
+    origin = real_date(read_annotations(table)[1]) if is_annotation_file(table) else None
+    if origin is None or recording.date is None:
+        return 0.0
+    return (recording.date - origin).total_seconds()
+
+
 def is_chosen(table: Path, choices: ReadOptions) -> bool:
     """Says whether --markers names the table, a word of its name or one of its columns."""
-    return any(map(choices.marks, [table.name, *_words(table), *_columns(table)]))
+    return any(map(choices.marks, [table.name, *_words(table), *read_columns(table)]))
 
 
 def is_marker_table(path: Path) -> bool:
-    return _is_named_for_markers(path) and bool(_columns(path))
+    return _is_named_for_markers(path) and bool(read_columns(path))
 
 
 def _is_named_for_markers(path: Path) -> bool:
-    return extension(path) in (".csv", ".tsv", ".txt") and any(map(_MARKER_WORD.fullmatch, _words(path)))
+    named = any(map(_MARKER_WORD.fullmatch, _words(path)))
+    return named and (extension(path) in (".csv", ".tsv", ".txt") or is_annotation_file(path))
+
+
+def _is_short(path: Path) -> bool:
+    return path.is_file() and 0 < path.stat().st_size < 2**16
 
 
 def _words(path: Path) -> list[str]:
@@ -118,80 +151,18 @@ def _stem(path: Path) -> list[str]:
     return [word for word in _words(path) if not (_MARKER_WORD.fullmatch(word) or _SIGNAL_WORD.fullmatch(word))]
 
 
-def _columns(path: Path) -> Columns:
-    """Returns the table's cells by column name, or no columns if the file is not a list of timed events."""
-    try:
-        text = decode_table(read_bytes(path)) if path.stat().st_size < _LARGEST_BYTES else ""
-    except (InputError, OSError, EOFError):
-        return {}
-    for delimiter in "\t;|, ":
-        rows = [cells for _, cells in content_rows(io.StringIO(text), delimiter)]
-        width = len(rows[len(rows) // 2]) if rows else 0
-        if width > 1:
-            return _named_columns([row for row in rows if len(row) > 1], width) if width <= _LARGEST_WIDTH else {}
-    return {}
-
-
-def _named_columns(rows: list[list[str]], width: int) -> Columns:
-    """Names the columns after the first full row that names a time. Without such a row, the first column is time."""
-    whole = [(at, row) for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if len(row) == width]
-    at = next((at for at, row in whole if _time_columns({name: ["0"] for name in row if not name[:1].isdigit()})), -1)
-    header = rows[at] if at >= 0 else ["time", *(f"column {number}" for number in range(2, width + 1))]
-    columns = {name: [(row + [""] * width)[i] for row in rows[at + 1 :]] for i, name in enumerate(header) if name}
-    signal = sum(map(is_eeg_name, columns)) > 1 or (at < 0 and width > 3)
-    return columns if len(rows) > at + 1 and not signal and 0 < len(_time_columns(columns)) < len(columns) else {}
-
-
-def _numbers(cells: Sequence[str]) -> Times:
-    numbers = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        plain = re.sub(r"[\s']", "", cell).replace("−", "-")
-        # Of a point and a comma, the earlier groups thousands.
-        plain = plain.replace(min(",.", key=plain.find), "") if "," in plain and "." in plain else plain
-        try:
-            numbers[row] = float(plain.replace(",", "."))
-        except ValueError:
-            continue
-    return numbers
-
-
-def _time_columns(columns: Columns) -> list[str]:
-    """Returns the names of the time columns. Those that count samples come first, since they need no clock."""
-    kinds = dict(zip(columns, roles(list(columns)), strict=True))
-    counted = [name for name in columns if _SAMPLE.fullmatch(words(name))]
-    timed = [name for name in columns if kinds[name] is Role.TIME or _ONSET.fullmatch(words(name))]
-    return [name for name in dict.fromkeys([*counted, *timed]) if np.isfinite(_numbers(columns[name])).mean() > 0.5]
-
-
-def _label_column(columns: Columns, timed: list[str], choices: ReadOptions) -> tuple[str, list[str]]:
-    """Returns the column of markers, and the others that could be it."""
-    rest = [name for name in columns if name not in timed]
-    if chosen := [name for name in rest if choices.marks(name)]:
-        return chosen[0], []
-    kinds = dict(zip(rest, roles(rest), strict=True))
-    rest = [name for name in rest if kinds[name] is not Role.OTHER or _may_be_label(name)] or rest
-
-    def rank(name: str) -> tuple[bool, bool]:
-        distinct = len(set(columns[name]))
-        return not 1 < distinct < len(columns[name]), kinds[name] is not Role.MARKER
-
-    first, *others = sorted(rest, key=rank)
-    return first, [name for name in others if not rank(name)[0]]
-
-
-def _may_be_label(name: str) -> bool:
-    return bool(re.search("type|value|name|marker|event|trigger|freq", words(name)))
-
-
-def _clocks(name: str, values: Times, recording: Recording) -> list[tuple[float, Times, str]]:
+def _clocks(name: str, values: Times, recording: Recording, *, in_seconds: bool) -> list[tuple[float, Times, str]]:
     """Lists the clocks that a time column may be on, likeliest first.
 
     Each is the column's unit in seconds, the time of every EEG sample on that clock, and a description for the user.
     """
     elapsed = np.arange(recording.signal.shape[1]) / recording.sfreq
+    if in_seconds:
+        passed = elapsed if recording.stamps is None else dejitter(recording.stamps, recording.sfreq)[0]
+        return [(1.0, passed - passed[0], "as seconds from its first sample")]
     counted = (1 / recording.sfreq, elapsed, "as samples, counted from 0")
     whole = bool(np.all(np.nan_to_num(values, posinf=0, neginf=0) % 1 == 0))
-    if _SAMPLE.fullmatch(words(name)) and whole:
+    if SAMPLE_NAME.fullmatch(words(name)) and whole:
         return [counted]
     milliseconds = bool(_MILLISECONDS.search(words(name)))
     unit, called = (1e-3, "milliseconds") if milliseconds else (1.0, "seconds")

@@ -74,7 +74,7 @@ def read_files(name: str, files: Mapping[str, Path], choices: ReadOptions) -> Re
         # Imported on use, so that reading a CSV file does not wait for MNE.
         reader = importlib.import_module(f"data.sources.files.{module}")
         with naming_errors(file_name):
-            table = None if module == "formats.bids" else marker_table.table_beside(path, choices)
+            table, notes = (None, []) if module == "formats.bids" else marker_table.table_beside(path, choices)
             if table and choices.markers and not marker_table.is_chosen(table, choices):
                 table = None
             try:
@@ -87,7 +87,8 @@ def read_files(name: str, files: Mapping[str, Path], choices: ReadOptions) -> Re
                 table = None if choices.markers else table
             recording = marker_table.with_markers_from(recording, table, choices) if table else recording
             pauses = () if recording.stamps is None else timestamps.pauses(recording.stamps)
-            return replace(recording, name=name, stamps=None, bad_spans=recording.bad_spans + pauses)
+            spans = recording.bad_spans + tuple(pause for pause in pauses if pause not in recording.bad_spans)
+            return replace(recording, name=name, stamps=None, bad_spans=spans, notes=(*notes, *recording.notes))
 
 
 def _check_file(path: Path) -> None:

@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 import search
 from data.epoching.windows import Windowing
@@ -89,6 +90,23 @@ def test_no_frequency_is_guessed_from_noise():
         noise = rng.standard_t(4, (3, 3, 16, 437))
         assert flicker_frequencies(dict(zip("123", noise.cumsum(3), strict=True)), 125) == {}
         assert flicker_frequencies(dict(zip("123", noise, strict=True)), 125) == {}
+
+
+@pytest.mark.parametrize(
+    ("band", "order", "n_times"), [((8, 14), 4, 448), ((8, 14), 8, 128), ((9, 11), 4, 448), ((1, 30), 8, 256)]
+)
+def test_band_passed_noise_gets_no_frequency(band, order, n_times):
+    rng, sections = np.random.default_rng(0), butter(order, band, "bandpass", fs=RATE, output="sos")
+    for _ in range(40):
+        noise = sosfiltfilt(sections, rng.normal(size=(2, 20, 4, n_times + 1000)))[..., 500:-500]
+        assert flicker_frequencies(dict(zip("12", noise, strict=True)), RATE) == {}
+
+
+def test_a_flicker_in_band_passed_noise_is_found():
+    sections = butter(4, (8, 14), "bandpass", fs=RATE, output="sos")
+    noise = sosfiltfilt(sections, np.random.default_rng(0).normal(size=(2, 20, 4, 1448)))[..., 500:-500]
+    noise[0] += 0.3 * np.sin(2 * np.pi * 10 * np.arange(448) / RATE)
+    assert flicker_frequencies(dict(zip("12", noise, strict=True)), RATE) == {"1": 10}
 
 
 @pytest.mark.parametrize("files", [1, 2])

@@ -1,13 +1,14 @@
 """Finds the signal and what describes it among named arrays, and checks their shapes."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from data.channels.role_by_name import state_key
+from data.channels.role_by_name import state_key, words
 from data.errors import InputError
 from data.sources.common import limits
 from data.sources.common.read_options import NotARecording
@@ -15,18 +16,72 @@ from data.sources.common.read_options import NotARecording
 _SYNONYMS = {
     "X": ("x", "data", "eeg", "signal", "epochs"),
     "y": ("y", "labels", "label", "markers", "marker", "trig", "trigger", "trialinfo"),
-    "sfreq": ("sfreq", "fs", "srate", "samplingrate", "samplerate", "fsample", "samplingfrequency"),
+    "sfreq": ("sfreq", "fs", "srate", "samplingrate", "samplerate", "fsample", "samplingfrequency", "samplingfreq"),
     "tmin": ("tmin",),
     "ch_names": ("chnames", "channels", "channelnames", "clab"),
     "onsets": ("onsets",),
     "codes": ("codes", "ystim"),
 }
+_MARKER_WORD = re.compile(
+    r"event|stim|trig|mark|label|onset|annot|"
+    r"\b(y|y(train|test|val)|mrk|evt?|cues?|class(es)?|targets?|codes?|typ|types?)\b"
+)
 _MOST_CHANNELS_WITHOUT_NAMES = 256
 _FEWEST_SAMPLES_OF_A_SIGNAL = 100
 
 
 def is_known_variable(name: str) -> bool:
     return any(state_key(name) in synonyms for synonyms in _SYNONYMS.values())
+
+
+def is_named_for_markers(name: str) -> bool:
+    """Says whether a variable's name suggests markers or their times, as `stims` does and `channel_labels` does not."""
+    return bool(_MARKER_WORD.search(words(name))) and not re.search(r"chan|electrode|\bch\b", words(name))
+
+
+def unused_notes(variables: Mapping[str, Any], signal: NDArray[Any]) -> list[str]:
+    """Names those of the unused `variables` that look like markers or like more of the signal.
+
+    A value of None stands for a variable that could not be loaded.
+    """
+
+    def is_several(value: Any) -> bool:
+        return (
+            value is None
+            or (
+                value.size
+                if isinstance(value, np.ndarray)
+                else len(value)
+                if isinstance(value, list | tuple | dict)
+                else 0
+            )
+            > 1
+        )
+
+    def is_like_signal(value: Any) -> bool:
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu" or value.ndim < 2:
+            return False
+        shared = set(value.shape) & set(signal.shape)
+        return bool(shared) and (value.ndim > 2 or (min(signal.shape) in shared and _could_be_signal(value)))
+
+    signals = [name for name, value in variables.items() if is_like_signal(value)]
+    marks = [
+        name
+        for name, value in variables.items()
+        if is_named_for_markers(name) and is_several(value) and name not in signals
+    ]
+    notes = []
+    if signals:
+        notes.append(
+            f"What looks like more EEG in {', '.join(signals[:12])} is not used. "
+            "To use it, save it as X in a file of its own, with its labels y."
+        )
+    if marks:
+        notes.append(
+            f"What may be markers in {', '.join(marks[:12])} is not used. "
+            "Markers need a label for each epoch or sample, or a row of times beside a row of labels."
+        )
+    return notes
 
 
 def known_names(variables: Mapping[str, Any]) -> tuple[dict[str, str], bool]:
@@ -48,7 +103,15 @@ def known_names(variables: Mapping[str, Any]) -> tuple[dict[str, str], bool]:
     for name, synonyms in _SYNONYMS.items():
         if present := [by_key[key] for key in synonyms if key in by_key]:
             found[name] = present[0]
+    # A table under a name such as `markers` lists events with their times.
+    signal, labels = variables[found["X"]], variables.get(found.get("y", ""), ())
+    if _is_matrix(signal) and _is_matrix(labels) and max(np.shape(labels)) < max(signal.shape) / 4:
+        del found["y"]
     return found, by_size
+
+
+def _is_matrix(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 2 and min(value.shape) > 1
 
 
 def _could_be_signal(value: Any) -> bool:

@@ -238,7 +238,10 @@ def _load(
             refusals[first] = error
             continue
         day = "/".join(part for part in first.parent.parts if _DAY_FOLDER.fullmatch(_folded(part)))
-        recordings.append(replace(recording, session=day or None, named_by_user=True))
+        parts = (
+            _each_set(recording, root / first, choices) if recording.epoch_sets and not choices.markers else [recording]
+        )
+        recordings += [replace(part, session=day or None, named_by_user=True) for part in parts]
     if not recordings:
         raise InputError("\n".join(map(str, list(refusals.values())[:3])))
     odd = _unrelated_tables(recordings)
@@ -250,6 +253,17 @@ def _load(
     unread = [file for file in strays if file not in used]
     warnings = [f"Files beside it are not in a format that is read, and are left out: {_some(unread)}."] * bool(unread)
     return [replace(earliest, warnings=(*earliest.warnings, *warnings), notes=(*earliest.notes, *notes)), *rest]
+
+
+def _each_set(whole: Recording, path: Path, choices: ReadOptions) -> list[Recording]:
+    """Reads each set of labelled epochs in a file as a recording, named like `run.mat:x_test`."""
+    parts = []
+    for labels, epochs in whole.epoch_sets.items():
+        part = read_files(f"{whole.name}:{epochs}", {whole.name: path}, replace(choices, markers=labels))
+        note = f"Each set of epochs in the file is a recording: {', '.join(whole.epoch_sets.values())}."
+        # The reader's last note says that the other sets are left out.
+        parts.append(replace(part, notes=(*part.notes[:-1], note)))
+    return parts
 
 
 def _unrelated_tables(recordings: list[Recording]) -> list[Recording]:

@@ -98,7 +98,7 @@ def _describe_channels(loaded: mne_formats.Loaded, rows: Rows) -> None:
     for name in loaded.ch_names:
         row = described.get(channel_key(name), {})
         if "type" in row:
-            kinds[name] = {"EEG": "eeg", "TRIG": "stim"}.get(row["type"].upper(), "misc")
+            kinds[name] = {"EEG": "eeg", "TRIG": "stim"}.get(row["type"].upper().strip(" ."), "misc")
         if row.get("status", "").lower() == "bad" and name not in loaded.info["bads"]:
             loaded.info["bads"].append(name)
     loaded.set_channel_types(kinds, on_unit_change="ignore")

@@ -26,6 +26,8 @@ from data.sources.files.arrays.matlab import load_variables
 from data.sources.files.compression import gunzipped_pieces, is_gzipped, read_bytes
 from data.sources.files.file_types import extension
 from data.sources.files.formats import brainvision, edf_pauses, vendor_formats
+from data.sources.files.formats.annotation_files import is_annotation_file
+from data.sources.files.formats.fif_tags import check_tags
 from data.sources.files.text import decode
 from data.sources.files.vendor_detection import vendor_of
 from data.sources.mne_objects import eeg_picks, from_epochs, from_raw
@@ -44,7 +46,9 @@ _FIF_STEM = re.compile(r"(.*?)([-_]?(raw|eeg))?\.fif(\.gz)?", re.IGNORECASE)
 
 def read(path: Path, choices: ReadOptions) -> Recording:
     with open_file(path) as (parts, notes):
-        return to_recording(parts, notes, choices)
+        recording = to_recording(parts, notes, choices)
+    paused = edf_pauses.is_discontinuous(path)
+    return replace(recording, stamps=edf_pauses.sample_times(path, recording.sfreq)) if paused else recording
 
 
 def to_recording(parts: list[Loaded], notes: list[str], choices: ReadOptions) -> Recording:
@@ -72,10 +76,10 @@ def open_file(path: Path) -> Iterator[tuple[list[Loaded], list[str]]]:
             warnings.simplefilter("always")
             loaded, notes = vendor_formats.open_raw(path, vendor) if vendor else _OPENERS[kind](plain)
             parts = _by_rate(loaded, plain) if kind in (".edf", ".bdf", ".gdf") else [loaded]
-            if kind in (".edf", ".bdf") and not vendor and _is_discontinuous(plain):
+            if edf_pauses.is_discontinuous(plain):
                 # MNE looked for the markers after a pause beyond the signal's end.
                 caught[:] = [warning for warning in caught if "Omitted" not in str(warning.message)]
-                notes += edf_pauses.place_annotations(parts[0], plain, 3 if kind == ".bdf" else 2)
+                notes += edf_pauses.place_annotations(parts[0], plain)
             if kind == ".fif" and isinstance(loaded, mne.io.BaseRaw):
                 notes += _add_event_file(loaded, path)
         said = [note for phrase, note in _LOSSES.items() if any(phrase in str(w.message) for w in caught)]
@@ -108,12 +112,9 @@ def _edf(path: Path) -> tuple[Loaded, list[str]]:
     is_bdf = extension(path) == ".bdf"
     if is_bdf != header.startswith(b"\xff"):
         raise InputError(f"its content is {'EDF' if is_bdf else 'BDF'}. Give it that extension.")
+    if is_annotation_file(path):
+        raise NotARecording("it has annotations and no signal. Give the recording, and name this file in --markers.")
     return _open_channels(path), []
-
-
-def _is_discontinuous(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(256)[195:197] == b"+D"
 
 
 def _open_channels(path: Path, include: list[str] | None = None) -> mne.io.BaseRaw:
@@ -153,7 +154,7 @@ def _gdf(path: Path) -> tuple[Loaded, list[str]]:
 
 
 def _fif(path: Path) -> tuple[Loaded, list[str]]:
-    _check_tags(path)
+    check_tags(path)
     try:
         return mne.io.read_raw_fif(path, on_split_missing="warn"), []
     except ValueError as error:
@@ -165,18 +166,6 @@ def _fif(path: Path) -> tuple[Loaded, list[str]]:
         if "Could not find" not in str(error):
             raise
         raise NotARecording("it is a FIF file with neither raw data nor epochs. Give the recording.") from None
-
-
-def _check_tags(path: Path) -> None:
-    """Refuses a FIF file whose chain of tags loops, since MNE would follow it for ever."""
-    size, at = path.stat().st_size, 0
-    with path.open("rb") as file:
-        while at + 16 <= size:
-            file.seek(at)
-            _, _, length, following = struct.unpack(">iiii", file.read(16))
-            if length < 0 or 0 < following <= at:
-                raise InputError("it is a damaged FIF file: its tags do not follow each other. Save it again.")
-            at = size if following < 0 else following or at + 16 + length
 
 
 def _add_event_file(raw: mne.io.BaseRaw, path: Path) -> list[str]:
@@ -191,7 +180,7 @@ def _add_event_file(raw: mne.io.BaseRaw, path: Path) -> list[str]:
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, "copy-eve.fif")
             copy.write_bytes(read_bytes(source))
-            _check_tags(copy)
+            check_tags(copy)
             events = mne.read_events(copy)
     except Exception as error:
         raise InputError(f"its event file {source.name} is damaged. Save it again, or remove it.") from error

@@ -9,18 +9,20 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.typing import NDArray
 
-from data.channels.role_by_name import is_sensor
+from data.channels.role_by_name import Role, is_sensor
 from data.channels.role_by_values import looks_like_codes, looks_like_labels
 from data.errors import InputError
 from data.markers.events import Event, marker_text, text_events
 from data.markers.triggers import trigger_events
 from data.recording import Recording
-from data.sources.common import limits, timestamps
-from data.sources.common.assembly import choose_rate, continuous
+from data.sources.common import limits, resent_samples, timestamps
+from data.sources.common.assembly import choose_rate, continuous, unusual_rate_notes
 from data.sources.common.channel_inventory import Inventory, Track
 from data.sources.common.event_placement import dejitter, place_events
 from data.sources.common.read_options import ReadOptions
@@ -51,6 +53,16 @@ def read(path: Path, choices: ReadOptions) -> Recording:
     warnings += stream_warnings
     signal, stamps = np.asarray(eeg["time_series"]).T, eeg["time_stamps"]
     names, kinds = channels_of(eeg)
+    if (firsts := _first_copies(signal, kinds, stamps, declared_rate(eeg))) is not None:
+        filled = [
+            resent_samples.is_filled(row) if kind is Role.MARKER else None
+            for row, kind in zip(signal, kinds, strict=True)
+        ]
+        signal = np.stack(
+            [row[resent_samples.rows_to_keep(firsts, own)] for row, own in zip(signal, filled, strict=True)]
+        )
+        stamps = stamps[resent_samples.rows_to_keep(firsts)]
+        warnings.append(resent_samples.copies_warning(firsts))
     tracks = [
         Track(name, kind, partial(row.astype, np.float64)) for name, kind, row in zip(names, kinds, signal, strict=True)
     ]
@@ -61,7 +73,9 @@ def read(path: Path, choices: ReadOptions) -> Recording:
     limits.check_sfreq(rate)
 
     times, notes = dejitter(stamps, rate)
-    inventory.notes += stream_notes + xdf_streams.unused_names(eeg) + notes
+    inventory.notes += (
+        stream_notes + xdf_streams.unused_names(eeg) + unusual_rate_notes(rate, declared_rate(eeg)) + notes
+    )
     sources: dict[str, list[Event]] = {}
     spare: dict[str, list[Event]] = {}
     others, lost = {}, {}
@@ -88,6 +102,14 @@ def read(path: Path, choices: ReadOptions) -> Recording:
     recording = inventory.described(recording)
     unused = {name: why for name, why in others.items() if name not in inventory.used}
     return replace(recording, left_out={**recording.left_out, **unused}, stamps=times)
+
+
+def _first_copies(
+    signal: NDArray[Any], kinds: list[Role], stamps: timestamps.Times, stated: float
+) -> resent_samples.Rows | None:
+    eeg = [row for row, kind in zip(signal, kinds, strict=True) if kind is Role.EEG]
+    others = [row for row, kind in zip(signal, kinds, strict=True) if kind in (Role.TIME, Role.OTHER)]
+    return resent_samples.first_copies(eeg, others, stamps, stated)
 
 
 def _whole_chunks(content: bytes) -> tuple[int, dict[int, bytes]]:

@@ -33,10 +33,11 @@ class Table:
     shortest_row: tuple[int, int] | None = None
     """The number of cells, and the line number, of the shortest row that had to be padded."""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def holds_unix_time(self, index: int) -> bool:
         cells = self.columns[index][:100]
-        return is_numeric(cells) and bool(np.all(to_numbers(cells, str(index + 1)) > 9e8))
+        return is_numeric(cells) and bool(np.mean(to_numbers(cells, str(index + 1)) > 9e8) > 0.9)
 
 
 def parse(text: str, dialect: Dialect) -> Table:

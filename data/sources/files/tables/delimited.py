@@ -1,6 +1,7 @@
 """Reads a CSV, TSV or text table as a recording. What is particular to one program's tables is in `devices`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -13,11 +14,12 @@ from numpy.typing import NDArray
 
 from data.channels.names import is_electrode
 from data.channels.role_by_name import Role, is_eeg_name, roles, words
-from data.channels.role_by_values import role_by_content
+from data.channels.role_by_values import is_stuck, role_by_content
 from data.errors import InputError
+from data.markers.events import Event
 from data.recording import Recording
-from data.sources.common import limits, timestamps
-from data.sources.common.assembly import choose_rate, continuous, is_another_rate, numbered_channels
+from data.sources.common import limits, resent_samples, timestamps
+from data.sources.common.assembly import choose_rate, continuous, is_another_rate, numbered_channels, unusual_rate_notes
 from data.sources.common.channel_inventory import Inventory, Track
 from data.sources.common.read_options import NotARecording, ReadOptions
 from data.sources.files.compression import read_bytes
@@ -42,16 +44,23 @@ def from_text(text: str, choices: ReadOptions) -> Recording:
     table, stated = _parse_table(text)
     del text
     sources = muse.take_event_rows(table)
+    named_roles = list(table.roles)
     eeg, warnings = _eeg_columns(table, choices)
-    seconds = _seconds(table)
+    seconds, stated = _seconds(table), stated or _rate_column(table)
+    firsts = resent_samples.first_copies(list(eeg.values()), _other_numbers(table, eeg), seconds, stated)
+    if firsts is not None:
+        sources = _drop_copies(table, firsts, sources)
+        table.roles = named_roles
+        eeg, warnings = _eeg_columns(table, choices)
+        seconds = _seconds(table)
     states, flashes = bci2000.take_flashes(table)
     inventory = Inventory(_tracks(table, eeg), choices)
     measured = None if seconds is None else timestamps.nominal_rate(seconds)
-    stated = stated or _rate_column(table)
     _require_eeg(inventory, table, stated or measured)
 
     rate, rate_warnings = choose_rate(stated or None, choices.sfreq, measured)
     limits.check_sfreq(rate)
+    inventory.notes += table.notes + unusual_rate_notes(rate, stated)
     if seconds is not None and not (measured and is_another_rate(measured, rate)):
         rate_warnings += timestamps.gap_warnings(seconds, rate)
 
@@ -88,6 +97,11 @@ def _parse_table(text: str) -> tuple[Table, float | None]:
     table.named = names is not None
     table.names = names or [f"column {number}" for number in range(1, dialect.width + 1)]
     table.roles = roles(names) if names else [Role.EEG] * dialect.width
+    if not names and (listed := dialect.listed_names()):
+        table.notes.append(
+            f"It has {dialect.width} columns and names {len(listed)} ({', '.join(listed[:12])}), so the names are "
+            "not used. Add a header row."
+        )
     _drop_summary_row(table)
     return table, dialect.stated_rate()
 
@@ -111,10 +125,12 @@ def _eeg_columns(table: Table, choices: ReadOptions) -> tuple[dict[int, NDArray[
     for index, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
         if table.roles[index] is not Role.EEG or (choices.marks(name) and not table.named):
             continue
-        if is_electrode(name) or is_numeric(cells):
+        if is_electrode(name) or words(name).startswith("exg channel") or is_numeric(cells):
             values = to_numbers(cells, name)
             surely_eeg = is_electrode(name) or "exg" in words(name) or choices.keeps(name)
             role = Role.EEG if surely_eeg else role_by_content(values)
+            if role is Role.EEG and table.named and not (surely_eeg or is_eeg_name(name)) and is_stuck(values):
+                role = Role.OTHER
         else:
             role = Role.MARKER if timestamps.clock_seconds(to_texts(cells[:100])) is None else Role.TIME
         constant = role is Role.MARKER and not cells.null_count and len(pc.unique(cells)) == 1
@@ -128,6 +144,27 @@ def _eeg_columns(table: Table, choices: ReadOptions) -> tuple[dict[int, NDArray[
         count, line = table.shortest_row
         raise InputError(f"line {line} has {count} of the {len(table.names)} columns. Correct or remove that line.")
     return eeg, warnings
+
+
+def _other_numbers(table: Table, eeg: dict[int, NDArray[np.float64]]) -> Iterator[NDArray[np.float64]]:
+    """Yields the columns that may count or keep time."""
+    for index, (name, role, cells) in enumerate(zip(table.names, table.roles, table.columns, strict=True)):
+        if (
+            index not in eeg
+            and role is not Role.MARKER
+            and (values := _numbers_or_texts(cells, name)).dtype.kind == "f"
+        ):
+            yield values
+
+
+def _drop_copies(table: Table, firsts: resent_samples.Rows, sources: dict[str, list[Event]]) -> dict[str, list[Event]]:
+    """Removes the rows that repeat a sample, and returns `sources` with its events on the rows that remain."""
+    for index, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
+        filled = resent_samples.is_filled(_numbers_or_texts(cells, name)) if table.roles[index] is Role.MARKER else None
+        table.columns[index] = cells.take(resent_samples.rows_to_keep(firsts, filled))
+    table.warnings.append(resent_samples.copies_warning(firsts))
+    kept = resent_samples.rows_to_keep(firsts)
+    return {name: [(int(np.searchsorted(kept, row)), marker) for row, marker in own] for name, own in sources.items()}
 
 
 def _seconds(table: Table) -> timestamps.Times | None:

@@ -8,7 +8,7 @@ import io
 import re
 import statistics
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from data.channels.names import is_electrode
@@ -27,12 +27,14 @@ _HEAD_CHARACTERS = 2**21
 _NUMBER = re.compile(r"[+\-−]?([0-9][0-9.,'\u00a0\u202f]*|[.,][0-9]+)(e[+-]?[0-9]+)?|[+-]?(nan|inf)", re.I)
 _UNIT = re.compile(r"[(\[]?([uµμmn]?[vs]|(micro)?volts?|sec|seconds|hz|g|a\.?u\.?|n/?a|-|)[)\]]?", re.I)
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-# As in OpenBCI's `%Sample Rate = 250 Hz`, Emotiv's `sampling rate:eeg_128` and OpenViBE's `Time:256Hz`.
+# As in OpenBCI's `%Sample Rate = 250 Hz`, Emotiv's `sampling:128` and OpenViBE's `Time:256Hz`.
 _STATED_RATE = re.compile(
-    r"(?:\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sfreq|srate|fs)\b(?: ?[(\[]hz[)\]])?[\s\"=:,;]*"
+    r"(?:\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sfreq|srate|fs|"
+    r"sampling(?= ?[:=] ?[0-9]{2,}(?:\.0+)? ?(?:hz|[,;\t|\"\n])))\b(?: ?[(\[]hz[)\]])?[\s\"=:,;]*"
     r"(?:eeg_)?|\btime:(?=[0-9.]+hz))([0-9]+(?:[.,][0-9]+)?) ?(k?)",
     re.IGNORECASE,
 )
+_KEY = re.compile(r"(?:^|[,;\t|])[^,;\t|:=\n]*[:=]|\n", re.MULTILINE)
 
 Row = tuple[int, list[str]]
 """A line's index, and its cells."""
@@ -52,6 +54,12 @@ class Dialect:
         """Returns the sampling rate in hertz that the preamble states, if any."""
         match = _STATED_RATE.search(self.preamble)
         return float(match[1].replace(",", ".")) * (1000 if match[2] else 1) if match else None
+
+    def listed_names(self) -> list[str]:
+        """Returns the list of names in a title or comment that has the most electrodes, as in `labels:C3 Cz C4`."""
+        lists = (re.findall(r"[^\s,;|\"'#%\[\]]+", part) for part in _KEY.split(self.preamble))
+        names = max(lists, key=lambda names: sum(map(is_electrode, names)), default=[])
+        return names if sum(map(is_electrode, names)) > 1 else []
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -129,7 +137,21 @@ def _find_header(lines: list[str], rows: list[Row], delimiter: str, width: int, 
         cells = split_line(above[-1].lstrip("#%/ ").rstrip("\n"), delimiter)
         if len(cells) == width and all(cells) and not any(map(_is_number, cells)):
             header = cells
-    return Dialect(delimiter, header, max(width, len(header or ())), start, "".join(above))
+    dialect = Dialect(delimiter, header, width, start, "".join(above))
+    typical = rows[(first + len(rows)) // 2][1]
+    filled = max((place for place, cell in enumerate(typical, 1) if cell), default=width)
+    if not any(map(is_electrode, header or ())) or any(":" in cell for cell in header or ()):
+        listed = dialect.listed_names()
+        header = listed if filled <= len(listed) <= width and not set(listed) <= set(header or ()) else header
+    return replace(dialect, header=header, width=max(width, len(header or ())))
+
+
+def plain_number(cell: str) -> str:
+    """Returns a cell with its number in the shortest form: `1` for `1.0`, `1,00` and `1E+00`. Text is unchanged."""
+    try:
+        return f"{float(cell.replace(',', '.')):g}"
+    except ValueError:
+        return cell
 
 
 def _is_number(cell: str) -> bool:
@@ -145,5 +167,7 @@ def _is_header(cells: list[str], width: int, numbers: int) -> bool:
 def _numbers_as_names(cells: list[str], below: list[str]) -> bool:
     """Says whether a row such as `time,1,2,3` or `0,1,2` is a header."""
     numbers = [cell for cell in cells if _is_number(cell)]
-    counts = any(numbers == [str(start + i) for i in range(len(numbers))] for start in (0, 1))
+    # A spreadsheet may format the header's numbers as it does the others. A short row of such numbers may be data.
+    plain = list(map(plain_number, numbers)) if len(numbers) > 6 else numbers
+    counts = any(plain == [str(start + i) for i in range(len(numbers))] for start in (0, 1))
     return counts and len(numbers) > 1 and not set(numbers) <= set(below)

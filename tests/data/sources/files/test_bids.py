@@ -52,6 +52,11 @@ def test_the_channel_table_says_which_channels_are_eeg(root):
     assert recording.bad_channels == ("Oz",)
 
 
+def test_a_channel_type_may_end_in_a_full_stop(root):
+    next(root.glob("sub-10/**/*channels.tsv")).write_text("name\ttype\nOz\tEEG.\nO1\tEOG.\nO2\teeg.\n")
+    assert find_subjects(root / "sub-10")[0].load()[0].channels == ("Oz", "O2")
+
+
 @pytest.mark.parametrize("markers", [None, "value"])
 def test_a_bad_span_in_the_event_table_has_its_duration(root, markers):
     table = "onset\tduration\ttrial_type\tvalue\n0.25\t0\tleft\t1\n0.5\t0,75\tBAD_move\tn/a\n"

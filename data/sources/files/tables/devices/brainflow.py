@@ -12,6 +12,10 @@ _EEG_BY_WIDTH = {7: ELECTRODES, 8: [*ELECTRODES, "Right AUX"], 15: exg_names(4),
 _WIDTHS_WITHOUT_MARKERS = (14, 23, 31)
 
 
+class UnknownBoard(InputError):
+    """The table is laid out as BrainFlow's, for a board whose EEG columns are not known."""
+
+
 def column_names(table: Table, width: int) -> list[str] | None:
     """Names the first `width` columns of a table without a header, if they are laid out as BrainFlow's."""
     if width > 6 and table.holds_unix_time(width - 2) and _starts_with_counter(table):
@@ -23,7 +27,7 @@ def column_names(table: Table, width: int) -> list[str] | None:
 
 def _board_columns(width: int) -> list[str]:
     if width not in _EEG_BY_WIDTH:
-        raise InputError(
+        raise UnknownBoard(
             f"it looks like BrainFlow's table for a board with {width} columns, and which of them are EEG is "
             "not known. Add a header row, such as index,Cz,Pz,other,timestamp,marker."
         )
@@ -33,4 +37,4 @@ def _board_columns(width: int) -> list[str]:
 
 def _starts_with_counter(table: Table) -> bool:
     cells = table.columns[0][:1000]
-    return is_numeric(cells) and bool(np.all(to_numbers(cells, "1") % 1 == 0))
+    return is_numeric(cells) and bool(np.mean(to_numbers(cells, "1") % 1 == 0) > 0.99)

@@ -26,5 +26,11 @@ fi
 
 # Not every cluster confines a job, so the libraries are kept from its neighbours' cores and GPUs.
 export OMP_NUM_THREADS=1 CUDA_VISIBLE_DEVICES=${CUDA_VISIBLE_DEVICES-}
-trap 'echo "The job was stopped. No finished trial is lost: submit the same command again to resume." >&2' TERM
-bci-search "$1" --address slurm "${@:2}"
+# Slurm stops a job by sending SIGTERM to all of its processes. This one stays, to say what to do next.
+trap : TERM
+status=0
+bci-search "$1" --address slurm "${@:2}" || status=$?
+if [ "$status" -eq 143 ]; then
+    echo "The job was stopped. No finished trial is lost: submit the same command again to resume." >&2
+fi
+exit "$status"

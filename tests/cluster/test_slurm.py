@@ -87,7 +87,8 @@ def test_the_next_job_resumes_keeps_to_its_memory_and_stops_when_its_time_is_up(
     for node in slurm.lab.workers:
         workers, store = offered(node)
         assert workers == 1 and store < 0.3 * 1600 * 2**20
-    slurm.run(f"scontrol update JobId={job.number} EndTime=now")
+    # Slurm refuses a time that has passed by when the request arrives.
+    slurm.run(f"until scontrol update JobId={job.number} EndTime=now+1; do sleep 0.3; done")
     assert job.end() == "TIMEOUT"
     assert "submit the same command again" in job.output and "Traceback" not in job.output
     assert records(slurm)[: len(before)] == before

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from data.epoching import allowance, sizes
+from data.errors import InputError
 from search.execution.ray_backend import internals
 
 # Ray's own processes, and the actor that holds the shared cache.
@@ -24,6 +25,11 @@ def share_here(training_bytes: int, workers: int | None = None) -> Share:
     `training_bytes` is the size of the largest training set. What the store has no room for spills to disk.
     """
     free, each = sizes.free_memory() - _RAY_BYTES, sizes.worker_memory(training_bytes)
+    if each > (total := sizes.total_memory()):
+        raise InputError(
+            f"One worker needs about {sizes.format_bytes(each)} of memory, and this process may use "
+            f"{sizes.format_bytes(total)}. Run it with more, as by sbatch's --mem."
+        )
     least = max(round(_LEAST_STORE_SHARE * free), training_bytes)
     workers = workers or max(1, min(allowance.cores(), (free - least) // each))
     store = min(max(least, free - workers * each), internals.usual_store_bytes(free))

@@ -60,6 +60,13 @@ def test_a_job_of_one_node_gets_its_own_ray_on_loopback_beside_anothers(job, mon
     assert given["object_store_memory"] <= 3 * 10**9
 
 
+def test_a_job_with_too_little_memory_for_one_worker_is_refused_before_ray_starts(job, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
+    with pytest.raises(InputError, match="4.1 GB.*1.0 GB.*--mem"), connect("slurm", None, training_bytes=10**9):
+        pass
+    job.assert_not_called()
+
+
 def test_address_slurm_outside_a_job_says_how_to_submit_one(job, monkeypatch):
     monkeypatch.delenv("SLURMD_NODENAME")
     with pytest.raises(InputError, match="sbatch cluster/slurm.sh"), connect("slurm", None):

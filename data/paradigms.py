@@ -19,6 +19,8 @@ class Paradigm:
     lent_windows: int = 512
     """How many windows transfer borrows in all, in even shares from the other subjects. This bounds a trial's cost."""
     moabb_name: str
+    region: str
+    """The region of the scalp where the response is expected."""
     flickers: bool = False
     """Whether a class is a flicker, and is named by its frequency."""
     evoked: bool = False
@@ -37,6 +39,7 @@ PARADIGMS = {
         title="SSVEP",
         band=(3.0, 90.0),
         moabb_name="ssvep",
+        region="occipital",
         flickers=True,
         class_rules=(
             "no marker starts with a frequency",
@@ -49,6 +52,7 @@ PARADIGMS = {
         band=(4.0, 38.0),
         options={"delays": "all"},
         moabb_name="imagery",
+        region="sensorimotor",
         lateral=True,
         class_rules=("no marker starts an epoch", "a class has a name", "T1=left,T2=right"),
     ),
@@ -61,6 +65,7 @@ PARADIGMS = {
         options={"ratios": "1,2,4,8,16"},
         lent_windows=4096,
         moabb_name="p300",
+        region="parietal",
         evoked=True,
         rare_class=True,
         spells=True,

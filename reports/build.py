@@ -11,6 +11,7 @@ from reports.figures import (
     augmentation,
     calibration,
     decisions,
+    explanation,
     folds,
     generator,
     heatmaps,
@@ -25,12 +26,14 @@ from reports.figures.drawing import Drawing, styled
 from reports.page.render import render
 from reports.presets import ia376, matias2025, rosa2024
 from reports.presets.section import Section
+from reports.records.schema import EXPLANATION
 from reports.study import Study
 from reports.text import csv_text
 
 # The functions that draw each section's figures.
 FIGURES: dict[str, list[Callable[[Study], Iterable[Drawing]]]] = {
     "scores": [scores.score_charts],
+    "explanation": [explanation.sheets],
     "folds": [folds.outer_folds],
     "spelling": [speller.spelling, speller.averaging],
     "decisions": [lambda study: decisions.curves(study.decisions, study.info["simulated"])],
@@ -50,7 +53,7 @@ _PRESETS = {"rosa2024": rosa2024.section, "matias2025": matias2025.section, "ia3
 _FIGURE_NAMES = re.compile(
     r"((scores|folds|calibration|decisions|spelling|averaging|confusion|best_delay|classifier_gain|transfer_(gain|curves)|generator_.+)_[0-9.e+-]+s|wins|"
     r"fidelity|bits_per_minute|gain_\w+_(validation|test)|search_(progress|stopping|importance|effects|parallel_\w+)|"
-    r"published_.+)"
+    r"published_.+|explain_(response|model).*)"
 )
 _SUFFIXES = (".png", ".svg", ".csv")
 # What differs between two journals of the same trials.
@@ -82,7 +85,12 @@ def build(folder: Path) -> Study:
 
 
 def _write_tables(study: Study) -> None:
-    tables = {"gains": study.gains, **({"fidelity": study.fidelity} if len(study.fidelity) else {})}
+    tables = {name: table for name, table in (("fidelity", study.fidelity), ("regions", study.regions)) if len(table)}
+    tables["gains"] = study.gains
+    if (study.folder / EXPLANATION).exists() and not study.explained:
+        # They describe the models from before the study went on.
+        for name in ("channels.csv", "bands.csv"):
+            (study.folder / name).unlink(missing_ok=True)
     if study.tested:
         optional = {
             "spelling": study.spelling,
@@ -90,6 +98,8 @@ def _write_tables(study: Study) -> None:
             "calibration": study.calibration,
             "classifiers": study.classifiers,
             "compared": study.compared,
+            "channels": study.channels,
+            "bands": study.bands,
         }
         tables |= {"results": study.results, "comparisons": study.comparisons, "folds": study.folds}
         tables |= {"moabb_results": study.moabb_results}

@@ -9,20 +9,36 @@ from typing import Any
 
 import pandas as pd
 
-from reports.analysis import calibration, chance, classifier_gains, compared_methods, fidelity, folds, speller, transfer
+from reports.analysis import (
+    calibration,
+    chance,
+    classifier_gains,
+    compared_methods,
+    explanation,
+    fidelity,
+    folds,
+    speller,
+    transfer,
+)
 from reports.analysis.gains import gains_table
 from reports.analysis.group_trials import GroupTrial, group_trials
 from reports.analysis.moabb_results import moabb_table
 from reports.analysis.remarks import confounds, remarks
 from reports.analysis.verdict import verdicts, with_shorter_calibrations
 from reports.measures.comparisons import comparisons_table
+from reports.measures.regions import Finding, finding_of
 from reports.measures.results import folds_table, results_table
 from reports.records import migration
 from reports.records.relabelling import relabelled, relabelled_info
 from reports.records.schema import (
+    BY_BAND,
+    BY_CHANNEL,
     CALIBRATION,
+    EXPLANATION,
     GENERATOR_CHECKS,
     GENERATORS,
+    PANELS,
+    REGIONS,
     DamagedFile,
     StudyError,
     confounded_subjects,
@@ -34,6 +50,9 @@ from reports.text import safe_name
 
 _NO_PREDICTIONS = pd.DataFrame(columns=["subject", "window", "fold", "arm", "label", "predicted", "epoch"])
 _OPTIONAL_TABLES = ("compared_predictions", "classifier_predictions", "transfer_predictions", "decisions", "spelling")
+_NO_PANELS = pd.DataFrame(
+    columns=["subject", "figure", "panel", "kind", "along", "unit", "series", "electrode", "x", "value"]
+)
 _NO_CELLS = pd.DataFrame({"trial": pd.Series(dtype=int), "test": [], "twin_test": []})
 
 
@@ -79,6 +98,12 @@ class Study:
         For a P300 speller, character accuracy and bits per minute after each number of repetitions.
     calibration : DataFrame
         With `calibration`, the test scores at each number of training epochs per class.
+    regions : DataFrame
+        Each subject's validation score from each region of the scalp alone.
+    channels : DataFrame
+        After `search.explain`, each channel's importance to each subject's exported model.
+    bands : DataFrame
+        The same for each frequency band.
     verdicts : list of dict
         Whether augmentation helped, for each window length. The key `text` has the verdict in words.
     info : dict
@@ -109,12 +134,16 @@ class Study:
             )
             return relabelled(migration.upgraded_file(path.name, content), self._labels)
         except (OSError, ValueError) as error:
+            if path.name in (EXPLANATION, PANELS):
+                raise StudyError(f"{path} is missing or damaged. Run bci-search explain again.") from error
             raise DamagedFile(path) from error
 
     def check_files(self) -> None:
         """Reads the files that are otherwise read on demand, and raises `DamagedFile` if one is damaged."""
         for name in _OPTIONAL_TABLES:
             self._optional(f"{name}.parquet")
+        if (self.folder / REGIONS).exists():
+            self._read(REGIONS)
         for subject in searched_subjects(self.info):
             self.generator_checks(subject)
 
@@ -266,6 +295,41 @@ class Study:
         table, predictions = self.unconfounded(self.calibration), self.unconfounded(self.predictions)
         repeats = {count: repeat.predictions for count, repeat in self.repeats.items()}
         return calibration.in_words(table, predictions, repeats, self.info)
+
+    @cached_property
+    def _region_rows(self) -> list[dict[str, Any]]:
+        return self._read(REGIONS) if (self.folder / REGIONS).exists() else []
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        return pd.DataFrame(self._region_rows, columns=["subject", "region", "validation"])
+
+    @cached_property
+    def region_finding(self) -> Finding | None:
+        return finding_of(self._region_rows, self.info)
+
+    @cached_property
+    def _findings(self) -> list[dict[str, Any]]:
+        """The content of explanation.json, unless the study has gone on since it was written."""
+        found = self._read(EXPLANATION) if self.finished and (self.folder / EXPLANATION).exists() else []
+        return [one for one in found if one["trials"] == self.info.get("trials_at_last_look")]
+
+    @cached_property
+    def panels(self) -> pd.DataFrame:
+        """The numbers in the figures of the explanation."""
+        return (self._read(PANELS) if self._findings else _NO_PANELS).reindex(columns=_NO_PANELS.columns)
+
+    @cached_property
+    def explained(self) -> list[explanation.Explained]:
+        return explanation.in_words(self._findings, self.panels, self.standing, self.info) if self._findings else []
+
+    @cached_property
+    def channels(self) -> pd.DataFrame:
+        return explanation.importance_table(self.panels, BY_CHANNEL, "channel")
+
+    @cached_property
+    def bands(self) -> pd.DataFrame:
+        return explanation.importance_table(self.panels, BY_BAND, "band")
 
     def generator_checks(self, subject: str) -> list[dict[str, Any]]:
         """Returns the stored comparisons of real with synthetic windows, for each of a subject's best generators."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from reports.study import Study
     from search.estimator.classifier import SearchClassifier
 
-__all__ = ["SearchClassifier", "StudyConfig", "compare", "run"]
+__all__ = ["SearchClassifier", "StudyConfig", "compare", "explain", "run"]
 
 
 def __getattr__(name: str) -> Any:
@@ -86,6 +86,30 @@ def run(config: StudyConfig | dict[str, Any] | str | PathLike[str] | None = None
         folder = Path(config).parent
         config = read_options(Path(config))
     return run_study(configure({**(config or {}), **options}), plugin_folder=folder)
+
+
+def explain(study: "str | PathLike[str] | Study", *, data: Any = None) -> "Study":
+    """Adds to a finished study's report what each model listens to, from the training data alone.
+
+    Parameters
+    ----------
+    study : path or Study
+        The study, or its folder.
+    data : path or objects, optional
+        The study's recordings, if they have moved or were in memory and are no longer in the cache.
+
+    Returns
+    -------
+    Study
+        The study, whose `channels` and `bands` now hold the importances.
+    """
+    from search.explanation import explain
+
+    return explain.explain(_folder(study), data)
+
+
+def _folder(study: "str | PathLike[str] | Study") -> Path:
+    return Path(study if isinstance(study, str | PathLike) else study.folder).expanduser()
 
 
 def compare(

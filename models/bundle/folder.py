@@ -1,9 +1,10 @@
 """Writes and reads a bundle: bundle.json, a model card, and one file of weights for each member of the ensemble."""
 
+import contextlib
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -81,8 +82,8 @@ def _restore_member(one: Member, content: bytes, trusted: Sequence[str] | None) 
     return classifier, Vote(one.temperature, one.weight)
 
 
-def read(path: str | PathLike[str], trusted: Sequence[str]) -> tuple[Manifest, list[tuple[Classifier, Vote]]]:
-    """Reads a bundle, verifies its checksums, and returns its manifest and its fitted classifiers with their votes."""
+def folder_of(path: str | PathLike[str]) -> Path:
+    """Returns the bundle's folder, given that or its bundle.json."""
     folder = Path(path).expanduser()
     if folder.name == MANIFEST:
         folder = folder.parent
@@ -90,19 +91,35 @@ def read(path: str | PathLike[str], trusted: Sequence[str]) -> tuple[Manifest, l
         inside = sorted(str(found.parent) for depth in range(1, 4) for found in folder.glob("*/" * depth + MANIFEST))
         hint = f"Choose one of {', '.join(inside[:8])}" if inside else "Give a folder such as STUDY/models/1"
         raise InputError(f"{folder} is not a model bundle: it has no {MANIFEST}. {hint}.")
+    return folder
+
+
+@contextlib.contextmanager
+def _explaining_damage(folder: Path) -> Iterator[None]:
     try:
-        manifest = _read_manifest(folder / MANIFEST)
-        members = []
-        for one in manifest.members:
-            content = (folder / one.file).read_bytes()
-            if hashlib.sha256(content).hexdigest() != one.sha256:
-                raise ValueError(f"{one.file} does not match its checksum")
-            members.append(_restore_member(one, content, trusted))
+        yield
     except InputError as error:
         raise InputError(f"{folder}: {str(error).rstrip('.')}.") from error
     except (OSError, ValueError, TypeError, KeyError, RecursionError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{folder}: the bundle is damaged ({cause}). Copy it again from its study.") from error
+
+
+def read_manifest(path: str | PathLike[str]) -> Manifest:
+    """Reads a bundle's manifest alone, which imports no plugin."""
+    with _explaining_damage(folder := folder_of(path)):
+        return _read_manifest(folder / MANIFEST)
+
+
+def read(path: str | PathLike[str], trusted: Sequence[str]) -> tuple[Manifest, list[tuple[Classifier, Vote]]]:
+    """Reads a bundle, verifies its checksums, and returns its manifest and its fitted classifiers with their votes."""
+    folder, manifest, members = folder_of(path), read_manifest(path), []
+    with _explaining_damage(folder):
+        for one in manifest.members:
+            content = (folder / one.file).read_bytes()
+            if hashlib.sha256(content).hexdigest() != one.sha256:
+                raise ValueError(f"{one.file} does not match its checksum")
+            members.append(_restore_member(one, content, trusted))
     return manifest, members
 
 

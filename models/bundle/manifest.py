@@ -79,6 +79,10 @@ class Manifest(BaseModel):
     scores: dict[str, Any]
     caution: str | None = None
     """A warning of why the score may be meaningless, if there is such a reason."""
+    regions: str | None = None
+    """A sentence on where on the scalp the information lies."""
+    not_the_brain: str | None = None
+    """A warning that the eyes or the muscles beat the paradigm's own region, with the command that leaves them out."""
     configuration: dict[str, Any]
     versions: dict[str, str]
 

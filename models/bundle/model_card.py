@@ -21,6 +21,7 @@ def model_card(manifest: Manifest) -> str:
         if len(manifest.members) == 1
         else f"an ensemble of {composition}",
         "Score": _describe_score(manifest),
+        "Regions": manifest.regions,
         "Made with": f"bci-search {manifest.versions['bci-search']}",
     }
     whom = "everyone" if everyone else f"subject {_escaped(manifest.subject)}"
@@ -29,7 +30,10 @@ def model_card(manifest: Manifest) -> str:
         lines += ["**Trained and scored on simulated data.**", ""]
     if manifest.caution:
         lines += [f"**Read this first: {_escaped(manifest.caution)}**", ""]
-    lines += [f"- {name}: {_escaped(text)}" for name, text in rows.items()]
+    if manifest.not_the_brain:
+        warning, _, command = manifest.not_the_brain.partition("\n")
+        lines += [f"**Read this first: {_escaped(warning)}**", "", f"    {' '.join(command.splitlines())}", ""]
+    lines += [f"- {name}: {_escaped(text)}" for name, text in rows.items() if text]
     if len(manifest.members) > 1:
         lines += [
             "- Members:",

@@ -4,13 +4,12 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from scipy import stats
 
-from reports.measures.statistics import LEVEL, METRICS
+from reports.measures.statistics import LEVEL, METRICS, VARIANCE_OF_FOLDS, p_above
 from reports.records.schema import ALL_DATA, ARMS, EVERYONE
 from reports.text import listed
 
@@ -18,9 +17,6 @@ _COLUMNS = (
     "subject window arm metric validation test test_low test_high n_test config "
     "n_test_epochs description simulated n_test_blocks p_chance confounded"
 )
-# Outer folds train on each other's test data, so their scores on noise are correlated. For a linear classifier, that
-# multiplies the variance of their pooled score by at most this.
-_VARIANCE_OF_FOLDS = 1 + 2 / math.pi
 
 
 def _winners_of(winners: Sequence[Mapping[str, Any]]) -> dict[tuple[str, float, str], dict[int, Mapping[str, Any]]]:
@@ -64,7 +60,7 @@ def _row(winner: Mapping[str, Any], rows: pd.DataFrame, info: Mapping[str, Any])
     estimate = METRICS[info["metric"]](rows)
     (low, high), p = estimate.interval, estimate.p_above(chance)
     if rows["fold"].nunique() > 1:
-        p = replace(estimate, effective_size=estimate.effective_size / _VARIANCE_OF_FOLDS).p_above(chance)
+        p = p_above(estimate.value, estimate.effective_size / VARIANCE_OF_FOLDS, chance)
         low = low if p < LEVEL else min(low, chance)
     scores = {"test": estimate.value, "test_low": low, "test_high": high}
     return {

@@ -4,6 +4,7 @@ Windows of one epoch are not independent, so the unit of every interval and test
 or block of time.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +17,18 @@ from scipy import stats
 from scipy.special import xlogy
 
 LEVEL = 0.05
+VARIANCE_OF_FOLDS = 1 + 2 / math.pi
+"""Folds train on each other's held-out data, so their scores on noise are correlated. For a linear classifier, that
+multiplies the variance of their pooled score by at most this."""
+
+
+def p_above(score: float, effective_size: float, chance: float) -> float:
+    """Returns the p-value of a binomial test that a score is above chance.
+
+    The one-sided value is doubled, so that it is under `LEVEL` exactly when the interval lies above chance.
+    """
+    right, wrong = effective_size * score, effective_size * (1 - score)
+    return min(1.0, 2 * float(stats.beta.cdf(chance, right, wrong + 1))) if right > 1e-9 else 1.0
 
 
 @dataclass(frozen=True)
@@ -46,12 +59,7 @@ class Estimate:
         return float(min(low, self.highest_lower_bound)), float(high)
 
     def p_above(self, chance: float) -> float:
-        """Returns the p-value of a binomial test that the score is above chance.
-
-        The one-sided value is doubled, so that it is under `LEVEL` exactly when the interval lies above chance.
-        """
-        right, wrong = self.effective_size * self.value, self.effective_size * (1 - self.value)
-        return min(1.0, 2 * float(stats.beta.cdf(chance, right, wrong + 1))) if right > 1e-9 else 1.0
+        return p_above(self.value, self.effective_size, chance)
 
 
 def variance_of(influences: NDArray[np.float64]) -> float:

@@ -16,6 +16,7 @@ from reports.analysis.failures import failures
 from reports.analysis.ranking import did_not_learn
 from reports.analysis.remarks import confounds, warnings_in_brief
 from reports.figures.drawing import Drawing
+from reports.figures.explanation import figure_name
 from reports.page import methods
 from reports.page.references import sources
 from reports.page.summary import answers, paired_tests, tests_in_words
@@ -72,6 +73,7 @@ def render(study: Study, drawings: Mapping[str, list[Drawing]], preset: Section 
         tests_in_words=tests_in_words(tests),
         subjects=_subject_rows(study),
         drawings=drawings,
+        figure_name=figure_name,
         test_maps=[one.name for one in drawings["gains"] if one.name.endswith("_test")],
         preset=preset,
         effort=effort(study.trials, study.info),

@@ -9,10 +9,16 @@ from pydantic import TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
 from reports.records.migration import upgraded_info
+from reports.text import safe_name
 
 FORMAT_VERSION = 2
 GENERATORS, CALIBRATION = "generators", "calibration"
 GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATOR_CHECKS = "generator.json", "generator.safetensors", "checks.json"
+REGIONS, EXPLANATION, PANELS = "regions.json", "explanation.json", "explanation.parquet"
+BY_CHANNEL, BY_BAND = "Importance by channel", "Importance by band"
+"""The panels of the explanation that are also tables."""
+GROUP = ""
+"""In place of a subject in the explanation: the mean of all subjects."""
 ARMS = ["reference", "portfolio", "plain", "augmented", "twin", "exported"]
 COMPARED = "compared "
 """Starts the name of a compared method's arm, in the winners and the predictions."""
@@ -82,6 +88,10 @@ class StudyInfo(TypedDict, total=False):
     metric: Literal["balanced_accuracy", "auc"]
     simulated: bool
     config: Required[dict[str, Any]]
+    command: str | None
+    """The study's command without --channels and --out, if flags can express its options."""
+    data_path: str
+    """The absolute path of --data."""
     equivalent_options: dict[str, Any]
     """Values of options, besides those in `config`, with which a command resumes this study."""
     classes: Required[list[str]]
@@ -134,6 +144,11 @@ class StudyInfo(TypedDict, total=False):
     # Once subjects have joined it: the others, whose search is over, and the time added.
     closed: list[str]
     added_seconds: float
+
+
+def bundle_place(subject: str, window: float | None) -> Path:
+    """Returns a model's folder under `models`. `window` is given only if the study has several lengths."""
+    return Path(safe_name(subject), f"{window:g}s" if window else "")
 
 
 def evaluation_of(info: Mapping[str, Any]) -> str:

@@ -20,6 +20,8 @@ _OPTIONS = """
     trials time_budget exhaust calibration trial_timeout training_scale sampler scheduler device precision seed workers
     executor test_grid refit_all compare space simulator
 """
+# These entries of a bundle name files, and the model loads without them.
+_PRIVATE_FIELDS = ("not_the_brain", "warnings", "history")
 _PRIVATE_COLUMNS = ["host", "recordings", "recording", "curves", "scores", "traceback"]
 
 
@@ -71,6 +73,7 @@ def public_bundle(folder: Path, label: str, info: Mapping[str, Any]) -> dict[str
     if "." not in (markers := fields["configuration"].get("markers") or "."):
         options["markers"] = markers
     fields |= {"subject": label, "events": events or None, "configuration": options}
+    fields = {name: value for name, value in fields.items() if name not in _PRIVATE_FIELDS}
     # This repeats the checksum of `models.bundle`, which `reports` may not import. The two must stay the same.
     checksum = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
     members = {one["file"]: (folder / one["file"]).read_bytes() for one in fields["members"]}

@@ -27,9 +27,9 @@ def log_results(runs: Runs, study: Study, *, models: bool) -> list[str]:
     With `models`, the bundles and the generators' sheets go up too.
     """
     summary, stored = runs.summary, {label: name for name, label in runs.connection.labels.items()}
-    # The figures are drawn anew, since figures/ has the subjects' names and may hold the user's own files. A
-    # generator's sheet shows real EEG, so it goes up only with the models.
-    drawings, preset = draw(study, [part for part in FIGURES if models or part != "generators"])
+    # The figures are drawn anew, since figures/ has the subjects' names and may hold the user's own files. The
+    # sheets of the generators and of the explanation show real EEG, so they go up only with the models.
+    drawings, preset = draw(study, [part for part in FIGURES if models or part not in ("generators", "explanation")])
     subjects = dict.fromkeys([*study.info["subjects"], *searched_subjects(study.info)])
     maps = _images([one for one in drawings["gains"] if "subject_generator" in one.name])
     best = {subject: _log_subject(runs.run_of(subject), study, subject, maps) for subject in subjects}
@@ -39,7 +39,7 @@ def log_results(runs: Runs, study: Study, *, models: bool) -> list[str]:
     summary.config.update({"training_scale": study.info.get("training_scale"), "best": best}, allow_val_change=True)
     tables = {"best_configurations": study.results, "trials": study.trials, "gains": study.gains}
     tables |= {"fidelity": study.fidelity, "classifier_gains": study.classifiers, "folds": study.folds}
-    tables |= {"calibration": study.calibration, "compared": study.compared}
+    tables |= {"regions": study.regions, "calibration": study.calibration, "compared": study.compared}
     tables |= {f"heatmaps/{name}_{split}": cells for (name, split), cells in study.gains.groupby(["heatmap", "split"])}
     figures = [one for part in (*drawings.values(), preset.drawings if preset else ()) for one in part]
     _log_media(summary, tables, _images(figures))

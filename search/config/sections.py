@@ -12,6 +12,8 @@ from search.config.types import Counts, Delays, Duration, Events, Lengths, Names
 ROUTES = ("time", "time_frequency", "frequency")
 REPRESENTATIONS = ("response", "samples")
 RATIOS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
+IN_MEMORY = "objects in memory"
+"""What a stored configuration has for `data` that was no path."""
 Scalar = bool | int | float | str | None
 
 
@@ -112,7 +114,11 @@ class DataOptions(_Section):
     def _describe_data(self, data: Any) -> str | None:
         if data is None:
             return None
-        return str(data) if isinstance(data, str | Path) else "objects in memory"
+        return IN_MEMORY if self.data_in_memory else str(data)
+
+    @property
+    def data_in_memory(self) -> bool:
+        return not isinstance(self.data, str | Path | None)
 
     @property
     def simulated(self) -> bool:

@@ -49,7 +49,7 @@ def shard_subjects(
 
     def settings_for(stored: StudyInfo | None) -> DataSettings:
         own = replace(dataset, stored=stored).suggested if dataset else suggested
-        return _settings(config, own, subjects[0], stored if config.out else None)
+        return data_settings(config, own, subjects[0], stored if config.out else None)
 
     def shard(chosen: list[Subject], stored: StudyInfo | None) -> dict[str, Shard]:
         names, settings = [subject.name for subject in chosen], settings_for(stored)
@@ -94,7 +94,7 @@ def _made_for(shards: Mapping[str, Shard], settings: DataSettings, stored: Study
     )
 
 
-def _settings(
+def data_settings(
     config: StudyConfig, suggested: Mapping[str, Any], first: Subject, stored: StudyInfo | None
 ) -> DataSettings:
     """Returns the epoching settings, from the options, then the preset, the source and the paradigm."""

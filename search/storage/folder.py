@@ -53,6 +53,13 @@ class StudyFolder:
             raise TypeError(f"study.json has no entry {min(unknown)}.")
         self.begin(cast(StudyInfo, {**self.info, **entries}))
 
+    def read_json(self, name: str, default: Any) -> Any:
+        """Reads a file that can be made again, and returns `default` if it is missing or damaged."""
+        try:
+            return json.loads((self.path / name).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return default
+
     def write_json(self, name: str, value: Any) -> None:
         self._write(name, json.dumps(value, indent=1, allow_nan=False).encode())
 

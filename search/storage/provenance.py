@@ -21,6 +21,7 @@ from models.portfolio import reference_recipe
 from models.recipe import Recipe
 from reports.records.schema import FORMAT_VERSION, Split, StudyError, StudyInfo, read_info
 from reports.text import safe_name
+from search.config.command_line import command_of
 from search.config.schema import StudyConfig
 from search.problems.problem import Problem
 from search.problems.relations import MOST_DONORS
@@ -89,7 +90,7 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
     for problem in (problem for problem in problems if not problem.exports):
         outer.setdefault(problem.key.subject, {})[problem.key.fold] = problem.subject
     references = dict.fromkeys((one.key.subject, _in_words(reference_recipe(one.task))) for one in problems)
-    return {
+    described: StudyInfo = {
         "format_version": FORMAT_VERSION,
         "paradigm": config.paradigm,
         "title": PARADIGMS[config.paradigm].title,
@@ -98,6 +99,7 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "metric": PARADIGMS[config.paradigm].metric,
         "simulated": config.simulated,
         "config": config.model_dump(mode="json"),
+        "command": command_of(config, without=("channels", "out")),
         "classes": list(problems[0].subject.classes),
         "subjects": list(subjects),
         "windows": sorted({problem.key.window for problem in problems}),
@@ -113,8 +115,8 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
             }
             for name, one in subjects.items()
         },
-        "split": {name: _split(one) for name, one in searched.items()},
-        "outer_folds": {name: [_split(one) for one in folds.values()] for name, folds in outer.items()},
+        "split": {name: describe_split(one) for name, one in searched.items()},
+        "outer_folds": {name: [describe_split(one) for one in folds.values()] for name, folds in outer.items()},
         "days": {name: {r.name: r.day for r in one.shard.info.recordings} for name, one in subjects.items()},
         "phase_locked": sorted({problem.key.subject for problem in problems if problem.task.phase_locked}),
         "calibration_minutes": {
@@ -136,6 +138,9 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         },
         "versions": versions(),
     }
+    if isinstance(config.data, str | Path):
+        described["data_path"] = str(Path(config.data).expanduser().absolute())
+    return described
 
 
 def _in_words(recipe: Recipe) -> str:
@@ -151,7 +156,7 @@ def space_of(problems: Sequence[Problem]) -> dict[str, list[Any]]:
     }
 
 
-def _split(one: Prepared) -> Split:
+def describe_split(one: Prepared) -> Split:
     def epochs(rows: pd.DataFrame) -> list[int]:
         return sorted(set(rows["epoch"].tolist()))
 

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,16 @@ import pandas as pd
 from data.markers.classes import assign_classes
 from models.bundle import folder as bundle
 from models.bundle.manifest import Manifest, Recorded
+from reports.measures.regions import finding_of
 from reports.measures.results import bundle_scores, results_table
-from reports.records.schema import GENERATOR_CHECKS, GENERATOR_INFO, GENERATOR_WEIGHTS, GENERATORS
-from reports.text import safe_name
+from reports.records.schema import (
+    GENERATOR_CHECKS,
+    GENERATOR_INFO,
+    GENERATOR_WEIGHTS,
+    GENERATORS,
+    REGIONS,
+    bundle_place,
+)
 from search.problems.problem import Problem
 from search.selection.arms import Choice
 from search.selection.refit_plan import RefitPlan, TestResult
@@ -69,16 +75,16 @@ def export(
 ) -> None:
     """Writes the problem's bundles and generator. `predictions` and `winners` cover all of its outer folds."""
     subject, info = problem.subject, problem.subject.shard.info
-    place = Path(safe_name(subject.name))
-    if len(info.windowing.lengths) > 1:
-        place /= f"{problem.key.window:g}s"
+    place = bundle_place(subject.name, problem.key.window if len(info.windowing.lengths) > 1 else None)
+    regions = finding_of([row for row in folder.read_json(REGIONS, []) if row["subject"] == subject.name], folder.info)
+    found = {"regions": regions.sentence, "not_the_brain": regions.alarm} if regions else {}
     results = results_table(predictions, [w for w in winners if w["arm"] == "exported"], folder.info)
     sound = results[~results["confounded"]]
     scores = bundle_scores(sound if len(sound) else results)
     for name, weights, own in (("models", outcome.exported, scores), ("models_refit_all", outcome.exported_on_all, {})):
         if weights is not None:
             manifest = manifest_of(problem, plan.arms["exported"], weights, folder.info["config"])
-            manifest = manifest.model_copy(update={"scored": bool(own), "scores": own})
+            manifest = manifest.model_copy(update={"scored": bool(own), "scores": own, **found})
             folder.write_folder(name / place, bundle.files_of(manifest, [content for _, content in weights]))
         elif name != "models":
             # What an earlier look at the test data left would belong to other winners.

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from data.errors import InputError
-from reports.records.schema import DamagedFile, Limits, StudyInfo
+from reports.records.schema import REGIONS, DamagedFile, Limits, StudyInfo
 from reports.study import Study
 from reports.tracking.process import Tracker
 from search.config.schema import StudyConfig
 from search.execution.base import Executor
 from search.execution.opening import open_executor
+from search.explanation import regions
 from search.problems.problem import Problem
 from search.selection import winners
 from search.selection.refit_plan import RefitPlan
@@ -24,6 +25,7 @@ from search.storage.ledger import Ledger
 from search.study.final_test import test_and_export
 from search.study.terminal import Terminal
 from search.trials.context import WorkerContext
+from search.trials.process import one_thread
 from search.tuning import training_scale
 from search.tuning.budget import Clock, patience, throttled, time_limit
 from search.tuning.controller import Controller
@@ -122,6 +124,7 @@ class Stages:
         with open_executor(self._config, methods, largest) as executor:
             self.begin(executor, preparation_seconds)
             tracker.start()
+            self.score_regions()
             context = self.settle_training(executor)
             self._terminal.say(tracker.announcement())
             standings = self.explore(executor, context)
@@ -140,6 +143,13 @@ class Stages:
         info["workers"], info["wall_seconds"] = executor.workers, self._clock.elapsed()
         self._folder.begin(info)
         self._began = True
+
+    def score_regions(self) -> None:
+        """Scores each region of the scalp for the subjects who lack that, within a share of the time that is left."""
+        known, seconds = self._folder.read_json(REGIONS, []), regions.SHARE_OF_BUDGET * self._clock.remaining()
+        with one_thread():
+            if rows := regions.score_regions(self._problems, known, seconds):
+                self._folder.write_json(REGIONS, rows)
 
     def settle_training(self, executor: Executor) -> WorkerContext:
         """Fixes the representations, training scale and precision at the study's start. A resumed one keeps them."""

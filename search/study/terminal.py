@@ -127,12 +127,37 @@ class Terminal:
 
             yield show
 
+    def _advice(self, text: str, style: str | None = None) -> None:
+        """Prints a sentence, and the command that follows it on a line of its own."""
+        for line in text.split("\n", 1):
+            self.say(line, style)
+
+    def _regions(self, study: Study) -> None:
+        if found := study.region_finding:
+            self.say(found.sentence)
+            self._advice(found.alarm or "", "yellow")
+
+    def explanation(self, study: Study) -> None:
+        """Prints the findings of `bci-search explain`, and where its figures are."""
+        self._console.line()
+        self._regions(study)
+        for one in study.explained:
+            self._console.line()
+            self.say(f"Subject {one.subject}" if one.subject else "The group", "bold")
+            for sentence in one.sentences:
+                self._advice(sentence)
+            for cause in (cause for cause in one.causes if cause["found"]):
+                self.say(f"A likely cause of the poor score is {cause['cause']}. {cause['evidence']}", "yellow")
+        self._console.line()
+        self.say(f"Report: {study.folder / 'report.html'}")
+
     def closing(self, study: Study) -> None:
         """Prints the scores, the remarks, the three answers, the statistics behind them, and where the files are."""
         for window, results in study.results.groupby("window"):
             self._console.print(_score_table(results, window, study.info))
         for line in study.remarks:
             self.say(line, "yellow")
+        self._regions(study)
         for question, own in answers(study).items():
             self._console.line()
             self.say(question + (" (simulated data)" if study.info["simulated"] else ""))

@@ -296,7 +296,10 @@ class Predictor:
             return np.empty((0, len(self.classes)))
         steps = self.manifest.preprocessing
         with one_thread():
-            X = steps.apply(windows, sfreq, round(self.window * steps.sfreq))
+            return self.probabilities_of_preprocessed(steps.apply(windows, sfreq, round(self.window * steps.sfreq)))
+
+    def probabilities_of_preprocessed(self, X: NDArray[np.float32]) -> NDArray[np.float64]:
+        with one_thread():
             return soft_vote([(log_probabilities_by_window(classifier, X), vote) for classifier, vote in self._members])
 
     def _from_mne(self, data: Any) -> Recording:

@@ -1,9 +1,9 @@
 """Searches for each subject's best pipeline, tests it, and exports it.
 
-`run`, `compare`, `StudyConfig` and `SearchClassifier` are the way in. Importing this package imports nothing heavy.
+The functions here, `StudyConfig` and `SearchClassifier` are the way in. Importing this package imports nothing heavy.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from reports.comparison.build import Comparison
     from reports.study import Study
     from search.estimator.classifier import SearchClassifier
+    from search.lab.new_model import NewModel
+    from search.lab.score import Score
 
-__all__ = ["SearchClassifier", "StudyConfig", "compare", "explain", "run"]
+__all__ = ["SearchClassifier", "StudyConfig", "calibrate", "compare", "explain", "run", "score", "update"]
 
 
 def __getattr__(name: str) -> Any:
@@ -106,6 +108,118 @@ def explain(study: "str | PathLike[str] | Study", *, data: Any = None) -> "Study
     from search.explanation import explain
 
     return explain.explain(_folder(study), data)
+
+
+def score(model: str | PathLike[str], recordings: Any, *, trusted: Sequence[str] = (), **options: Any) -> "Score":
+    """Scores a model on labelled recordings, as a study scores it on its test data.
+
+    Parameters
+    ----------
+    model : path
+        The model's folder.
+    recordings : path, mne.io.Raw, mne.Epochs, (X, y) or list of those
+        A path is a file, or a folder of one person's files.
+    trusted : sequence of str, optional
+        The plugin classes that the model may import, as for `models.load`.
+    **options
+        `events`, `markers`, `sfreq`, `eeg_stream` and `include`, where the recordings differ from the training data.
+
+    Returns
+    -------
+    Score
+        The score with its interval, the confusions, each recording's score, and warnings.
+    """
+    from search.lab import score
+
+    return score.score(Path(model).expanduser(), recordings, trusted, options)
+
+
+def update(
+    model: str | PathLike[str],
+    recordings: Any,
+    out: str | PathLike[str],
+    *,
+    replace: bool = False,
+    study: "str | PathLike[str] | Study | None" = None,
+    data: Any = None,
+    trusted: Sequence[str] = (),
+    **options: Any,
+) -> "NewModel":
+    """Scores a model on new recordings, and then refits its members with them. The old model is not changed.
+
+    Parameters
+    ----------
+    model : path
+        The model's folder.
+    recordings : path, mne.io.Raw, mne.Epochs, (X, y) or list of those
+        The new labelled recordings, as for `score`.
+    out : path
+        A new or empty folder for the updated model.
+    replace : bool, default False
+        Whether to train on the new recordings alone.
+    study : path or Study, optional
+        The model's study, if it has moved.
+    data : path or objects, optional
+        The study's recordings, if they have moved and are no longer in the cache.
+    trusted : sequence of str, optional
+        The plugin classes that the model may import.
+    **options
+        How to read the recordings, as for `score`.
+
+    Returns
+    -------
+    NewModel
+        The new model, and the old one's score as `old_score`.
+    """
+    from search.lab import update
+
+    return update.update(
+        Path(model).expanduser(),
+        recordings,
+        Path(out).expanduser(),
+        alone=replace,
+        study=None if study is None else _folder(study),
+        moved_data=data,
+        trusted=trusted,
+        options=options,
+    )
+
+
+def calibrate(
+    study: "str | PathLike[str] | Study",
+    data: Any,
+    out: str | PathLike[str],
+    *,
+    window: float | None = None,
+    study_data: Any = None,
+    **options: Any,
+) -> "NewModel":
+    """Makes a new person's model from a finished study's best recipes, with no search.
+
+    Parameters
+    ----------
+    study : path or Study
+        The study, or its folder.
+    data : path, mne.io.Raw, mne.Epochs, (X, y) or list of those
+        The person's labelled recordings, with at least one epoch of each class.
+    out : path
+        A new or empty folder for the model.
+    window : float, optional
+        One of the study's window lengths. The default is the longest.
+    study_data : path or objects, optional
+        The study's recordings, if they have moved and are no longer in the cache.
+    **options
+        How to read the recordings, as for `score`.
+
+    Returns
+    -------
+    NewModel
+        The model, and how good it is likely to be.
+    """
+    from search.lab import calibrate
+
+    place = Path(out).expanduser()
+    return calibrate.calibrate(_folder(study), data, place, window=window, study_data=study_data, options=options)
 
 
 def _folder(study: "str | PathLike[str] | Study") -> Path:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import re
+import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -45,7 +46,7 @@ def files_of(manifest: Manifest, contents: Sequence[bytes]) -> dict[str, bytes]:
 def write(folder: Path, manifest: Manifest, contents: Sequence[bytes], *, overwrite: bool = False) -> Path:
     """Writes a bundle into a folder that is new, empty or holds an earlier bundle.
 
-    A bundle that a study has scored is replaced only with `overwrite`.
+    A new folder appears whole or not at all. A bundle that a study has scored is replaced only with `overwrite`.
     """
     found = sorted(folder.iterdir()) if folder.is_dir() else []
     if folder.is_file() or (found and not (folder / MANIFEST).is_file()):
@@ -55,9 +56,18 @@ def write(folder: Path, manifest: Manifest, contents: Sequence[bytes], *, overwr
             f"{folder} holds a study's model, which would be lost. Give another folder, or overwrite=True."
         )
     files = files_of(manifest, contents)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+    place = folder.resolve()
+    place.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=place.parent) as scratch:
+        (partial := Path(scratch, "bundle")).mkdir()
+        for name, content in files.items():
+            (partial / name).write_bytes(content)
+        if not place.exists():
+            partial.rename(place)
+            return folder
+        # Without its manifest a folder is no bundle, so that comes last.
+        for name in sorted(files, key=MANIFEST.__eq__):
+            (partial / name).replace(place / name)
     for path in found:
         if path.name not in files and re.fullmatch(MEMBER_FILE, path.name):
             path.unlink()

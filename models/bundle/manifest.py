@@ -11,6 +11,7 @@ from data.flashes import Grid
 from data.markers.classes import phase_of
 from data.paradigms import PARADIGMS
 from data.recording import Column
+from models.bundle.history import Step
 from models.bundle.weights import StoredMethod
 from models.recipe import Recipe
 
@@ -83,6 +84,10 @@ class Manifest(BaseModel):
     """A sentence on where on the scalp the information lies."""
     not_the_brain: str | None = None
     """A warning that the eyes or the muscles beat the paradigm's own region, with the command that leaves them out."""
+    warnings: tuple[str, ...] = ()
+    """What the checks of the training recordings found."""
+    history: tuple[Step, ...] = ()
+    """How the model was made and updated, earliest first. Older bundles have none."""
     configuration: dict[str, Any]
     versions: dict[str, str]
 

@@ -2,8 +2,12 @@
 
 import re
 from collections import Counter
+from pathlib import PurePath
 
+from data.errors import listed
+from models.bundle.history import Step, in_force
 from models.bundle.manifest import Manifest
+from models.recipe import Recipe
 
 
 def model_card(manifest: Manifest) -> str:
@@ -34,11 +38,14 @@ def model_card(manifest: Manifest) -> str:
         warning, _, command = manifest.not_the_brain.partition("\n")
         lines += [f"**Read this first: {_escaped(warning)}**", "", f"    {' '.join(command.splitlines())}", ""]
     lines += [f"- {name}: {_escaped(text)}" for name, text in rows.items() if text]
-    if len(manifest.members) > 1:
-        lines += [
-            "- Members:",
-            *(f"  - {one.weight:.0%}: {_escaped(one.recipe.describe())}" for one in manifest.members),
-        ]
+    sections = {
+        "Warnings": manifest.warnings,
+        "Members": [f"{one.weight:.0%}: {one.recipe.describe()}{_settings(one.recipe)}" for one in manifest.members],
+        "Training recordings": [
+            f"{one.name}: {one.n_epochs} epochs" for step in in_force(manifest.history) for one in step.recordings
+        ],
+        "History": list(map(_describe_step, manifest.history)),
+    }
     use = (
         "A new person can use it on the same set-up without calibration. Its weights can contain the subjects' EEG"
         if everyone
@@ -46,11 +53,39 @@ def model_card(manifest: Manifest) -> str:
         "contain that person's EEG"
     )
     lines += ["", f"Load it with `models.load(folder)`. {use}, so share it only as you would their recordings."]
+    for title, items in sections.items():
+        lines += ["", f"## {title}", "", *(f"- {_escaped(item)}" for item in items)] * bool(items)
     return "\n".join(lines) + "\n"
+
+
+def _settings(recipe: Recipe) -> str:
+    settings = (
+        f"{name} {value:.3g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in recipe.params().items()
+        if "." in name
+    )
+    return "".join(f"; {text}" for text in [", ".join(settings)] if text)
+
+
+def _describe_step(step: Step) -> str:
+    """Names folders without their paths, since a card is passed on."""
+    study = f"the study {PurePath(step.study).name}" if step.study else "a search"
+    parent = PurePath(step.parent or "").name
+    done = {
+        "study": f"Made by {study} from",
+        "study --refit-all": f"Made by {study}, test data included, from",
+        "calibrate": f"Calibrated with the recipes of {study} on",
+        "update": f"Updated from the model {parent} by adding",
+        "update --replace": f"Updated from the model {parent} by refitting on nothing but",
+    }[step.command]
+    epochs, names = sum(one.n_epochs for one in step.recordings), listed([one.name for one in step.recordings])
+    return f"{f'{step.date}: ' if step.date else ''}{done} {epochs} epochs of {names}. {step.evidence or ''}"
 
 
 def _describe_score(manifest: Manifest) -> str:
     scores, evaluation = manifest.scores, manifest.configuration.get("evaluation", "holdout")
+    if not manifest.scored and manifest.history and manifest.history[-1].evidence:
+        return f"unscored, since this model was trained on all the recordings given. {manifest.history[-1].evidence}"
     if not manifest.scored:
         return "unscored: this model was trained on all the data, and none was kept to test it"
     metric = scores["metric"].replace("_", " ").replace("auc", "AUC")

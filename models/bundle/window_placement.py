@@ -14,18 +14,23 @@ from data.recording import Recording
 from models.bundle.manifest import Manifest
 
 
-def marker_classes(manifest: Manifest, recording: Recording, events: Mapping[str, str] | None) -> dict[str, str]:
-    """Maps each of the recording's markers that starts an epoch to its class in the model."""
+def true_classes(manifest: Manifest, recording: Recording, events: Mapping[str, str] | None) -> dict[str, str]:
+    """Maps each of the recording's markers that states a class to that class."""
     assigned = assign_classes(recording.markers, events or manifest.events, manifest.paradigm)
     if events:
         return assigned
     named = {marker: label for marker, label in assigned.items() if label in manifest.classes}
     coded = {marker: label for marker, label in manifest.codes.items() if marker in recording.markers}
-    # A speller in use cannot label its flashes, whose markers are then their codes.
-    flashed = recording.markers if recording.flashes and PARADIGMS[manifest.paradigm].spells else ()
     # An exported recording often has the classes' own names in place of the amplifier's codes.
     own = {marker: marker for marker in recording.markers if marker in manifest.classes and manifest.recorded}
-    return dict.fromkeys(flashed, manifest.classes[0]) or max(named, coded, key=len) or own
+    return max(named, coded, key=len) or own
+
+
+def marker_classes(manifest: Manifest, recording: Recording, events: Mapping[str, str] | None) -> dict[str, str]:
+    """Maps each of the recording's markers that starts an epoch to its class in the model."""
+    # A speller in use cannot label its flashes, whose markers are then their codes.
+    flashed = recording.markers if recording.flashes and PARADIGMS[manifest.paradigm].spells and not events else ()
+    return dict.fromkeys(flashed, manifest.classes[0]) or true_classes(manifest, recording, events)
 
 
 def with_applicable_bad_spans(manifest: Manifest, recording: Recording) -> Recording:

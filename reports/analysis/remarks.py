@@ -87,6 +87,10 @@ def remarks(standing: pd.DataFrame, trials: pd.DataFrame, info: Mapping[str, Any
         lines.append(
             f"With --adapt, {_adapting_methods(info)} to the unlabelled windows that are scored, as they come."
         )
+    if info["config"].get("start_from"):
+        lines.append(
+            "The search began with an earlier study's recipes, which were chosen without this one's test data."
+        )
     if info.get("test_looks", 1) > 1:
         lines.append(
             f"The test data has been looked at more than once ({info['test_looks']} times), because the study was "

@@ -90,6 +90,8 @@ class StudyConfig(OutputOptions, SearchOptions, DataOptions):
                 if self.compare == "classifiers"
                 else "--compare augmenters needs some. Name them, as in --augmenters cvae,gaussian"
             )
+        if self.start_from and (self.preset or self.sampler == "grid"):
+            raise ValueError("--start-from adds recipes to a sampler's plan. Leave out --preset and --sampler grid")
         if self.band and self.band[0] < 0:
             raise ValueError("--band cannot start below 0 Hz")
         if self.preset and (needed := PRESETS[self.preset].paradigm) != self.paradigm:

@@ -184,6 +184,7 @@ class SearchOptions(SpaceOptions):
         "",
         "give each augmenter or each classifier an arm of its own, with equally many trials (10 by default)",
     )
+    start_from: Path | None = _option("search", "STUDY", "try this finished study's best recipes first")
     trials: int | None = _option("search", "40", "end the search after this many trials for each subject and arm", ge=1)
     time_budget: Duration | None = _option(
         "search",

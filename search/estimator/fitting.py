@@ -17,6 +17,7 @@ from search.config.schema import StudyConfig
 from search.execution.local import LocalExecutor
 from search.inputs.sources import shard_subjects
 from search.problems.problem import Problem, make_problems
+from search.problems.trained_on import first_step
 from search.selection.standings import Standings
 from search.selection.winners import refit_costs, refit_plans
 from search.storage.ledger import Ledger
@@ -81,7 +82,9 @@ def _search(problem: Problem, config: StudyConfig, clock: Clock) -> Found:
         raise RuntimeError(f"No pipeline could be fitted: {errors[0]}")
     chosen = plan.arms["exported"]
     return Found(
-        manifest_of(problem, chosen, outcome.exported, config.model_dump(mode="json")),
+        manifest_of(
+            problem, chosen, outcome.exported, config.model_dump(mode="json"), first_step(problem, None, scale)
+        ),
         [content for _, content in outcome.exported],
         trial_table([record.model_dump(exclude={"log_p"}) for record in ledger.records], simulated=False),
         chosen.validation,

@@ -43,7 +43,7 @@ def explain(folder: Path, data: Any = None, say: Callable[[str], None] = lambda 
                 explainer.add_subject(problem)
             explainer.add_group([one for one in problems if not one.subject.confound])
         if "command" not in opened.info:
-            opened.update(command=command_of(stored.config, without=("channels", "out")))
+            opened.update(command=command_of(stored.config, without=("channels", "out", "start_from")))
         opened.write_json(REGIONS, regions)
         opened.write_table(PANELS, pd.concat(explainer.panels, ignore_index=True))
         opened.write_json(EXPLANATION, explainer.findings)
@@ -82,7 +82,7 @@ class _Explainer:
         if not problem.subject.n_folds:
             self._add_finding(name, validated=False)
             return
-        if (bundle := self._stored.bundle_of(problem)).is_dir():
+        if (bundle := self._stored.bundle_of(name, problem.key.window)).is_dir():
             members = [(one.recipe, Vote(one.temperature, one.weight)) for one in read_manifest(bundle).members]
             ensemble = HeldOutEnsemble(self._context, problem.key, members)
             self._add(name, "model", [*patterns(ensemble), *importance(ensemble, shard.preprocessing.band)])

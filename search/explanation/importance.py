@@ -82,8 +82,8 @@ def importance(ensemble: HeldOutEnsemble, band: tuple[float, float]) -> Iterator
         return lambda swap: 100 * (before - right(swap(own, others)))
 
     windows_in_all = _MOST_VALUES / X[0].size
-    of_swap, channels = fall(windows_in_all / task.n_channels), np.arange(task.n_channels)[:, None]
-    by_channel = [of_swap(lambda own, other, row=row: np.where(channels == row, other, own)) for row in channels]
+    of_swap, masks = fall(windows_in_all / task.n_channels), np.eye(task.n_channels, dtype=bool)[..., None]
+    by_channel = [of_swap(lambda own, other, mask=mask: own + mask * (other - own)) for mask in masks]
     yield scalp(BY_CHANNEL, _UNIT, task, by_channel)
 
     top = min(band[1], task.sfreq / 2)

@@ -15,7 +15,10 @@ RHYTHMS = {"mu, 8 to 13 Hz": (8.0, 13.0), "beta, 13 to 30 Hz": (13.0, 30.0)}
 
 
 def lines(title: str, along: str, unit: str, x: ArrayLike, series: Mapping[str, ArrayLike]) -> pd.DataFrame:
-    parts = [pd.DataFrame({"series": name, "x": np.round(x, 4), "value": values}) for name, values in series.items()]
+    parts = [
+        pd.DataFrame({"series": name, "x": np.asarray(x, float).round(4), "value": values})
+        for name, values in series.items()
+    ]
     return pd.concat(parts).assign(panel=title, kind="lines", along=along, unit=unit)
 
 

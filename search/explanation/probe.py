@@ -95,17 +95,25 @@ def _ridge(features: NDArray[Any], y: NDArray[np.int64]) -> tuple[NDArray[Any], 
 
 
 class _Rhythms:
-    """For motor imagery: the covariance in each band, as a vector in the tangent space at the training mean."""
+    """For motor imagery: the covariance in each band, as a vector in the tangent space at the training mean.
+
+    A narrow band has few degrees of freedom, so it is shrunk further towards that mean, and counts for less.
+    """
 
     def __init__(self, X: NDArray[np.float32], task: Task) -> None:
         spectra, hertz = fft.rfft(X), fft.rfftfreq(X.shape[-1], 1 / task.sfreq)
-        bands = (spectra[..., (low <= hertz) & (hertz < high)] for low, high in _BANDS)
-        parts = (np.ascontiguousarray(band).view(X.dtype) for band in bands if band.size)
+        bands = [band for low, high in _BANDS if (band := (low <= hertz) & (hertz < high)).any()]
+        parts = (np.ascontiguousarray(spectra[..., band]).view(X.dtype) for band in bands)
         self._covariances = np.stack([part @ part.swapaxes(1, 2) for part in parts])
+        low, high = PARADIGMS[task.paradigm].band
+        self._freedoms = [max(1, 2 * int((band & (low <= hertz) & (hertz < high)).sum())) for band in bands]
 
     def of(self, channels: list[int], training: Rows, y: NDArray[np.int64]) -> NDArray[Any]:
-        bands = shrunk(self._covariances[..., channels, :][..., channels].astype(np.float64), _SHRINKAGE)
-        return np.concatenate([tangent_vectors(one, invsqrtm(one[training].mean(0))) for one in bands], axis=1)
+        bands, vectors = shrunk(self._covariances[..., channels, :][..., channels].astype(np.float64), _SHRINKAGE), []
+        for band, freedom in zip(bands, self._freedoms, strict=True):
+            mean, own = band[training].mean(0), freedom / (freedom + len(channels))
+            vectors.append(tangent_vectors(own * band + (1 - own) * mean, invsqrtm(mean)) * freedom**0.5 / own)
+        return np.concatenate(vectors, axis=1)
 
     def local_powers(self, rows: Rows) -> NDArray[np.float64]:
         """Returns log powers (n_channels, n_rows, n_bands) after symmetric whitening, which acts like a Laplacian.

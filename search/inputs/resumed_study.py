@@ -11,7 +11,7 @@ from data.shards.shard import Shard
 from reports.records.schema import StudyError, StudyInfo, read_info
 from reports.text import safe_name
 from search.config.schema import StudyConfig
-from search.storage.provenance import require_same
+from search.storage.provenance import require_same, same_selection
 
 
 def stored_studies(config: StudyConfig, subjects: Sequence[str]) -> list[StudyInfo]:
@@ -34,11 +34,9 @@ def _default_folders(config: StudyConfig) -> list[Path]:
 
 
 def _same_subjects(stored: StudyInfo, config: StudyConfig, subjects: Sequence[str]) -> bool:
-    """Says whether a study is of these subjects. A dataset's study may lack some whose download failed."""
-    asked = (
-        config.dataset is not None and stored["config"].get("subjects") == config.model_dump(mode="json")["subjects"]
-    )
-    return stored["subjects"] == list(subjects) or (asked and set(stored["subjects"]) <= set(subjects))
+    """Says whether a study is of these subjects, or of some of them where the same command now finds more."""
+    grown = same_selection(stored, config) and set(stored["subjects"]) <= set(subjects)
+    return stored["subjects"] == list(subjects) or grown
 
 
 def stored_rates(stored: StudyInfo, subjects: Sequence[str]) -> dict[str, float]:

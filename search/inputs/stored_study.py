@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from data.errors import InputError, listed
+from data.preparing.calibration import with_first_epochs
 from data.preparing.prepare import prepare
 from data.preparing.prepared import Prepared
 from data.recording import Recording, Subject
@@ -21,6 +22,7 @@ from search.config.sections import IN_MEMORY
 from search.inputs.resumed_study import is_made_from, stored_rates
 from search.inputs.sources import cache_folder, data_settings, find_source
 from search.problems.problem import Problem, make_problems
+from search.problems.splitters import outer_folds
 from search.storage.provenance import describe_split
 from search.trials.cache import SharedCache
 from search.trials.context import WorkerContext
@@ -52,10 +54,13 @@ class StoredStudy:
     def methods(self) -> Catalogue:
         return build_catalogue(self.config, None)
 
-    def bundle_of(self, problem: Problem) -> Path:
-        """Returns the folder of the problem's exported model."""
-        several = len(problem.subject.shard.info.windowing.lengths) > 1
-        return self.folder / "models" / bundle_place(problem.key.subject, problem.key.window if several else None)
+    def bundle_of(self, subject: str, window: float) -> Path:
+        """Returns the folder of a subject's exported model."""
+        return self.folder / "models" / bundle_place(subject, window if len(self._lengths(subject)) > 1 else None)
+
+    def _lengths(self, subject: str) -> list[float]:
+        shards = self.info["shards"]
+        return list(shards.get(subject, shards[self.info["subjects"][0]])["windowing"]["lengths"])
 
     @cached_property
     def shards(self) -> dict[str, Shard]:
@@ -100,28 +105,37 @@ class StoredStudy:
             raise InputError(f"Subject {subject.name} lacks {listed(sorted(gone))}.")
         return recordings
 
-    def prepared(self, shards: Mapping[str, Shard]) -> list[Prepared]:
-        config = self.config
-        return prepare(shards, test=config.test, reject=config.reject, holdout=config.evaluation == "holdout")
+    @property
+    def _calibration(self) -> int | None:
+        """The training epochs per class, if this is a repeat of --calibration."""
+        folder = self.folder.resolve()
+        return int(folder.name) if folder.parent.name == CALIBRATION and folder.name.isdecimal() else None
 
     @cached_property
+    def _prepared(self) -> tuple[list[Prepared], dict[str, Prepared]]:
+        """Splits the data again, and refuses it if that gives another split than the study's."""
+        config, count = self.config, self._calibration
+        subjects = prepare(self.shards, test=config.test, reject=config.reject, holdout=config.evaluation == "holdout")
+        last = (list(one.folds.values())[-1] for one in outer_folds(config.evaluation, subjects))
+        exported = {one.name: with_first_epochs(one, count) if count else one for one in last}
+        for name, subject in exported.items():
+            before, now = self.info["split"][name], describe_split(subject)
+            if (before["test_epochs"], before["fold_epochs"]) != (now["test_epochs"], now["fold_epochs"]):
+                raise DataMoved(f"{self.folder}: today's bci-search splits subject {name} otherwise. Search again.")
+        return subjects, exported
+
+    @property
     def subjects(self) -> list[Prepared]:
-        return self.prepared(self.shards)
+        return self._prepared[0]
+
+    @property
+    def exported(self) -> dict[str, Prepared]:
+        """The data of each exported model, by the name of its subject or pool."""
+        return self._prepared[1]
 
     @cached_property
     def problems(self) -> list[Problem]:
-        """The study's problems. Data that is no longer split as it was is refused."""
-        repeat = self.folder.resolve()
-        count = int(repeat.name) if repeat.parent.name == CALIBRATION and repeat.name.isdecimal() else None
-        problems = make_problems(self.config, self.subjects, self.methods, count, self.info["arrivals"])
-        for problem in (one for one in problems if one.exports):
-            before, now = self.info["split"][problem.key.subject], describe_split(problem.subject)
-            if (before["test_epochs"], before["fold_epochs"]) != (now["test_epochs"], now["fold_epochs"]):
-                raise DataMoved(
-                    f"{self.folder}: subject {problem.key.subject}'s recordings have changed since the study, or are "
-                    "now split otherwise. Search again, in another --out."
-                )
-        return problems
+        return make_problems(self.config, self.subjects, self.methods, self._calibration, self.info["arrivals"])
 
 
 def local_context(problems: Sequence[Problem], settled: Mapping[str, Any]) -> WorkerContext:

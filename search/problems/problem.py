@@ -15,6 +15,7 @@ from data.preparing.prepared import Prepared
 from data.shards.window_set import Windows
 from models.augmenters.responses.lines import phase_locked
 from models.catalogue.method import Catalogue, Task
+from models.recipe import Recipe
 from reports.records.schema import ALL_DATA
 from search.config.schema import StudyConfig
 from search.problems.key import ProblemKey
@@ -48,6 +49,8 @@ class Problem:
     user's own choice of classifiers."""
     arrival: int = 0
     """The subject's rank in joining the study; 0 for those who were there from the start."""
+    start: tuple[Recipe, ...] = ()
+    """The recipes of --start-from."""
     stand_ins: Prepared | None = None
     """Other subjects' windows, on which it is validated if its own are too few for folds."""
 
@@ -108,7 +111,7 @@ def make_problems(
             others = [other for other in others if late.get(other.name, 0) <= late.get(subject.name, 0)]
             relations, grid = relations_of(config, subject, others), grid_of(subject, config)
             for length in subject.shard.info.windowing.lengths:
-                task = _task(config, subject, length)
+                task = task_of(config, subject, length)
                 sizes = subject.training["label"][subject.training["window"] == length].value_counts()
                 problem = Problem(
                     key=ProblemKey(subject.name, length, fold),
@@ -130,7 +133,7 @@ def make_problems(
     return problems
 
 
-def _task(config: StudyConfig, subject: Prepared, length: float) -> Task:
+def task_of(config: StudyConfig, subject: Prepared, length: float) -> Task:
     steps, windowing = subject.shard.info.preprocessing, subject.shard.info.windowing
     windows_per_epoch = len(windowing.offsets(length, steps.sfreq))
     return Task(

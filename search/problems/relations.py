@@ -25,7 +25,7 @@ def relations_of(config: SpaceOptions, subject: Prepared, others: Sequence[Prepa
 
     With `--transfer none` a subject takes nothing. It never takes a copy of its own EEG.
     """
-    donors = _donors(subject, others)
+    donors = donors_of(subject, others)
     apart = [other for other in others if donors.get(other.name) == [] and config.transfer != ("none",)]
     stand_ins = None if subject.n_folds else stand_in_folds(apart)
     if stand_ins:
@@ -43,7 +43,7 @@ def relations_of(config: SpaceOptions, subject: Prepared, others: Sequence[Prepa
     return Relations(donors, stand_ins)
 
 
-def _donors(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
+def donors_of(subject: Prepared, others: Sequence[Prepared]) -> dict[str, list[int]]:
     """Returns the subjects with the same channels and rate, each with its recordings that copy this subject's."""
     donors: dict[str, list[int]] = {}
     for other in others:

@@ -100,7 +100,7 @@ def _ensembles(
     usual = {recipe.classifier for recipe in portfolio(group.space.task)}
     for problem, library in libraries:
         known = [one.proposed for one in portfolio_trials(standings, problem.key) if one.recipe.classifier in usual]
-        weights = ensemble.weigh(library, shared, known, n_epochs, live=problem.live)
+        weights = ensemble.weigh(library, shared, {name: 1 / len(known) for name in known}, n_epochs, live=problem.live)
         votes = dict(zip(weights, map(Vote, library.temperatures(weights), weights.values()), strict=True))
         mean = soft_vote([(library.log_p[name], vote) for name, vote in votes.items()])
         chosen[problem.key] = Choice(

@@ -5,7 +5,7 @@ the portfolio, the more strongly the fewer validation epochs the group has.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,15 +63,14 @@ def select(libraries: Sequence[Library]) -> Weights:
     return {name: count / _ROUNDS for name, count in Counter(chosen).items()}
 
 
-def weigh(own: Library, of_the_group: Weights, portfolio: Collection[str], n_epochs: int, *, live: bool) -> Weights:
+def weigh(own: Library, of_the_group: Weights, portfolio: Weights, n_epochs: int, *, live: bool) -> Weights:
     """Returns a subject's ensemble weights, the largest first: its own selection, the group's and the portfolio.
 
     `n_epochs` counts the whole group's validation epochs. With `live`, members join only while predicting a window
     stays quick.
     """
     prior = _PORTFOLIO_EPOCHS / (_PORTFOLIO_EPOCHS + n_epochs)
-    parts = [(select([own]), (1 - prior) / 2), (of_the_group, (1 - prior) / 2)]
-    parts.append(({name: 1 / len(portfolio) for name in portfolio}, prior))
+    parts = [(select([own]), (1 - prior) / 2), (of_the_group, (1 - prior) / 2), (portfolio, prior)]
     total = {name: sum(share * part.get(name, 0) for part, share in parts) for name in own.records}
     kept, seconds = dict[str, float](), 0.0
     for name in sorted(filter(total.get, total), key=lambda name: -round(total[name], 9)):

@@ -1,4 +1,4 @@
-"""Subjects whose download failed when a study began, and whom the same command adds later."""
+"""Subjects who join a study after it began: new ones, and those whose download had failed."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,8 +16,8 @@ class Absences(NamedTuple):
 
 
 def newcomers(stored: StudyInfo | None, subjects: Sequence[str]) -> list[str]:
-    """Returns the subjects who were missing from the stored study and are here now."""
-    return [name for name in subjects if name in stored["missing"]] if stored else []
+    """Returns the subjects who are not yet in the stored study."""
+    return [name for name in subjects if name not in stored["subjects"]] if stored else []
 
 
 def arrivals(folder: Path, subjects: Sequence[str]) -> dict[str, int]:

@@ -5,6 +5,7 @@ import glob
 import hashlib
 import json
 import platform
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -13,13 +14,21 @@ from typing import Any, cast
 
 import pandas as pd
 
-from data.errors import InputError
+from data.errors import InputError, listed
 from data.paradigms import PARADIGMS
 from data.preparing.prepared import Prepared
 from models.plugins.estimators import PluginMethod
 from models.portfolio import reference_recipe
 from models.recipe import Recipe
-from reports.records.schema import FORMAT_VERSION, Split, StudyError, StudyInfo, read_info
+from reports.records.schema import (
+    FORMAT_VERSION,
+    Split,
+    StudyError,
+    StudyInfo,
+    bundle_place,
+    read_info,
+    searched_subjects,
+)
 from reports.text import safe_name
 from search.config.command_line import command_of
 from search.config.schema import StudyConfig
@@ -40,15 +49,33 @@ def default_folder(config: StudyConfig, subjects: Sequence[Prepared]) -> Path:
     covered = json.dumps([config.identity(), [(one.name, one.shards[0].key) for one in subjects]])
     name = "simulated" if config.simulated else source
     folder = Path("studies", safe_name(f"{name}-{hashlib.sha256(covered.encode()).hexdigest()[:6]}"))
-    for other in (
-        [] if folder.exists() else sorted(folder.parent.glob(f"{glob.escape(folder.name[:-6])}{'[0-9a-f]' * 6}"))
-    ):
+    if folder.exists():
+        return folder
+    now, grown = _fingerprints(subjects), []
+    for other in sorted(folder.parent.glob(f"{glob.escape(folder.name[:-6])}{'[0-9a-f]' * 6}")):
         with contextlib.suppress(StudyError, KeyError):
             stored = read_info(other)
-            present = (one for one in subjects if one.name not in stored["missing"])
-            if stored["fingerprints"] == _fingerprints(present) and _other_setting(stored, config) is None:
+            if _other_setting(stored, config) is not None:
+                continue
+            if stored["fingerprints"] == {name: own for name, own in now.items() if name not in stored["missing"]}:
                 return other
-    return folder
+            if (
+                same_selection(stored, config)
+                and all(before.keys() <= now.get(name, {}).keys() for name, before in stored["fingerprints"].items())
+                and _count(now) > _count(stored["fingerprints"])
+            ):
+                grown.append((_count(stored["fingerprints"]), other))
+    return max(grown)[1] if grown else folder
+
+
+def _count(fingerprints: Mapping[str, Mapping[str, str]]) -> int:
+    return sum(map(len, fingerprints.values()))
+
+
+def same_selection(stored: Mapping[str, Any], config: StudyConfig) -> bool:
+    """Says whether the command names the data as the stored study's did, so that anything more in it is new."""
+    given = config.model_dump(mode="json", include={"data", "include", "subjects"})
+    return not config.data_in_memory and all(stored["config"].get(name) == value for name, value in given.items())
 
 
 def _fingerprints(subjects: Iterable[Prepared]) -> dict[str, dict[str, str]]:
@@ -99,7 +126,7 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "metric": PARADIGMS[config.paradigm].metric,
         "simulated": config.simulated,
         "config": config.model_dump(mode="json"),
-        "command": command_of(config, without=("channels", "out")),
+        "command": command_of(config, without=("channels", "out", "start_from")),
         "classes": list(problems[0].subject.classes),
         "subjects": list(subjects),
         "windows": sorted({problem.key.window for problem in problems}),
@@ -186,17 +213,52 @@ def require_same(stored: Mapping[str, Any], current: Mapping[str, Any], config: 
         raise refuse(f"of subjects {_shown(stored['subjects'])}, not {_shown(current['subjects'])}")
     for subject, before in stored["fingerprints"].items():
         now = current["fingerprints"][subject]
+        if before.keys() < now.keys():
+            raise InputError(_new_day(subject, [name for name in now if name not in before], stored, config, path))
         if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
             raise refuse(f"of other data: subject {subject}'s {changed[0]} is new, gone, changed or now read otherwise")
+    if joining and config.evaluation == "cross-subject":
+        raise InputError(
+            f"{path} holds a cross-subject study, all of whose folds would change with subject {_shown(joining)}. Give "
+            "another --out, or make their model with bci-search calibrate."
+        )
     for part, what in (("shards", "other preprocessing"), ("split", "another split"), ("outer_folds", "another split")):
         for subject, before in stored[part].items():
             if _essentials(before) != _essentials(current[part].get(subject)):
+                if joining and part != "shards":
+                    raise InputError(
+                        f"{path}: adding subject {_shown(joining)} would change subject {subject}'s split, as a copy "
+                        "of one of their recordings does. Remove the copy, or give another --out."
+                    )
                 raise InputError(
                     f"{path} holds a study with {what} for subject {subject}, made by an earlier bci-search. Its "
                     "report and models still open, but CHANGELOG.md says what was mended. Give another --out."
                 )
     if any(current["space"].get(key) != value for key, value in stored["space"].items()):
         raise refuse(f"with another space, made by bci-search {stored['versions']['bci-search']}")
+
+
+def _new_day(subject: str, added: Sequence[str], stored: Mapping[str, Any], config: StudyConfig, path: Path) -> str:
+    """Explains why a known subject's new recordings cannot join a study, and what to do with them instead."""
+    windows = stored["windows"]
+    model = (
+        path
+        / "models"
+        / bundle_place(
+            searched_subjects({**stored, "subjects": [subject]})[0], windows[-1] if len(windows) > 1 else None
+        )
+    )
+    files = [file for name in added if (file := Path(str(config.data)).expanduser() / name).exists()]
+    update = shlex.join(
+        ["bci-search", "update", str(model), *(map(str, files) if files else ["RECORDING"]), "--out", "NEW"]
+    )
+    return (
+        f"{path} holds a study of other data: subject {subject}'s {listed(added)} {'is' if len(added) == 1 else 'are'} "
+        "new, so the split would change, and with it every result. To add that to the subject's model, run\n"
+        f"  {update}\n"
+        "For a new study that starts from this one's recipes, repeat your command with another --out and\n"
+        f"  --start-from {shlex.quote(str(path))}"
+    )
 
 
 def _essentials(entry: Any) -> Any:

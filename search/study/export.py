@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from data.markers.classes import assign_classes
+from data.preparing.prepared import Prepared
 from models.bundle import folder as bundle
+from models.bundle.history import Step
 from models.bundle.manifest import Manifest, Recorded
 from reports.measures.regions import finding_of
 from reports.measures.results import bundle_scores, results_table
@@ -22,6 +24,7 @@ from reports.records.schema import (
     bundle_place,
 )
 from search.problems.problem import Problem
+from search.problems.trained_on import first_step
 from search.selection.arms import Choice
 from search.selection.refit_plan import RefitPlan, TestResult
 from search.storage.folder import StudyFolder
@@ -29,11 +32,31 @@ from search.storage.provenance import versions
 from search.trials.refit import Saved
 
 
-def manifest_of(problem: Problem, choice: Choice, weights: Sequence[Saved], configuration: dict[str, Any]) -> Manifest:
+def recorded_of(subject: Prepared) -> dict[str, Any]:
+    """Returns the fields of a manifest that describe the subject's training recordings before preprocessing."""
+    info = subject.shard.info
+    trained = [info.recordings[number] for number in np.unique(subject.training["recording"])]
+    return {
+        "data_channels": trained[0].channels,
+        "amplitude": float(np.median([one.amplitude for one in trained])),
+        "recorded": Recorded(
+            rates=tuple(dict.fromkeys(one.sfreq for one in (*trained, *info.used))),
+            band_amplitude=float(np.median([one.band_amplitude or one.amplitude for one in trained])),
+            reference=trained[0].reference,
+            bad_channels=tuple(dict.fromkeys(name for one in info.used for name in one.bad_channels)),
+            layouts=tuple(dict.fromkeys(one.columns for one in trained if one.columns)),
+            marker_sources=tuple(dict.fromkeys(name for one in trained for name in one.marker_sources)),
+            in_counts=all(one.in_counts for one in trained),
+        ),
+    }
+
+
+def manifest_of(
+    problem: Problem, choice: Choice, weights: Sequence[Saved], configuration: dict[str, Any], step: Step
+) -> Manifest:
     """Returns the manifest of the problem's exported model, without scores."""
     subject, info = problem.subject, problem.subject.shard.info
     named = assign_classes(info.codes.values(), info.events, info.paradigm)
-    trained = [info.recordings[number] for number in np.unique(subject.training["recording"])]
     chosen = zip(choice.members, weights, strict=True)
     return Manifest(
         paradigm=info.paradigm,
@@ -45,21 +68,13 @@ def manifest_of(problem: Problem, choice: Choice, weights: Sequence[Saved], conf
         grid=problem.grid,
         preprocessing=info.preprocessing,
         windowing=info.windowing.model_copy(update={"lengths": (problem.key.window,)}),
-        data_channels=trained[0].channels,
-        amplitude=float(np.median([one.amplitude for one in trained])),
-        recorded=Recorded(
-            rates=tuple(dict.fromkeys(one.sfreq for one in (*trained, *info.used))),
-            band_amplitude=float(np.median([one.band_amplitude or one.amplitude for one in trained])),
-            reference=trained[0].reference,
-            bad_channels=tuple(dict.fromkeys(name for one in info.used for name in one.bad_channels)),
-            layouts=tuple(dict.fromkeys(one.columns for one in trained if one.columns)),
-            marker_sources=tuple(dict.fromkeys(name for one in trained for name in one.marker_sources)),
-            in_counts=all(one.in_counts for one in trained),
-        ),
+        **recorded_of(subject),
         members=tuple(bundle.member(number, *member, *stored) for number, (member, stored) in enumerate(chosen)),
         scored=False,
         scores={},
         caution=subject.confound,
+        warnings=tuple(dict.fromkeys(subject.warnings)),
+        history=(step,),
         configuration=configuration,
         versions=versions(),
     )
@@ -83,7 +98,8 @@ def export(
     scores = bundle_scores(sound if len(sound) else results)
     for name, weights, own in (("models", outcome.exported, scores), ("models_refit_all", outcome.exported_on_all, {})):
         if weights is not None:
-            manifest = manifest_of(problem, plan.arms["exported"], weights, folder.info["config"])
+            step = first_step(problem, folder.path, folder.info["training_scale"], with_test=name != "models")
+            manifest = manifest_of(problem, plan.arms["exported"], weights, folder.info["config"], step)
             manifest = manifest.model_copy(update={"scored": bool(own), "scores": own, **found})
             folder.write_folder(name / place, bundle.files_of(manifest, [content for _, content in weights]))
         elif name != "models":

@@ -1,6 +1,7 @@
 """One study from start to finish. `search.study.stages` has the steps."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from reports.build import build
@@ -16,6 +17,7 @@ from search.problems.problem import make_problems
 from search.storage.folder import explaining_full_disk, open_folder, require_usable
 from search.storage.late_subjects import Absences, arrivals
 from search.storage.provenance import default_folder
+from search.study import start_from
 from search.study.completeness import StudyIncomplete, require_results
 from search.study.stages import Stages
 from search.study.terminal import Terminal
@@ -43,11 +45,15 @@ def run_study(config: StudyConfig, *, started: float | None = None, plugin_folde
         config = config.model_copy(update={"time_budget": config.time_budget / (len(repeats) + 1)})
 
     problems = make_problems(config, subjects, methods, None, absences.arrivals)
+    if start := start_from.starting_point(config, out):
+        recipes = start_from.recipes_for(problems, start, config)
+        problems = [replace(one, start=recipes) for one in problems]
+        repeats = {count: [replace(one, start=recipes) for one in own] for count, own in repeats.items()}
     with one_thread():
         check_generators(problems[0])
     tracking = tracked(out, config.wandb, models=config.wandb_models, names=config.wandb_names)
     with explaining_full_disk(out), open_folder(out) as folder, tracking as tracker:
-        stages = Stages(config, problems, folder, terminal, None, absences)
+        stages = Stages(config, problems, folder, terminal, None, absences, start)
         stages.run(tracker, preparation_seconds=time.monotonic() - started)
         studies = []
         for count, shortened in repeats.items():

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from data.errors import InputError
 from reports.records.schema import REGIONS, DamagedFile, Limits, StudyInfo
@@ -23,6 +24,7 @@ from search.storage.folder import StudyFolder
 from search.storage.late_subjects import Absences, newcomers
 from search.storage.ledger import Ledger
 from search.study.final_test import test_and_export
+from search.study.start_from import START
 from search.study.terminal import Terminal
 from search.trials.context import WorkerContext
 from search.trials.process import one_thread
@@ -44,12 +46,14 @@ class Stages:
         terminal: Terminal,
         like: StudyInfo | None,
         absences: Absences,
+        start: dict[str, Any] | None = None,
     ) -> None:
         """Starts the clock, and refuses a folder that holds another study.
 
         A resumed study keeps its own space, device and training scale. A new one takes those of `like`, if given.
+        `start` is the content of start.json, under --start-from.
         """
-        started, stored = time.monotonic(), folder.stored
+        started, stored, self._start = time.monotonic(), folder.stored, start
         self._folder, self._terminal, self._stored, self._template = folder, terminal, stored, stored or like
         if self._template:
             before, offered = self._template["space"], provenance.space_of(problems)
@@ -143,6 +147,8 @@ class Stages:
         info["workers"], info["wall_seconds"] = executor.workers, self._clock.elapsed()
         self._folder.begin(info)
         self._began = True
+        if self._start:
+            self._folder.write_json(START, self._start)
 
     def score_regions(self) -> None:
         """Scores each region of the scalp for the subjects who lack that, within a share of the time that is left."""

@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich import box
-from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
@@ -24,6 +22,7 @@ from reports.page.summary import SUBJECTS_SPELLED, answers, paired_tests, tests_
 from reports.records.schema import ARMS, evaluation_of
 from reports.study import Study
 from reports.text import at_window, counted, metric_name, split_in_words
+from search.study.console import Speaker, plain_table, printable
 from search.trials.trial import TrialResult
 from search.tuning.budget import Clock
 
@@ -40,24 +39,13 @@ def _clock_time(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
-def _printable(text: str) -> str:
-    """Escapes control characters, so that a user's names cannot send commands to the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-class Terminal:
+class Terminal(Speaker):
     """Prints a study's progress and results, with moving bars on a terminal and plain lines anywhere else."""
 
     def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False, force_jupyter=False)
-        if not self._console.is_terminal:
-            self._console.width = 160
+        super().__init__()
         # A notebook asks for colour, but cannot redraw a line.
         self._live = self._console.is_terminal and self._console.file.isatty()
-
-    def say(self, text: str, style: str | None = None) -> None:
-        if text:
-            self._console.print(_printable(text), style=style, soft_wrap=True)
 
     @contextlib.contextmanager
     def preparing(self) -> Iterator[Callable[[str, int, int], None]]:
@@ -67,7 +55,7 @@ class Terminal:
             task = bar.add_task("Finding the recordings", total=None)
 
             def show(subject: str, number: int, count: int) -> None:
-                line = _printable(f"Reading subject {subject} ({number} of {count})")
+                line = printable(f"Reading subject {subject} ({number} of {count})")
                 bar.update(task, description=line)
                 self.say("" if self._live else f"{line}.")
 
@@ -127,15 +115,10 @@ class Terminal:
 
             yield show
 
-    def _advice(self, text: str, style: str | None = None) -> None:
-        """Prints a sentence, and the command that follows it on a line of its own."""
-        for line in text.split("\n", 1):
-            self.say(line, style)
-
     def _regions(self, study: Study) -> None:
         if found := study.region_finding:
             self.say(found.sentence)
-            self._advice(found.alarm or "", "yellow")
+            self.advise(found.alarm or "", "yellow")
 
     def explanation(self, study: Study) -> None:
         """Prints the findings of `bci-search explain`, and where its figures are."""
@@ -145,7 +128,7 @@ class Terminal:
             self._console.line()
             self.say(f"Subject {one.subject}" if one.subject else "The group", "bold")
             for sentence in one.sentences:
-                self._advice(sentence)
+                self.advise(sentence)
             for cause in (cause for cause in one.causes if cause["found"]):
                 self.say(f"A likely cause of the poor score is {cause['cause']}. {cause['evidence']}", "yellow")
         self._console.line()
@@ -193,12 +176,8 @@ def _what_is_tested(info: Mapping[str, Any]) -> list[str]:
     return lines + [f"For {counted(count, 'more subject')}, the test data is {rule}." for rule, count in others.items()]
 
 
-def _table(title: str) -> Table:
-    return Table(title=title, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-
-
 def _compared_table(gains: pd.DataFrame, window: float, info: Mapping[str, Any]) -> Table:
-    table = _table(
+    table = plain_table(
         f"{at_window(window, info)}The compared {info['config']['compare']}" + " (SIMULATED data)" * info["simulated"]
     )
     for column in ("method", "trials", "test", "points", "95% interval", "Holm p"):
@@ -216,7 +195,7 @@ def _compared_table(gains: pd.DataFrame, window: float, info: Mapping[str, Any])
 
 def _tests_table(rows: Sequence[Mapping[str, Any]], info: Mapping[str, Any]) -> Table:
     """Returns the paired tests of one window length. A comparison with too little data shows no interval or p."""
-    table = _table(
+    table = plain_table(
         f"{at_window(rows[0]['window'], info)}Gains on the test data" + " (SIMULATED data)" * info["simulated"]
     )
     table.add_column("comparison")
@@ -242,7 +221,7 @@ def _score_table(results: pd.DataFrame, window: float, info: Mapping[str, Any]) 
     arms = [arm for arm in ARMS if arm in set(results["arm"])]
     title = f"Test {metric_name(info)} at {window:g} s, chance {1 / len(info['classes']):.2f}"
     title += " (SIMULATED data)" * info["simulated"]
-    table = _table(title)
+    table = plain_table(title)
     table.add_column("subject", overflow="fold")
     for heading in (*arms, "95% interval"):
         table.add_column(heading, justify="right", no_wrap=True)

@@ -76,6 +76,19 @@ def augmented_plan(space: SearchSpace, n_problems: int = 1) -> Plan:
     return Plan(opening, [one for one in _in_space(space, later) if one not in opening])
 
 
+def starting_with(plan: Plan, recipes: Sequence[Recipe], space: SearchSpace, *, augmented: bool) -> Plan:
+    """Returns an arm's plan with those of an earlier study's recipes that the space holds, in turn with its opening."""
+    usable = (
+        one
+        for one in recipes
+        if one.augmented == augmented
+        and one.augmenter in (NONE, *space.augmenters)
+        and one.classifier in space.classifiers_for(one.augmenter, one.augmenter_settings.get("domain", "time"))
+    )
+    added = [one for one in _in_space(space, usable) if one not in plan.opening]
+    return Plan(list(_interleaved(plan.opening, added)), [one for one in plan.later if one not in added])
+
+
 def _twins(space: SearchSpace, augmenter: str, plain: Sequence[Recipe]) -> list[Recipe]:
     """Returns the plain recipes that can learn from this augmenter, the cheapest kinds first."""
     names = space.classifiers_for(augmenter, space.forms_for(augmenter)[0][1])

@@ -18,7 +18,7 @@ from search.problems.key import ProblemKey
 from search.trials.trial import Proposal, Trial, TrialProgress, TrialResult
 from search.tuning.grid import grid, trial_of
 from search.tuning.groups import Group
-from search.tuning.plan import augmented_plan, plain_plan
+from search.tuning.plan import augmented_plan, plain_plan, starting_with
 from search.tuning.sampler import METRIC, Sampler
 
 # An arm has stopped paying after so many sampled trials that did not raise its best score by this much.
@@ -89,6 +89,7 @@ class Race:
         if not self.samples:
             return grid(space, self._config, self._scale, augmented=augmented), []
         plan = augmented_plan(space, len(self.group.problems)) if augmented else plain_plan(space)
+        plan = starting_with(plan, self.group.problems[0].start, space, augmented=augmented)
         return list(map(self._trial_of, plan.opening)), list(map(self._trial_of, plan.later))
 
     def _trial_of(self, recipe: Recipe, origin: str | None = None) -> Proposal:

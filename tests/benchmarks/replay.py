@@ -75,7 +75,9 @@ def ways(group, standings, labels):
             "winner": {standings.winner(key, "plain").proposed: 1},
             "own ensemble": ensemble.select([own]),
             "group's ensemble": {name: weight for name, weight in shared.items() if name in own.records},
-            "exported": ensemble.weigh(own, shared, portfolio, n_epochs, live=True),
+            "exported": ensemble.weigh(
+                own, shared, {name: 1 / len(portfolio) for name in portfolio}, n_epochs, live=True
+            ),
         }
         for way, weights in chosen.items():
             yield way, problem, dict(zip(weights, map(Vote, own.temperatures(weights), weights.values()), strict=True))

@@ -4,11 +4,16 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import models
 from data.errors import InputError
 from data.markers.classes import describe_markers
 from data.paradigms import PARADIGMS
-from models.bundle.window_placement import window_starts
+from data.recording import Recording
+from models.bundle.manifest import Manifest
+from models.bundle.window_placement import true_classes, window_starts
 from reports.text import csv_text
 from search.cli.overwriting import require_free
 from search.config.schema import StudyConfig
@@ -29,6 +34,8 @@ def predict(
             raise InputError(f"{found}, and none that --events asks for.")
         notes.append(f"{found}, and none that the model was trained on, so windows slide along it.")
     table = predictor.predict_windows(loaded, events=config.events, slide=slide, step=config.step)
+    if not slide and any(labels := _true_labels(table, loaded, predictor.manifest, config)):
+        table["label"] = labels
     text = csv_text(table.drop(columns="epoch", errors="ignore"))
     if out is not None:
         require_free(out, "--out", overwrite=overwrite, reading=recording, is_ours=text.encode().__eq__)
@@ -64,3 +71,17 @@ def predict(
         raise InputError(f"--out {out}: {error.strerror}. Give a file that you can write to.") from error
     print(f"Wrote {len(table)} windows to {out}.")
     return 0
+
+
+def _true_labels(table: pd.DataFrame, recording: Recording, manifest: Manifest, config: StudyConfig) -> list[str]:
+    """Returns the class that the recording states for each row of `predict_windows`, or nothing where it has none."""
+    classes = true_classes(manifest, recording, config.events)
+    if recording.interval is not None:
+        return [classes.get(recording.markers[epoch], "") for epoch in table["epoch"]]
+    if not classes:
+        return []
+    pairs = zip(recording.onsets.tolist(), recording.markers, strict=True)
+    labels = {onset: classes[marker] for onset, marker in pairs if marker in classes}
+    offsets = manifest.windowing_with(config.step).offsets(manifest.windowing.lengths[0], recording.sfreq)
+    onsets = np.rint(table["onset"].to_numpy() * recording.sfreq) - np.resize(offsets, len(table))
+    return [labels.get(int(onset), "") for onset in onsets]

@@ -38,19 +38,19 @@ def test_trials_that_err_apart_join_and_a_copy_and_a_useless_one_do_not():
 def test_a_subject_has_half_of_its_own_choice_and_half_of_the_group_s():
     others = [library(of_skill(seed, own=-0.5, shared=2)) for seed in range(5)]
     own = library(of_skill(9, own=2, shared=0))
-    weights = weigh(own, select([own, *others]), [], MANY_EPOCHS, live=False)
+    weights = weigh(own, select([own, *others]), {}, MANY_EPOCHS, live=False)
     assert weights == pytest.approx({"own": 0.5, "shared": 0.5})
 
 
 def test_a_subject_never_gets_a_recipe_that_is_not_among_its_own_candidates():
     own, other = library(of_skill(0, plain=1)), library(of_skill(1, plain=1, augmented=2))
     assert "augmented" in select([own, other])
-    assert weigh(own, select([own, other]), [], MANY_EPOCHS, live=False) == {"plain": 1}
+    assert weigh(own, select([own, other]), {}, MANY_EPOCHS, live=False) == {"plain": 1}
 
 
 def test_the_fewer_the_epochs_the_more_the_portfolio_weighs():
     own = library(of_skill(0, found=2, known=0))
-    few, many = (weigh(own, select([own]), ["known"], n_epochs, live=False)["known"] for n_epochs in (10, 2000))
+    few, many = (weigh(own, select([own]), {"known": 1.0}, n_epochs, live=False)["known"] for n_epochs in (10, 2000))
     assert few > 0.7
     assert many < 0.1
 
@@ -60,7 +60,7 @@ def test_a_live_ensemble_passes_over_trials_that_are_too_slow_unless_there_is_no
 
     def kept(evidence, live):
         own = library(evidence, seconds=seconds if live else ())
-        return "".join(sorted(weigh(own, select([own]), [], MANY_EPOCHS, live=live)))
+        return "".join(sorted(weigh(own, select([own]), {}, MANY_EPOCHS, live=live)))
 
     assert (kept(evidence, False), kept(evidence, True), kept({"a": evidence["a"]}, True)) == ("abcd", "bc", "a")
 

@@ -36,6 +36,11 @@ def p_chance(rows: pd.DataFrame, chance: float) -> float:
     return p_above(rows["validation"].mean(), len(rows) ** 2 / (1 / rows["size"]).sum(), chance)
 
 
+def any_above_chance(records: Sequence[Mapping[str, Any]], chance: float) -> bool:
+    """Says whether any of one subject's regions is. The paradigm's own is the planned test, and needs no correction."""
+    return any(p_chance(pd.DataFrame([one]), chance) < LEVEL / (1 if one["own"] else len(records)) for one in records)
+
+
 def _p_ahead(rows: pd.DataFrame, chance: float) -> float:
     """Returns the one-sided p-value that a region beats both chance and the paradigm's own region, over its rows."""
     rows = rows.dropna(subset="lead")

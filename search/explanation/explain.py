@@ -13,8 +13,7 @@ from models.bundle.folder import read_manifest
 from models.pipeline import Vote
 from models.signal.lagged import cached_products
 from reports.build import build
-from reports.measures.regions import p_chance
-from reports.measures.statistics import LEVEL
+from reports.measures.regions import any_above_chance
 from reports.records.schema import EXPLANATION, GROUP, PANELS, REGIONS
 from reports.study import Study
 from search.config.command_line import command_of
@@ -90,13 +89,9 @@ class _Explainer:
         orders = self._orders[name] = electrodes.orders_of(probe)
         curve = electrodes.curve(probe, orders)
         smallest = self._add_curves(name, curve, [task.channel_names[row] for row in orders[-1]])
-        regions = [row for row in self._regions if row["subject"] == name]
-        # The paradigm's own region is the one test that was planned, so it needs no correction.
-        levels = [LEVEL if row["own"] else LEVEL / len(regions) for row in regions]
-        above = (
-            p_chance(pd.DataFrame([row]), self._chance) < level for row, level in zip(regions, levels, strict=True)
+        responds = bool(smallest) or any_above_chance(
+            [row for row in self._regions if row["subject"] == name], self._chance
         )
-        responds = bool(smallest) or any(above)
         own = rows_by_region(task.channel_names).get(PARADIGMS[task.paradigm].region, range(task.n_channels))
         diagnosis = Diagnosis(probe, own, shard.recordings)
         self._add_finding(
@@ -104,7 +99,10 @@ class _Explainer:
             validated=True,
             responds=responds,
             validation=max(
-                [float(curve["validation"].iloc[-1]), *(row["validation"] for row in regions if row["own"])]
+                [
+                    float(curve["validation"].iloc[-1]),
+                    *(row["validation"] for row in self._regions if row["subject"] == name and row["own"]),
+                ]
             ),
             smallest=smallest,
             causes=[cause._asdict() for cause in diagnosis.causes(responds=responds)],

@@ -193,7 +193,7 @@ def _evidence(study: Study, problem: Problem, expected: Estimate | None) -> list
     else:
         low, high = expected.interval
         sentences.append(
-            f"Expect {'an' if metric == 'AUC' else 'a'} {metric} of about {expected.value:.2f} (95% interval {low:.2f} to {high:.2f}), by "
+            f"The expected {metric} is {expected.value:.2f} (95% interval {low:.2f} to {high:.2f}), by "
             f"cross-validation on these epochs; chance is {1 / len(study.info['classes']):.2f}. Another day may "
             "score lower."
         )

@@ -87,7 +87,7 @@ def new_data(
         if lacking := [one for one in manifest.classes if one not in set(shard.index()["label"])]:
             raise InputError(
                 f"{listed([one.name for one in recordings])}: no usable epoch of class {listed(lacking)}. The "
-                f"model has the classes {', '.join(manifest.classes)}, and needs them all. Add recordings, or check --events."
+                f"model needs all of {', '.join(manifest.classes)}. Add recordings, or check --events."
             )
         (subject,) = prepare({name or manifest.subject: shard}, holdout=False)
         yield NewData(subject, paths, recordings[0].channels)

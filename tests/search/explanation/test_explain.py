@@ -33,7 +33,7 @@ def _only_our_figures():
 def explained(folder, paradigm, subjects, channels=CAP, **options):
     for number, (name, sources) in enumerate(subjects.items()):
         for run in (1, 2, 3):
-            write(folder / "data" / name / f"run{run}.npz", paradigm, sources, (number, run), channels=channels)
+            write(folder / "data" / name / f"run{run}.npz", paradigm, sources, (10 * number, run), channels=channels)
     search.run(paradigm=paradigm, data=folder / "data", out=folder / "study", cache=folder / "cache", **QUICK | options)
     assert dispatch(["explain", str(folder / "study")]) == 0
     return Study(folder / "study")

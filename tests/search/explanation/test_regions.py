@@ -7,7 +7,7 @@ import pytest
 
 import search
 from data.channels.regions import rows_by_region
-from reports.measures.regions import finding_of
+from reports.measures.regions import any_above_chance, finding_of
 from search.cli.main import dispatch
 from search.config.command_line import command_of
 from search.config.schema import StudyConfig
@@ -82,6 +82,11 @@ def test_false_alarms_are_rare(sources, subjects):
     assert sum(bool(one.alarm) for one in findings) <= 0.06 * len(findings)
     if not sources:
         assert sum("lies most" in one.sentence for one in findings) <= 0.06 * len(findings)
+
+
+def test_noise_is_seldom_said_to_respond():
+    probes = (Probe(*windows_and_task("mi", [planted("mi", [], seed)])) for seed in range(100))
+    assert sum(any_above_chance(regions.region_rows("a", probe), 0.5) for probe in probes) <= 6
 
 
 def test_subjects_wait_when_their_share_of_the_time_is_gone(tmp_path):

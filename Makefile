@@ -59,10 +59,12 @@ bench: bench-quick
 	$(BIN)/python -m tests.benchmarks.size
 	$(BIN)/python -m tests.benchmarks.tracking
 
-# Two hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped, and needs
+# Three hours, on the recordings in BCI_SEARCH_EEG. The first resumes where it was stopped, and needs
 # MetaBCI, as tests/benchmarks/peers.py says.
 bench-accuracy: install
 	$(BIN)/python -m tests.benchmarks.accuracy studies/accuracy
+	$(BIN)/python -m tests.benchmarks.explain 'studies/accuracy/physionet/bci-search, seed 0'
+	$(BIN)/python -m tests.benchmarks.lab studies/lab
 	$(BIN)/python -m tests.benchmarks.fidelity
 	$(BIN)/python -m tests.benchmarks.startup
 	$(BIN)/python -m tests.benchmarks.recurrence

@@ -64,6 +64,8 @@ nav:
           - guides/published-experiments.md
       - Use the results:
           - guides/use-a-model.md
+          - guides/explain.md
+          - guides/lab-week.md
           - guides/live.md
           - guides/synthetic-data.md
       - Work in Python:

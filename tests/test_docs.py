@@ -83,7 +83,8 @@ def test_every_yaml_example_is_valid(tmp_path):
 
 
 def test_every_page_with_python_is_run():
-    elsewhere = {DOCS / "guides/compare.md", DOCS / "guides/wandb.md"}  # by test_compare.py and test_hyperparameters.py
+    # by test_compare.py, test_hyperparameters.py and test_guide.py
+    elsewhere = {DOCS / f"guides/{name}.md" for name in ("compare", "wandb", "lab-week")}
     assert {page for page in PAGES if "python" in dict(blocks(page))} <= {TUTORIAL, LIVE, *GUIDES, *elsewhere}
 
 

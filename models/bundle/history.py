@@ -5,7 +5,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from data.checks.sketches import Sketches, from_text
+from data.checks.sketches import Sketches, found_in, from_text
+
+_ENOUGH = 0.9
 
 
 class TrainedOn(BaseModel):
@@ -48,6 +50,15 @@ class Step(BaseModel):
         return from_text(*(one.sketches for one in self.recordings))
 
 
-def in_force(history: Sequence[Step]) -> Sequence[Step]:
-    """Returns the steps whose recordings the model is now trained on: those since the last replacement."""
-    return history[max((at for at, step in enumerate(history) if step.command == "update --replace"), default=0) :]
+def holds(sketches: Sketches, step: Step) -> bool:
+    """Says whether the epochs that a step added are among these, but for a few that a newer reader may drop."""
+    return not step.recordings or bool(found_in(step.sketches, sketches).mean() >= _ENOUGH)
+
+
+def in_force(history: Sequence[Step]) -> list[Step]:
+    """Returns the steps whose recordings the model is now trained on.
+
+    Those are the steps since the last replacement, less any whose recordings a later one was given again.
+    """
+    steps = history[max((at for at, step in enumerate(history) if step.command == "update --replace"), default=0) :]
+    return [step for at, step in enumerate(steps) if not any(holds(later.sketches, step) for later in steps[at + 1 :])]

@@ -22,6 +22,8 @@ from models.bundle.manifest import Manifest
 
 # The less signal an amplitude is measured on, the further it may be from the training data's.
 _STREAM_TOLERANCE, _FEW_WINDOWS_TOLERANCE = 2 * SAME_SETUP_FACTOR, 3 * SAME_SETUP_FACTOR
+# A count is often 0.1 or 0.02 microvolts, which is no power of 1,000.
+_COUNTS_TOLERANCE = 3.0
 _FEW_WINDOWS = 16
 _SETTLING_SECONDS, _PATIENCE_SECONDS = 30.0, 5.0
 
@@ -59,9 +61,11 @@ class UnitDetector:
     """Finds the factor from a signal's unit to the training data's: the power of 1,000 that makes amplitudes agree.
 
     `stated` is the factor for the unit that the signal declares, which is used until its amplitude shows another.
+    `counts` says that a stream sends integers of no stated size, whose amplitude must then be close to training's.
     """
 
-    def __init__(self, manifest: Manifest, stated: float | None = None) -> None:
+    def __init__(self, manifest: Manifest, stated: float | None = None, *, counts: bool = False) -> None:
+        self._counts, self._stream_tolerance = counts, _COUNTS_TOLERANCE if counts else _STREAM_TOLERANCE
         self._manifest, self.factor = manifest, stated
         self._training_amplitude = manifest.recorded.band_amplitude if manifest.recorded else manifest.amplitude
         self._amplitudes: list[float] = []
@@ -91,8 +95,8 @@ class UnitDetector:
             self._amplitudes.append(size)
             usual = statistics.median_low(self._amplitudes)
             if time - self._since >= _PATIENCE_SECONDS:
-                return self._require_factor(usual, _STREAM_TOLERANCE, "The stream")
-            self.factor = self._matching_factor(usual, _STREAM_TOLERANCE) or self.factor
+                return self._require_factor(usual, self._stream_tolerance, "The stream")
+            self.factor = self._matching_factor(usual, self._stream_tolerance) or self.factor
         return self.factor
 
     def restart(self) -> None:
@@ -127,6 +131,6 @@ class UnitDetector:
             raise InputError(
                 f"{where}: its unit cannot be settled. In the nearest of volts, millivolts and microvolts, its EEG is "
                 f"{gap} than the training data's. Convert the samples to the training data's unit, or check the "
-                "amplifier's gain and the electrodes."
+                "amplifier's gain and the electrodes." + " --scale gives the microvolts in one count." * self._counts
             )
         return self.factor

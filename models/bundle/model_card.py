@@ -94,6 +94,8 @@ def _describe_score(manifest: Manifest) -> str:
         f"{scores['test_high']:.3f}) on {scores['n_test']} held-out windows"
     )
     text += "" if manifest.caution else f"; chance is {1 / len(manifest.classes):.3f}"
+    if not manifest.caution and scores["test_low"] <= 1 / len(manifest.classes):
+        text += ", so this model is not shown to work"
     if evaluation != "holdout":
         text += (
             f". This is the score of the procedure, under {evaluation} evaluation: the whole search was run again for "

@@ -40,8 +40,8 @@ class Decoder:
     """Decodes a live signal in the same windows that `predict` cuts from a file, however the samples are chunked.
 
     Windows are cut at markers if `marked`, and else slide. With a `grid`, markers that are its row and column codes are
-    a speller's flashes. `microvolts` is the number of microvolts in the stream's unit, if it states one. Messages for
-    the user go to `notify`.
+    a speller's flashes. `microvolts` is the number of microvolts in the stream's unit, if it states one, and `counts`
+    says that it sends integers of no stated size. Messages for the user go to `notify`.
     """
 
     def __init__(
@@ -57,11 +57,12 @@ class Decoder:
         grid: Grid | None = None,
         confidence: float | None = None,
         microvolts: float | None = None,
+        counts: bool = False,
     ) -> None:
         check_confidence(confidence)
         self._manifest, self._predict, self._notify, self._events = manifest, predict, notify, events
         self.sfreq, self.marked, self._grid = sfreq, marked, grid
-        self._unit, window = UnitDetector(manifest, microvolts), windowing.lengths[0]
+        self._unit, window = UnitDetector(manifest, microvolts, counts=counts), windowing.lengths[0]
         self._n_times, self._samples_per_second = round(window * sfreq), math.ceil(sfreq)
         capacity = self._n_times + round(HISTORY_SECONDS * sfreq) + self._samples_per_second
         self._signal, self._lost = RingBuffer(len(manifest.preprocessing.inputs), capacity), RingBuffer(1, capacity)

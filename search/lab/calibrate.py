@@ -93,7 +93,8 @@ def calibrate(
             "warnings": tuple(dict.fromkeys([*notes, *problem.subject.warnings])),
             "regions": regions and regions.sentence,
             "not_the_brain": regions and regions.alarm,
-            "configuration": like.configuration | {"evaluation": "holdout"},
+            "configuration": like.configuration | step.options | {"evaluation": "holdout"},
+            "events": step.options.get("events") or like.events,
         }
         if like.recorded:
             changes["recorded"] = changes["recorded"].model_copy(update={"reference": like.recorded.reference})
@@ -202,7 +203,8 @@ def _evidence(study: Study, problem: Problem, expected: Estimate | None) -> list
         return study.unconfounded(table[(table["arm"] == "exported") & (table["window"] == problem.key.window)])
 
     if len(tests := exported(study.results)["test"]):
-        sentences.append(f"The study's subjects scored {tests.min():.2f} to {tests.max():.2f} on their test data.")
+        span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (tests.min(), tests.max())))
+        sentences.append(f"The study's own models scored {span} on their test data.")
     if not len(curve := exported(study.calibration)):
         return [*sentences, "A study with --calibration would show what more epochs add."]
     means = curve.groupby("epochs_per_class", sort=False)["test"].mean()

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import models
-from data.checks.sketches import Sketches, found_in
+from data.checks.sketches import Sketches
 from data.errors import InputError, listed
 from data.preparing.prepared import Prepared
 from data.shards.window_set import Windows
 from models.bundle.folder import folder_of
-from models.bundle.history import Step, in_force
+from models.bundle.history import Step, holds, in_force
 from models.bundle.manifest import Manifest
 from models.pipeline import Pipeline, Vote
 from models.recipe import NONE
@@ -33,9 +33,6 @@ from search.problems.problem import task_of
 from search.problems.trained_on import epoch_sketches, study_windows, trained_on
 from search.trials.context import CacheAccess, WorkerContext
 from search.trials.process import one_thread
-
-# A step's data counts as found if this share of its epochs is, since a newer reader may drop a few.
-_ENOUGH = 0.9
 
 
 def update(
@@ -133,7 +130,7 @@ def _from_the_study(
 
 def _windows_of(step: Step, origin: Origin, manifest: Manifest, given: NewData) -> list[tuple[Windows, Sketches]]:
     """Returns the windows that a step added, with their sketches, unless they are among those `given` again."""
-    if not step.recordings or found_in(step.sketches, given.sketches).mean() >= _ENOUGH:
+    if not step.recordings or holds(given.sketches, step):
         return []
     try:
         if step.command.startswith("study"):
@@ -145,7 +142,7 @@ def _windows_of(step: Step, origin: Origin, manifest: Manifest, given: NewData) 
         else:
             raise InputError("They were objects in memory.")
         sketches = epoch_sketches(subject, windows)
-        if found_in(step.sketches, sketches).mean() < _ENOUGH:
+        if not holds(sketches, step):
             raise InputError("Those that are there now hold other EEG.")
     except InputError as error:
         raise DataMoved(

@@ -40,6 +40,8 @@ class Layout:
     """The factor for each of the stream's channels."""
     microvolts: float | None
     """The microvolts in one unit of the scaled samples, if the stream states it."""
+    unsized: bool
+    """Whether it sends counts of no stated size, where the training files were scaled."""
     triggers: list[int]
     """The rows that hold triggers: those that gave the markers in training, or else those that are named so."""
     notes: list[str]
@@ -70,7 +72,10 @@ def layout_of(info: Info, manifest: Manifest, options: EegOptions) -> Layout:
     sources = manifest.recorded.marker_sources if manifest.recorded else ()
     trained = [row for row, name in enumerate(names) if channel_key(name) in map(channel_key, sources)]
     named = [row for row, role in enumerate(_roles(channels, names)) if role is Role.MARKER]
-    return Layout(names, picks, scales, units.pop() if len(units) == 1 else None, trained or named, notes + scale_notes)
+    scaled_in_training = manifest.recorded is not None and manifest.recorded.in_counts is False
+    unsized = bool(scale_notes) and scaled_in_training
+    microvolts = units.pop() if len(units) == 1 and not unsized else None
+    return Layout(names, picks, scales, microvolts, unsized, trained or named, notes + scale_notes)
 
 
 def trigger_rows(wanted: str, stream: str, layout: Layout) -> list[int]:

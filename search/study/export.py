@@ -31,6 +31,8 @@ from search.storage.folder import StudyFolder
 from search.storage.provenance import versions
 from search.trials.refit import Saved
 
+_IN_ONE_BLOCK = "class {} comes in one block of time, so drift may help to tell it from the others."
+
 
 def recorded_of(subject: Prepared) -> dict[str, Any]:
     """Returns the fields of a manifest that describe the subject's training recordings before preprocessing."""
@@ -73,7 +75,7 @@ def manifest_of(
         scored=False,
         scores={},
         caution=subject.confound,
-        warnings=tuple(dict.fromkeys(subject.warnings)),
+        warnings=tuple(dict.fromkeys([*subject.warnings, *map(_IN_ONE_BLOCK.format, subject.in_one_block)])),
         history=(step,),
         configuration=configuration,
         versions=versions(),

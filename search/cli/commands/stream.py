@@ -65,6 +65,7 @@ def _run(model: Predictor, plan: Plan, options: StreamOptions, display: Display,
         grid=plan.grid,
         confidence=options.confidence,
         microvolts=eeg.layout.microvolts,
+        counts=eeg.layout.unsized,
     )
     # The file is opened last, so that a run that is refused leaves an earlier file as it was.
     table = CsvWriter(options.out, model.classes) if options.out else None

@@ -68,6 +68,7 @@ def test_updates_add_up_and_the_card_has_their_lineage(study, tmp_path):
     later = record(tmp_path / "later.npz", 70)
     np.testing.assert_allclose(probabilities(friday.model, later), probabilities(at_once.model, later), atol=1e-4)
     assert friday.old_score.n_epochs == 40
+    assert len(trained(friday)) == 4
 
     days[0].rename(tmp_path / "elsewhere.npz")
     with pytest.raises(InputError, match=r"day4/run.npz, which cannot be found.*again among the recordings"):

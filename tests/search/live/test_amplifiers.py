@@ -1,5 +1,6 @@
 """A model that was trained on a program's files, run on a stand-in for that program's streams."""
 
+import contextlib
 import gc
 import os
 import subprocess
@@ -12,9 +13,13 @@ import pytest
 from mne_lsl import lsl
 
 import search
+from data.errors import InputError
+from models.bundle.folder import read_manifest
+from models.bundle.input_matching import UnitDetector
 from models.bundle.manifest import Manifest
 from search.cli.main import dispatch
 from search.live import network
+from search.live.channels import EegOptions, layout_of
 from search.live.sources import MarkerSource
 from search.live.timing import Timeline
 from tests.search.in_process import no_workers
@@ -114,6 +119,17 @@ def test_flags_say_what_a_stream_does_not_and_markers_on_lsls_clock_meet_eeg_on_
         cues.play(take, began)
         run.wait_for(expected["onset"].max() - 1)
     assert_as_predicted(run.table(), expected)
+
+
+@pytest.mark.parametrize(("microvolts", "refused"), [(1.0, False), (0.1, True)])
+def test_counts_of_no_stated_size_must_look_like_microvolts(trained_on, microvolts, refused):
+    model, take, *_ = trained_on(LiveAmp)
+    manifest, eeg = read_manifest(model), outlet(unique("raw"), "EEG", 8, 250, dtype="int32", label=CAP)
+    layout = layout_of(eeg.get_sinfo(), manifest, EegOptions())
+    detector = UnitDetector(manifest, layout.microvolts, counts=layout.unsized)
+    window = layout.inputs(np.rint(take.signal[:, :500] / microvolts))
+    with pytest.raises(InputError, match="--scale") if refused else contextlib.nullcontext():
+        assert [detector.of_stream(window, 250, seconds) for seconds in (0, 6)] == [1.0, 1.0]
 
 
 def test_a_model_that_needs_markers_takes_the_trigger_channel_of_training(trained_on, monkeypatch, capsys):

@@ -176,7 +176,9 @@ def test_a_replayed_file_gives_the_file_that_predict_writes(tmp_path):
     assert dispatch(["predict", str(tmp_path), file, "--out", whole]) == 0
     flags = ["--replay", file, "--speed", "inf", "--max-delay", "30", "--name", unique("out"), "--out", live]
     assert dispatch(["stream", str(tmp_path), *flags]) == 0
-    assert (tmp_path / "live.csv").read_text() == (tmp_path / "whole.csv").read_text()
+    # A live decision never knows its class, so its table has no last column `label`.
+    whole = [line.rpartition(",")[0] for line in (tmp_path / "whole.csv").read_text().splitlines()]
+    assert (tmp_path / "live.csv").read_text().splitlines() == whole
 
 
 def test_ctrl_c_leaves_a_whole_file(tmp_path):

@@ -65,8 +65,9 @@ def study(tmp_path_factory):
     return result
 
 
-def test_the_test_data_is_fetched_once_and_only_after_the_winners_are_written(study):
-    assert study.winners_when_fetched == [set(RECORDINGS)] * 2
+def test_the_test_data_is_fetched_only_after_the_winners_are_written(study):
+    """Each subject's is fetched for the refits, and again for the history of the model of --refit-all."""
+    assert study.winners_when_fetched == [set(RECORDINGS)] * 4
 
 
 def test_permuting_the_test_labels_changes_no_trial_and_no_winner(study, tmp_path, without_ray):

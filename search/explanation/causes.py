@@ -78,7 +78,11 @@ class Diagnosis:
         return [self._no_response(responds), self._noisy_channels(), self._drift(), self._swapped()]
 
     def _no_response(self, responds: bool) -> Cause:
-        scores = {"over the validation folds": self._folds, "within single recordings": self._within}
+        scores = {
+            "over the validation folds": self._folds,
+            "within single recordings": self._within,
+            "across recordings": self._across,
+        }
         found = {where: one for where, own in scores.items() if (one := self._estimate(own))}
         p = min(p_above(one.value, one.effective_size / VARIANCE_OF_FOLDS, self._chance) for one in found.values())
         evidence = listed([f"{one.value:.2f} {where}" for where, one in found.items()])

@@ -21,7 +21,7 @@ from search.trials.trial import Proposal, TrialResult, pack
 from search.tuning.groups import Group
 
 # The processor time for validating and fitting, as the study's ledger predicts it. No clock has a say.
-_SECONDS, _FEWEST = 9.0, 3
+_SECONDS, _FEWEST = 7.0, 3
 
 Members = list[tuple[Recipe, Vote]]
 

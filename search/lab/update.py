@@ -31,6 +31,7 @@ from search.lab.score import score_of, trained_windows
 from search.problems.key import ProblemKey
 from search.problems.problem import task_of
 from search.problems.trained_on import epoch_sketches, study_windows, trained_on
+from search.trials.cache import SharedCache
 from search.trials.context import CacheAccess, WorkerContext
 from search.trials.process import one_thread
 
@@ -186,4 +187,4 @@ def _pipeline(
         donors={key: {one.name: first.lenders[one.name] for one in lenders}},
         lending={key._replace(subject=one.name): one.training_table for one in lenders},
     )
-    return context.pipeline(key, "training", windows, CacheAccess(None, "update"))
+    return context.pipeline(key, "training", windows, CacheAccess(SharedCache(), "update"))

@@ -1,9 +1,9 @@
 """How quick and how good `update` and `calibrate` are, on Graz and MAMEM.
 
-python -m tests.benchmarks.lab OUT [--trials 30]
+python -m tests.benchmarks.lab OUT [--minutes 1]
 
-It runs a study of all subjects, and one without each subject. Those that OUT already holds are kept. Times leave out
-the imports, and are also given as a share of the whole study's time for one subject.
+It runs a study of all subjects, and one without each subject, at so many minutes a subject. Those that OUT already
+holds are kept. Times leave out the imports, and are also given as a share of the whole study's time for one subject.
 """
 
 import argparse
@@ -17,11 +17,12 @@ import search
 import search.lab.calibrate
 import search.lab.update
 from reports.study import Study
-from tests.benchmarks.accuracy import configuration
+from tests.benchmarks.accuracy import configuration, run_search
 
 
-def study_in(folder, **options):
-    return Study(folder) if (folder / "report.html").exists() else search.run(**options, out=folder)
+def study_in(folder, options, subjects, minutes):
+    run_search(options | {"subjects": ",".join(subjects), "time_budget": 60 * minutes * len(subjects)}, folder)
+    return Study(folder)
 
 
 def timed(function, *arguments):
@@ -29,12 +30,13 @@ def timed(function, *arguments):
     return function(*arguments), time.monotonic() - began
 
 
-def measure(name, out, trials, scratch):
-    options = configuration(name, trials=trials, executor="local", wandb="disabled")
-    whole, rows = study_in(out / "all", **options), []
-    subjects, scores = whole.info["subjects"], whole.standing.set_index("subject")["test"]
+def measure(name, out, minutes, scratch):
+    options = configuration(name)
+    subjects = sorted(path.name for path in Path(options["data"]).iterdir() if path.is_dir())
+    whole, rows = study_in(out / "all", options, subjects, minutes), []
+    scores = whole.standing.set_index("subject")["test"]
     for subject in subjects:
-        without = study_in(out / f"without {subject}", **options, subjects=[one for one in subjects if one != subject])
+        without = study_in(out / f"without {subject}", options, [one for one in subjects if one != subject], minutes)
         split, model = whole.info["split"][subject], whole.folder / "models" / subject
         training, test = (
             [Path(options["data"], one) for one in split[f"{side}_recordings"]] for side in ("training", "test")
@@ -60,11 +62,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument("--data", default="graz,mamem")
-    parser.add_argument("--trials", type=int, default=30)
+    parser.add_argument("--minutes", type=float, default=1)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.data.split(","):
-            measure(name, arguments.out / name, arguments.trials, Path(scratch))
+            measure(name, arguments.out / name, arguments.minutes, Path(scratch))
 
 
 if __name__ == "__main__":

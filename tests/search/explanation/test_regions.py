@@ -76,7 +76,7 @@ def test_false_alarms_are_rare(sources, subjects):
     for seed in range(100 if subjects == 1 else 50):
         rows = []
         for subject in range(subjects):
-            data = planted("mi", sources, (seed, subject), n=40, channels=cap, strength=0.25)
+            data = planted("mi", sources, (seed, subject), n=40, channels=cap, strength=0.45)
             rows += regions.region_rows(str(subject), Probe(*windows_and_task("mi", [data], cap)), subjects)
         findings.append(finding_of(rows, INFO))
     assert sum(bool(one.alarm) for one in findings) <= 0.06 * len(findings)

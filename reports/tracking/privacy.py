@@ -72,6 +72,9 @@ def public_bundle(folder: Path, label: str, info: Mapping[str, Any]) -> dict[str
     options = public_options(fields["configuration"])
     if "." not in (markers := fields["configuration"].get("markers") or "."):
         options["markers"] = markers
+    if recorded := fields.get("recorded"):
+        # Markers can come from a file beside the recording.
+        recorded["marker_sources"] = [name for name in recorded.get("marker_sources", ()) if "." not in name]
     fields |= {"subject": label, "events": events or None, "configuration": options}
     fields = {name: value for name, value in fields.items() if name not in _PRIVATE_FIELDS}
     # This repeats the checksum of `models.bundle`, which `reports` may not import. The two must stay the same.

@@ -52,10 +52,8 @@ def update(
     require_free(out, folder)
     old = models.load(folder, trusted=trusted)
     manifest, origin = old.manifest, Origin(folder, old.manifest, study, moved_data)
-    members, config = (
-        [(one.recipe, Vote(one.temperature, one.weight)) for one in manifest.members],
-        _config(manifest, trusted),
-    )
+    members = [(one.recipe, Vote(one.temperature, one.weight)) for one in manifest.members]
+    config = _config(manifest, trusted)
     with new_data(sources, manifest, options, to_train=True) as data, one_thread(), cached_products():
         history, lenders, notes = _from_the_study(origin, manifest, alone)
         new = ~trained_windows(data, history)
@@ -67,9 +65,8 @@ def update(
             count = data.windows.index["epoch"][~new].nunique()
             notes.append(f"The old model was trained on {count} of these epochs. They are not scored, and count once.")
 
-        earlier = (
-            [] if alone else [one for step in in_force(history) for one in _windows_of(step, origin, manifest, data)]
-        )
+        steps = [] if alone else in_force(history)
+        earlier = [one for step in steps for one in _windows_of(step, origin, manifest, data)]
         known = np.concatenate([data.sketches[:0], *(sketches for _, sketches in earlier)])
         kept = ~data.found_in(known) & ~_rejected(data.windows, config.reject)
         if alone and len(set(data.windows.y[kept])) < len(manifest.classes):
@@ -122,7 +119,7 @@ def _from_the_study(
         history = origin.history()
         names = history[0].lenders if borrows else {}
         lenders = [one for one in origin.study.subjects if one.name in names] if names else []
-    except DataMoved as error:
+    except InputError as error:
         if not alone:
             raise DataMoved(f"{error} Or give --replace, which trains on the new recordings alone.") from error
         return history, [], [f"{error} The members are fitted without other subjects' data."] * borrows

@@ -1,6 +1,7 @@
 """`bci-search update`."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import models
 import search
 from data.errors import InputError
 from models.bundle import folder as bundle
+from reports.tracking.privacy import public_bundle
 from search.cli.main import dispatch
 from tests.search.lab.conftest import contents, make_study, record
 
@@ -134,3 +136,26 @@ def test_nothing_is_overwritten_or_left_half_written(study, tmp_path, monkeypatc
     monkeypatch.setattr(Path, "write_bytes", interrupted)
     assert dispatch(["update", str(model), str(new), "--out", str(tmp_path / "new")]) == 130
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_bundle_for_wandb_names_no_file_and_still_loads(study, tmp_path):
+    made = search.update(study.folder / "models/ana", record(tmp_path / "secret.npz", 87), tmp_path / "new")
+    manifest = made.model.manifest
+    recorded = manifest.recorded.model_copy(update={"marker_sources": ("secret_events.tsv", "Status")})
+    changed = manifest.model_copy(update={"recorded": recorded, "warnings": ("secret.npz: a flat channel.",)})
+    bundle.write(made.folder, changed, [(made.folder / one.file).read_bytes() for one in manifest.members])
+    (tmp_path / "public").mkdir()
+    for name, content in public_bundle(made.folder, "1", study.info).items():
+        assert not re.search(rb"secret|run\.npz|/tmp", content)
+        (tmp_path / "public" / name).write_bytes(content)
+    assert models.load(tmp_path / "public").manifest.recorded.marker_sources == ("Status",)
+
+
+def test_a_plugin_is_refitted_only_if_it_is_trusted(tmp_path):
+    path = "tests.search.explanation.test_explain:Variance"
+    study = make_study(tmp_path, ["ana"], plugins={"own": {"kind": "classifier", "path": path}}, classifiers="own")
+    model, new, trusted = study.folder / "models/ana", record(tmp_path / "new.npz", 88), [path.replace(":", ".")]
+    with pytest.raises(InputError, match="trust"):
+        search.update(model, new, tmp_path / "new")
+    made = search.update(model, new, tmp_path / "new", trusted=trusted)
+    assert search.score(made.folder, record(tmp_path / "later.npz", 89, n=200), trusted=trusted).low > 0.5

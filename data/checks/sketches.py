@@ -15,6 +15,9 @@ from data.epoching.preprocessing import Preprocessing
 Sketches = NDArray[np.uint64]
 """(n_epochs, 2)."""
 
+LEAST_SHARED = 0.02
+"""A recording counts as known from this share of its epochs. Among thousands of short windows, a few match by luck."""
+
 _COEFFICIENTS, _MOST_DIFFERENT_BITS, _HIGHEST_HERTZ = 64, 6, 45.0
 _PAIRS_AT_ONCE = 2_000_000
 

@@ -16,16 +16,17 @@ from reports.build import build
 from reports.measures.regions import any_above_chance
 from reports.records.schema import EXPLANATION, GROUP, PANELS, REGIONS
 from reports.study import Study
-from search.config.command_line import command_of
 from search.explanation import electrodes
 from search.explanation.causes import Diagnosis
 from search.explanation.importance import HeldOutEnsemble, importance, patterns
 from search.explanation.panels import lines
+from search.explanation.probe import Probe
 from search.explanation.regions import explained, probe_of, score_regions
 from search.explanation.response import response
 from search.inputs.stored_study import StoredStudy, local_context
 from search.problems.problem import Problem
 from search.storage.folder import open_folder
+from search.storage.provenance import study_command
 from search.trials.process import one_thread
 
 
@@ -42,7 +43,7 @@ def explain(folder: Path, data: Any = None, say: Callable[[str], None] = lambda 
                 explainer.add_subject(problem)
             explainer.add_group([one for one in problems if not one.subject.confound])
         if "command" not in opened.info:
-            opened.update(command=command_of(stored.config, without=("channels", "out", "start_from")))
+            opened.update(command=study_command(stored.config))
         opened.write_json(REGIONS, regions)
         opened.write_table(PANELS, pd.concat(explainer.panels, ignore_index=True))
         opened.write_json(EXPLANATION, explainer.findings)
@@ -85,13 +86,12 @@ class _Explainer:
             members = [(one.recipe, Vote(one.temperature, one.weight)) for one in read_manifest(bundle).members]
             ensemble = HeldOutEnsemble(self._context, problem.key, members)
             self._add(name, "model", [*patterns(ensemble), *importance(ensemble, shard.preprocessing.band)])
-        probe = probe_of(problem)
+        probe = Probe(windows, task)
         orders = self._orders[name] = electrodes.orders_of(probe)
         curve = electrodes.curve(probe, orders)
         smallest = self._add_curves(name, curve, [task.channel_names[row] for row in orders[-1]])
-        responds = bool(smallest) or any_above_chance(
-            [row for row in self._regions if row["subject"] == name], self._chance
-        )
+        regions = [row for row in self._regions if row["subject"] == name]
+        responds = bool(smallest) or any_above_chance(regions, self._chance)
         own = rows_by_region(task.channel_names).get(PARADIGMS[task.paradigm].region, range(task.n_channels))
         diagnosis = Diagnosis(probe, own, shard.recordings)
         self._add_finding(
@@ -99,10 +99,7 @@ class _Explainer:
             validated=True,
             responds=responds,
             validation=max(
-                [
-                    float(curve["validation"].iloc[-1]),
-                    *(row["validation"] for row in self._regions if row["subject"] == name and row["own"]),
-                ]
+                [float(curve["validation"].iloc[-1]), *(row["validation"] for row in regions if row["own"])]
             ),
             smallest=smallest,
             causes=[cause._asdict() for cause in diagnosis.causes(responds=responds)],

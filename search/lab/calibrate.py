@@ -22,10 +22,8 @@ from models.bundle.manifest import Manifest
 from models.signal.lagged import cached_products
 from reports.measures.regions import finding_of
 from reports.measures.statistics import Estimate
-from reports.records.schema import CALIBRATION
 from reports.study import Study
 from reports.text import counted, listed, metric_name, subjects_in_words
-from search.config.schema import configure
 from search.explanation.regions import score_regions
 from search.inputs.stored_study import StoredStudy, local_context
 from search.lab import recipes
@@ -33,7 +31,7 @@ from search.lab.new_model import NewModel, fit_and_write, require_free
 from search.lab.recordings import NewData, new_data
 from search.problems.problem import Problem, make_problems
 from search.problems.relations import MOST_DONORS
-from search.problems.trained_on import trained_on
+from search.problems.trained_on import study_windows, trained_on
 from search.storage.ledger import Ledger
 from search.study.export import recorded_of
 from search.trials.context import CacheAccess
@@ -48,7 +46,7 @@ def calibrate(
     """`source` holds the new person's recordings, and `study_data` is where the study's own are, if they have moved."""
     require_free(out)
     stored = StoredStudy(folder, study_data, "--study-data")
-    window = window or max(stored.info["windows"])
+    study, window = Study(folder), window or max(stored.info["windows"])
     like = _usual_manifest(stored, window)
     name = Path(source).expanduser().absolute().stem if isinstance(source, str | PathLike) else "new"
     # The name of a subject of the study would take that subject's place.
@@ -58,7 +56,7 @@ def calibrate(
         same = [other for other, own in sketches.items() if data.found_in(from_text(*(r.sketches for r in own))).any()]
         lenders = [one for one in stored.subjects if one.name in sketches and one.name not in same]
         problem, *others = _problems(stored, data, lenders, window)
-        source_of_recipes = _nearest_in_size(stored, problem, study_data)
+        source_of_recipes = _nearest_in_size(stored, study.repeats, problem, study_data)
         voters, notes = _voters(source_of_recipes, window, same)
         records = Ledger(source_of_recipes.folder / "ledger.jsonl", stored.methods).records
         known = recipes.known_recipes(voters, records, borrowing=bool(problem.donors))
@@ -76,8 +74,8 @@ def calibrate(
             training_scale=stored.info["training_scale"],
             phase_locked=problem.task.phase_locked,
             paths=data.paths,
-            options=configure({**options, "data": "."}).model_dump(mode="json", include=set(options)),
-            evidence=" ".join(_evidence(Study(folder), problem, None if confound else expected)),
+            options=data.options,
+            evidence=" ".join(_evidence(study, problem, None if confound else expected)),
             chosen_with=as_text(np.concatenate([one[:: -(-len(one) // _SKETCHES_A_RECORDING)] for one in used])),
         )
         about = {"classes": like.classes, "confounded": [key] * bool(confound)}
@@ -132,7 +130,7 @@ def _all_windows(subject: Prepared, window: float) -> Windows:
 
 def _training_sides(stored: StoredStudy, names: Collection[str], window: float) -> list[tuple[TrainedOn, ...]]:
     subjects = (one for one in stored.subjects if one.name in names)
-    return [trained_on(one, Windows.of(one.training_table(), window)) for one in subjects]
+    return [trained_on(one, study_windows(one, window)) for one in subjects]
 
 
 def _problems(stored: StoredStudy, data: NewData, lenders: Sequence[Prepared], window: float) -> list[Problem]:
@@ -154,12 +152,12 @@ def _problems(stored: StoredStudy, data: NewData, lenders: Sequence[Prepared], w
     return make_problems(config, [subject, *lenders], stored.methods)
 
 
-def _nearest_in_size(stored: StoredStudy, problem: Problem, study_data: Any) -> StoredStudy:
+def _nearest_in_size(
+    stored: StoredStudy, repeats: Mapping[int, Study], problem: Problem, study_data: Any
+) -> StoredStudy:
     """Returns the study itself, or that repeat of --calibration whose epochs per class are nearest the person's."""
     whole = np.median([_epochs_per_class(one) for one in stored.exported.values()])
-    sizes = {float(whole): None} | {
-        count: stored.folder / CALIBRATION / str(count) for count in Study(stored.folder).repeats
-    }
+    sizes = {float(whole): None} | {count: repeat.folder for count, repeat in repeats.items()}
     nearest = sizes[min(sizes, key=lambda count: abs(math.log(count / _epochs_per_class(problem.subject))))]
     return StoredStudy(nearest, study_data, "--study-data") if nearest else stored
 

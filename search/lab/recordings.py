@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.channels.units import excerpts_of, scaled
-from data.checks.sketches import Sketches, found_in
+from data.checks.sketches import LEAST_SHARED, Sketches, found_in
 from data.epoching.settings import DataSettings
 from data.errors import InputError, listed
 from data.markers.classes import describe_markers
@@ -31,8 +31,6 @@ from search.problems.trained_on import epoch_sketches
 
 READING_OPTIONS = ("events", "markers", "sfreq", "eeg_stream", "include")
 _RATE_TOLERANCE = 0.01
-# Among thousands of short windows from one channel, a few sketches agree by luck.
-_LEAST_SHARED = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class NewData:
 
     subject: Prepared
     paths: tuple[str, ...]
+    options: dict[str, Any]
+    """The options with which they were read, as JSON."""
     channels: tuple[str, ...]
     """All the channels of the first recording, in its own order."""
 
@@ -56,7 +56,7 @@ class NewData:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self.subject.warnings))
 
-    def found_in(self, known: Sketches, least: float = _LEAST_SHARED) -> NDArray[np.bool_]:
+    def found_in(self, known: Sketches, least: float = LEAST_SHARED) -> NDArray[np.bool_]:
         """Says for each window whether its epoch is among the `known`, if a share of `least` of its recording's are."""
         index = self.windows.index
         epochs = index.drop_duplicates("epoch").assign(found=found_in(self.sketches, known))
@@ -90,7 +90,7 @@ def new_data(
                 f"model needs all of {', '.join(manifest.classes)}. Add recordings, or check --events."
             )
         (subject,) = prepare({name or manifest.subject: shard}, holdout=False)
-        yield NewData(subject, paths, recordings[0].channels)
+        yield NewData(subject, paths, config.model_dump(mode="json", include=set(options)), recordings[0].channels)
 
 
 def _are_paths(sources: Any) -> bool:

@@ -77,7 +77,7 @@ def update(
             recordings=trained_on(data.subject, own) if len(own.y) else (),
             date=date.today().isoformat(),
             paths=data.paths,
-            options=configure({**options, "data": "."}).model_dump(mode="json", include=set(options)),
+            options=data.options,
             parent=str(folder.absolute()),
             evidence=f"Before this update, the model had {before} that were new to it."
             if before

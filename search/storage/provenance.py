@@ -126,7 +126,7 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
         "metric": PARADIGMS[config.paradigm].metric,
         "simulated": config.simulated,
         "config": config.model_dump(mode="json"),
-        "command": command_of(config, without=("channels", "out", "start_from")),
+        "command": study_command(config),
         "classes": list(problems[0].subject.classes),
         "subjects": list(subjects),
         "windows": sorted({problem.key.window for problem in problems}),
@@ -168,6 +168,11 @@ def describe(config: StudyConfig, problems: Sequence[Problem]) -> StudyInfo:
     if isinstance(config.data, str | Path):
         described["data_path"] = str(Path(config.data).expanduser().absolute())
     return described
+
+
+def study_command(config: StudyConfig) -> str | None:
+    """Returns the command to which a report adds --channels, for a new study like this one."""
+    return command_of(config, without=("channels", "out", "start_from"))
 
 
 def _in_words(recipe: Recipe) -> str:

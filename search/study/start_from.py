@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from data.checks.sketches import found_in, from_text
+from data.checks.sketches import LEAST_SHARED, found_in, from_text
 from data.epoching.preprocessing import Preprocessing
 from data.errors import InputError
 from data.shards.window_set import Windows
@@ -20,7 +20,7 @@ from search.problems.trained_on import epoch_sketches, study_windows, trained_on
 
 START = "start.json"
 """In the new study: the recipes, and the recordings with which they and any before them were chosen."""
-_MOST_RECIPES, _LEAST_SHARED = 12, 0.02
+_MOST_RECIPES = 12
 
 
 def _read(folder: Path) -> dict[str, Any] | None:
@@ -110,7 +110,7 @@ def _seen_recording(problem: Problem, seen: Sequence[dict[str, Any]]) -> str | N
             or (one["subject"] in {person.name for person in problem.people} and _same_file(one["name"], own.name))
             for one in others
         )
-        if share >= _LEAST_SHARED or named:
+        if share >= LEAST_SHARED or named:
             return own.name
     return None
 
